@@ -1,0 +1,89 @@
+cmake_minimum_required(VERSION 3.22)
+project(treeten VERSION 0.1.0 LANGUAGES CXX DESCRIPTION "Tensor networks on graphs")
+
+option(TREETEN_NATIVE "Use every vector instruction of the building machine" ON)
+option(TREETEN_TESTS "Build the tests, benchmarks and examples" ${PROJECT_IS_TOP_LEVEL})
+option(TREETEN_WERROR "Treat compiler warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+set(CMAKE_BUILD_RPATH_USE_ORIGIN ON)
+set(CMAKE_LINK_DEPENDS_NO_SHARED ON)
+
+find_package(Boost 1.74 REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(fmt 9 REQUIRED)
+find_package(OpenMP REQUIRED)
+find_package(nlohmann_json 3.11 REQUIRED)
+find_package(CLI11 2.1 REQUIRED)
+find_package(tomlplusplus 3.3 REQUIRED)
+# Debian's CMake package for libzip insists on command-line tools that the library does not need.
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(libzip REQUIRED IMPORTED_TARGET libzip)
+find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
+
+# Adds the sources that match the patterns to a target, with the project's warnings and tuning.
+function(treeten_sources target)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARGN})
+  target_sources(${target} PRIVATE ${sources})
+  target_compile_options(${target} PRIVATE
+    -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
+    # Designated initialisers leave the other options at their defaults on purpose.
+    -Wno-missing-field-initializers
+    # GCC 12 reports its own AVX-512 headers.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>
+    $<$<BOOL:${TREETEN_WERROR}>:-Werror>
+    $<$<BOOL:${TREETEN_NATIVE}>:-march=native>
+    -ffp-contract=fast -fno-math-errno)
+  # A tuned library must call its own copies of Eigen's templates, not those of a plain program.
+  set_target_properties(${target} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
+  target_link_options(${target} PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:-Bsymbolic-functions>)
+endfunction()
+
+# A layer sees the headers of the layers that it links and no others, which enforces the design.
+function(treeten_layer name folder)
+  add_library(treeten_${name} SHARED)
+  add_library(treeten::${name} ALIAS treeten_${name})
+  treeten_sources(treeten_${name} ${folder}/src/*.cpp)
+  target_include_directories(treeten_${name}
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/${folder}/include>)
+  target_link_libraries(treeten_${name} ${ARGN})
+endfunction()
+
+treeten_layer(core core PUBLIC Eigen3::Eigen fmt::fmt PRIVATE Boost::headers OpenMP::OpenMP_CXX)
+target_compile_features(treeten_core PUBLIC cxx_std_20)
+target_include_directories(treeten_core SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
+# Eigen's alignment follows the vector flags unless it is pinned. Its own threads would make
+# results depend on the thread count.
+target_compile_definitions(treeten_core
+  PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=64 PRIVATE EIGEN_DONT_PARALLELIZE)
+
+if(TREETEN_TESTS)
+  enable_testing()
+  find_package(doctest 2.4 REQUIRED)
+  add_library(test_main OBJECT tests/support/main.cpp)
+  target_link_libraries(test_main PUBLIC doctest::doctest)
+  target_include_directories(test_main PUBLIC tests)
+
+  function(treeten_suite name)
+    add_executable(${name}_tests)
+    treeten_sources(${name}_tests tests/${name}/*.cpp)
+    target_link_libraries(${name}_tests PRIVATE test_main ${ARGN})
+    # The work is in the libraries; optimising the assertions would only slow the build.
+    target_compile_options(${name}_tests PRIVATE -O1)
+    add_test(NAME ${name} COMMAND ${name}_tests)
+  endfunction()
+  treeten_suite(core treeten::core)
+
+  # Each benchmark and example is one file.
+  function(treeten_program folder name)
+    add_executable(${name})
+    treeten_sources(${name} ${folder}/${name}.cpp)
+    target_include_directories(${name} PRIVATE tests)
+    target_link_libraries(${name} PRIVATE ${ARGN})
+  endfunction()
+endif()
