@@ -1,45 +1,38 @@
 #include "treeten/network.hpp"
 
-#include <algorithm>
-#include <limits>
+#include <unordered_map>
+#include <utility>
 
 #include "treeten/error.hpp"
 
 namespace treeten {
 namespace {
 
-using Legs = std::vector<Leg>;
-
-bool has_leg(const Legs& legs, const Leg& leg) { return std::ranges::count(legs, leg) > 0; }
-
-Legs legs_of_both(const Tensor& left, const Tensor& right) {
-  Legs all;
-  for (const Tensor* tensor : {&left, &right}) {
-    for (const Leg& leg : tensor->legs()) {
-      if (!has_leg(all, leg)) all.push_back(leg);
+/// A network's legs, numbered by first appearance so that nothing depends on their identities.
+struct LegNumbering {
+  explicit LegNumbering(const std::vector<Tensor>& tensors) {
+    for (const Tensor& tensor : tensors) {
+      Einsum::Term& term = terms.emplace_back();
+      for (const Leg& leg : tensor.legs()) {
+        const auto [entry, is_new] = number_of_id.try_emplace(leg.id(), std::ssize(legs));
+        if (is_new) {
+          legs.push_back(&leg);
+          carriers.emplace_back();
+        }
+        term.push_back(entry->second);
+        carriers[entry->second].push_back(std::ssize(terms) - 1);
+      }
     }
   }
-  return all;
-}
 
-Tensor multiply_entrywise(const Tensor& left, const Tensor& right, const Legs& kept) {
-  const Legs all = legs_of_both(left, right);
-  Shape shape;
-  for (const Leg& leg : all) shape.push_back(leg.size());
-  std::vector<Index> position(all.size(), 0);
-  const auto offset = [&](const Legs& legs) {
-    Index flat = 0;
-    for (const Leg& leg : legs) {
-      flat = flat * leg.size() + position[std::ranges::find(all, leg) - all.begin()];
-    }
-    return flat;
-  };
-  Tensor result(kept);
-  do {
-    result.entries()[offset(kept)] +=
-        left.array().entries()[offset(left.legs())] * right.array().entries()[offset(right.legs())];
-  } while (detail::next_position(position, shape));
-  return result;
+  std::unordered_map<std::uint64_t, Index> number_of_id;
+  std::vector<const Leg*> legs;
+  std::vector<std::vector<Node>> carriers;
+  std::vector<Einsum::Term> terms;
+};
+
+void require_network_node(Node node, Index count) {
+  detail::require(node >= 0 && node < count, "a network of {} nodes has no node {}", count, node);
 }
 
 }  // namespace
@@ -49,26 +42,76 @@ Node Network::add(Tensor tensor) {
   return node_count() - 1;
 }
 
-Tensor contract(const Network& network, std::vector<Leg> output_legs) {
-  std::vector<Tensor> rest;
-  for (Node node = 0; node < network.node_count(); ++node) rest.push_back(network.tensor(node));
-  Tensor result({}, Array({}, Vector::Ones(1)));
-  while (!rest.empty()) {
-    const auto next = std::ranges::min_element(rest, {}, [&](const Tensor& tensor) {
-      double cost = 1;
-      for (const Leg& leg : legs_of_both(result, tensor)) cost *= static_cast<double>(leg.size());
-      return cost;
-    });
-    const Tensor factor = *next;
-    rest.erase(next);
-    Legs kept = legs_of_both(result, factor);
-    std::erase_if(kept, [&](const Leg& leg) {
-      return !has_leg(output_legs, leg) &&
-             std::ranges::none_of(rest, [&](const Tensor& t) { return has_leg(t.legs(), leg); });
-    });
-    result = multiply_entrywise(result, factor, kept);
-  }
-  return result.permuted(std::move(output_legs));
+void Network::replace(Node node, Tensor tensor) {
+  require_network_node(node, node_count());
+  tensors_[node] = std::move(tensor);
 }
+
+const Tensor& Network::tensor(Node node) const {
+  require_network_node(node, node_count());
+  return tensors_[node];
+}
+
+std::vector<Leg> Network::open_legs() const {
+  const LegNumbering numbering(tensors_);
+  std::vector<Leg> open;
+  for (Index i = 0; i < std::ssize(numbering.legs); ++i) {
+    if (numbering.carriers[i].size() == 1) open.push_back(*numbering.legs[i]);
+  }
+  return open;
+}
+
+Graph Network::graph() const {
+  const LegNumbering numbering(tensors_);
+  std::vector<Graph::Ends> edges;
+  for (const std::vector<Node>& nodes : numbering.carriers) {
+    for (Index i = 1; i < std::ssize(nodes); ++i) edges.emplace_back(nodes[i - 1], nodes[i]);
+  }
+  return {node_count(), std::move(edges)};
+}
+
+std::vector<Leg> Network::bonds() const {
+  const LegNumbering numbering(tensors_);
+  std::vector<Leg> legs;
+  for (Index i = 0; i < std::ssize(numbering.legs); ++i) {
+    legs.insert(legs.end(), numbering.carriers[i].size() - 1, *numbering.legs[i]);
+  }
+  return legs;
+}
+
+Einsum Network::einsum(const std::vector<Leg>& output_legs) const {
+  LegNumbering numbering(tensors_);
+  Einsum::Term output;
+  for (const Leg& leg : output_legs) {
+    const auto found = numbering.number_of_id.find(leg.id());
+    if (found == numbering.number_of_id.end()) {
+      throw InputError("the output leg {} is on no tensor; legs match by identity, not by name",
+                       to_string(leg));
+    }
+    output.push_back(found->second);
+  }
+  Shape sizes;
+  std::vector<std::string> names;
+  for (const Leg* leg : numbering.legs) {
+    sizes.push_back(leg->size());
+    names.push_back(leg->name().empty() ? to_string(*leg) : leg->name());
+  }
+  return {std::move(numbering.terms), std::move(output), std::move(sizes), std::move(names)};
+}
+
+Operands Network::operands() const {
+  Operands arrays;
+  for (const Tensor& each : tensors_) arrays.emplace_back(each.array());
+  return arrays;
+}
+
+Tensor contract(const Network& network, std::vector<Leg> output_legs, PlanOptions options) {
+  if (!options.runs) options.runs = 1;
+  Array result =
+      plan_contraction(network.einsum(output_legs), options).plan.run(network.operands());
+  return {std::move(output_legs), std::move(result)};
+}
+
+Tensor contract(const Network& network) { return contract(network, network.open_legs()); }
 
 }  // namespace treeten

@@ -1,0 +1,165 @@
+#include "program.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <map>
+#include <numeric>
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "treeten/error.hpp"
+
+namespace treeten::contraction {
+namespace {
+
+/// Intermediates of some size start on a cache line.
+constexpr double entries_per_line = 8;
+constexpr double min_aligned_entries = 1024;
+
+double machine_memory() {
+  static const double bytes =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  return bytes;
+}
+
+/// Uninitialised entries. Faulting in small pages can take longer than a step's arithmetic.
+Vector allocate_entries(Index count) {
+  Vector entries(count);
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = std::size_t{1} << 21U;
+  const std::size_t bytes = count * sizeof(double);
+  if (bytes >= 2 * huge_page) {
+    const std::size_t skip = -reinterpret_cast<std::uintptr_t>(entries.data()) % huge_page;
+    madvise(entries.data() + skip / sizeof(double), bytes - skip, MADV_HUGEPAGE);
+  }
+#endif
+  return entries;
+}
+
+}  // namespace
+
+Program::Program(const Einsum& einsum, const std::vector<std::vector<Index>>& merges,
+                 const std::vector<Index>& sliced)
+    : operand_count_(einsum.operand_count()), result_shape_(einsum.shape(einsum.output())) {
+  for (const Index extent : result_shape_) result_size_ *= static_cast<double>(extent);
+  peak_size_ = result_size_;
+  const IndexSets sets = list_instructions(einsum, merges, sliced);
+  place_intermediates(sets);
+  if (peak_size_ <= static_cast<double>(Array::max_size)) build_steps(einsum, sets, sliced);
+}
+
+IndexSets Program::list_instructions(const Einsum& einsum,
+                                     const std::vector<std::vector<Index>>& merges,
+                                     const std::vector<Index>& sliced) {
+  IndexSets sets(einsum, sliced);
+  // An index that one factor alone has is summed first, whether or not the path says so.
+  const auto reduced = [&](Index array) {
+    const auto is_private = [&](Index index) { return sets.is_private(index); };
+    if (std::ranges::none_of(sets.of(array), is_private)) return array;
+    instructions_.push_back({.first = array});
+    return sets.merge({array});
+  };
+  // So the arrays of the path have other numbers here.
+  std::vector<Index> renumbered(operand_count_);
+  std::iota(renumbered.begin(), renumbered.end(), 0);
+  for (const std::vector<Index>& merge : merges) {
+    Index product = reduced(renumbered[merge.front()]);
+    for (auto next = merge.begin() + 1; next != merge.end(); ++next) {
+      const Index factor = reduced(renumbered[*next]);
+      instructions_.push_back({.first = product, .second = factor});
+      product = sets.merge({product, factor});
+      peak_size_ = std::max(peak_size_, sets.size(sets.of(product)));
+    }
+    renumbered.push_back(product);
+  }
+  if (instructions_.empty()) {
+    instructions_.push_back({.first = 0});
+    sets.merge({0});
+  }
+  return sets;
+}
+
+void Program::place_intermediates(const IndexSets& sets) {
+  std::map<double, double> end_of_live;
+  // The last instruction writes to the result.
+  for (Index i = 0; i + 1 < std::ssize(instructions_); ++i) {
+    Instruction& instruction = instructions_[i];
+    const double size = sets.size(sets.of(operand_count_ + i));
+    const double alignment = size >= min_aligned_entries ? entries_per_line : 1;
+    for (const auto& [begin, end] : end_of_live) {
+      if (instruction.offset + size <= begin) break;
+      instruction.offset = std::ceil(end / alignment) * alignment;
+    }
+    end_of_live[instruction.offset] = instruction.offset + size;
+    workspace_size_ = std::max(workspace_size_, instruction.offset + size);
+    for (const Index factor : {instruction.first, instruction.second}) {
+      if (factor >= operand_count_)
+        end_of_live.erase(instructions_[factor - operand_count_].offset);
+    }
+  }
+}
+
+void Program::build_steps(const Einsum& einsum, const IndexSets& sets,
+                          const std::vector<Index>& sliced) {
+  std::vector<Factor> arrays(sets.count());
+  for (Index array = 0; array < sets.count(); ++array) arrays[array].indices = sets.of(array);
+  const auto fix_layout = [&](Factor& array, const Term& axes) {
+    array.layout = Layout(axes, einsum.sizes());
+    if (sliced.empty()) return;
+    std::vector<Offsets::Axis> slice_axes;
+    slice_axes.reserve(sliced.size());
+    for (const Index index : sliced) {
+      slice_axes.push_back({einsum.sizes()[index], array.layout.stride(index)});
+    }
+    slice_starts_.emplace_back(slice_axes);
+  };
+  for (Index i = 0; i < operand_count_; ++i) fix_layout(arrays[i], einsum.inputs()[i]);
+  fix_layout(arrays.back(), einsum.output());
+
+  const Factor one;
+  steps_.reserve(instructions_.size());
+  for (const auto& [first, second, offset] : instructions_) {
+    Factor& result = arrays[operand_count_ + std::ssize(steps_)];
+    steps_.emplace_back(arrays[first], second == unit ? one : arrays[second], result,
+                        &result == &arrays.back(), einsum.sizes());
+  }
+}
+
+Array Program::run(const Operands& operands) const {
+  detail::require(!steps_.empty(),
+                  "the plan makes an array of {:.3g} entries, past the limit of {}; plan with a "
+                  "memory_limit to have it sliced",
+                  peak_size_, Array::max_size);
+  detail::require(memory() <= machine_memory(),
+                  "the plan needs {:.3g} bytes, but the machine has {:.3g}; plan with a "
+                  "memory_limit to have it sliced",
+                  memory(), machine_memory());
+  Vector workspace = allocate_entries(static_cast<Index>(workspace_size_));
+  Vector result = allocate_entries(static_cast<Index>(result_size_));
+  const bool is_sliced = !slice_starts_.empty();
+  if (is_sliced) result.setZero();
+
+  const double one = 1;
+  for (Index slice = 0; slice < (is_sliced ? slice_starts_.back().size() : 1); ++slice) {
+    const auto start = [&](Index array) { return is_sliced ? slice_starts_[array].at(slice) : 0; };
+    const auto place = [&](Index step) {
+      return workspace.data() + static_cast<Index>(instructions_[step].offset);
+    };
+    const auto source = [&](Index array) -> const double* {
+      if (array == unit) return &one;
+      if (array >= operand_count_) return place(array - operand_count_);
+      return operands[array].get().entries().data() + start(array);
+    };
+    for (Index i = 0; i < std::ssize(steps_); ++i) {
+      const bool is_last = i + 1 == std::ssize(steps_);
+      steps_[i].run({source(instructions_[i].first), source(instructions_[i].second),
+                     is_last ? result.data() + start(operand_count_) : place(i),
+                     is_last && is_sliced});
+    }
+  }
+  return {result_shape_, std::move(result)};
+}
+
+}  // namespace treeten::contraction
