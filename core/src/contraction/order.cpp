@@ -115,9 +115,8 @@ ContractionPath to_path(const Problem& problem, const Pairs& pairs) {
   const auto add_step = [&](std::vector<Index> step) {
     for (Index& each : step) each = std::ranges::lower_bound(live, stamps[each]) - live.begin();
     if (step.front() > step.back()) std::swap(step.front(), step.back());
-    for (auto place = step.rbegin(); place != step.rend(); ++place) {
-      live.erase(live.begin() + *place);
-    }
+    if (step.size() == 2) live.erase(live.begin() + step.back());
+    live.erase(live.begin() + step.front());
     live.push_back(leaves + std::ssize(path));
     path.push_back(std::move(step));
     return live.back();

@@ -112,10 +112,11 @@ class StepBuilder {
 
 Layout::Layout(const Term& axes, const Shape& sizes) {
   Index stride = 1;
-  for (auto axis = axes.rbegin(); axis != axes.rend(); ++axis) {
-    if (sizes[*axis] == 1) continue;
-    strides_.emplace_back(*axis, stride);
-    stride *= sizes[*axis];
+  for (Index axis = std::ssize(axes) - 1; axis >= 0; --axis) {
+    const Index index = axes[axis];
+    if (sizes[index] == 1) continue;
+    strides_.emplace_back(index, stride);
+    stride *= sizes[index];
   }
 }
 
