@@ -1,0 +1,49 @@
+#pragma once
+
+#include <vector>
+
+#include "treeten/function_space.hpp"
+#include "treeten/random.hpp"
+
+namespace treeten {
+
+/// A functional tree network: f(x) is the contraction of one array per node, called its core,
+/// with the values of each variable's basis.
+///
+///                (core)
+///               /      |
+///          (core)      (core)
+///          /    |        |
+///     psi(x1) psi(x2)  psi(x3)
+class TreeFunction {
+ public:
+  /// Tree says how the axes of a core are ordered.
+  TreeFunction(FunctionSpace space, std::vector<Array> cores);
+
+  static TreeFunction constant(const FunctionSpace& space, double value);
+  /// Gaussian cores of the given rank, or less where a bond cannot support it.
+  static TreeFunction random(const FunctionSpace& space, Index rank, RandomStream& random);
+
+  const FunctionSpace& space() const { return space_; }
+  const Tree& tree() const { return space_.tree(); }
+  const std::vector<Array>& cores() const { return cores_; }
+
+  /// The size of each bond.
+  std::vector<Index> ranks() const;
+  Index max_rank() const;
+  Index parameter_count() const;
+
+  /// One value per row of `points`.
+  Vector operator()(const MatrixView& points) const;
+  /// One row of partial derivatives per row of `points`.
+  Matrix gradient(const MatrixView& points) const;
+
+  /// All cores contracted: one axis per variable. Its size is exponential in their number.
+  Array coefficients() const;
+
+ private:
+  FunctionSpace space_;
+  std::vector<Array> cores_;
+};
+
+}  // namespace treeten

@@ -1,0 +1,46 @@
+#include "treeten/basis.hpp"
+
+#include "treeten/detail/linalg.hpp"
+#include "treeten/error.hpp"
+
+namespace treeten {
+
+Basis::Basis(std::shared_ptr<const BasisFunctions> functions) : functions_(std::move(functions)) {
+  detail::require(functions_ != nullptr, "a basis needs functions, but got a null pointer");
+  const Index count = functions_->size();
+  const std::string family = functions_->description().family;
+  detail::require(count >= 1 && count <= max_size,
+                  "the {} basis has {} functions; it must have from 1 to {}", family, count,
+                  max_size);
+  const Quadrature rule = functions_->quadrature(2);
+  detail::require(
+      rule.nodes.size() == rule.weights.size() && std::abs(rule.weights.sum() - 1) < 1e-8,
+      "the quadrature of the {} basis needs one weight per node, with a sum of 1", family);
+  const Matrix at_nodes = values(rule.nodes);
+  detail::require(at_nodes.allFinite(), "the {} basis is not finite on its quadrature nodes",
+                  family);
+
+  const Matrix weighted = rule.weights.asDiagonal() * at_nodes;
+  Moments moments{weighted.colwise().sum(), at_nodes.transpose() * weighted};
+  moments.one = detail::solve_semidefinite(moments.gram, moments.means);
+  moments_ = std::make_shared<const Moments>(std::move(moments));
+}
+
+Matrix Basis::values(const VectorView& x) const {
+  Matrix out(x.size(), functions_->size());
+  functions_->values(x, out);
+  return out;
+}
+
+Matrix Basis::derivatives(const VectorView& x) const {
+  Matrix out(x.size(), functions_->size());
+  functions_->derivatives(x, out);
+  return out;
+}
+
+bool Basis::operator==(const Basis& other) const {
+  return functions_ == other.functions_ ||
+         (size() == other.size() && functions_->description() == other.functions_->description());
+}
+
+}  // namespace treeten

@@ -1,0 +1,80 @@
+#include "treeten/detail/point_block.hpp"
+
+namespace treeten::detail {
+
+PointBlock::PointBlock(const FunctionSpace& space, const std::vector<Array>& cores)
+    : space_(&space),
+      cores_(&cores),
+      cache_(space.tree().graph(), [this](const Arc& arc, Factors inbox, Panels& out) {
+        begin_factors(arc.from);
+        factors_.insert(factors_.end(), inbox.begin(), inbox.end());
+        contract_open((*cores_)[arc.from], factors_, space_->tree().axis_of(arc), panel_count(),
+                      out);
+      }) {}
+
+void PointBlock::look_at(const MatrixView& points, Index first_row, Index rows) {
+  points_ = points.data() + first_row;
+  column_stride_ = points.outerStride();
+  rows_ = rows;
+  featured_node_ = -1;
+  cache_.invalidate_all();
+}
+
+void PointBlock::variable_changed(Index variable) {
+  featured_node_ = -1;
+  cache_.invalidate(space_->tree().homes()[variable]);
+}
+
+void PointBlock::begin_factors(Node node) {
+  const auto variables = space_->tree().variables_at(node);
+  if (!variables.empty() && node != featured_node_) {
+    if (features_.size() < variables.size()) features_.resize(variables.size());
+    thread_local std::vector<double> storage;
+    for (std::size_t i = 0; i < variables.size(); ++i) {
+      const Basis& basis = space_->basis(variables[i]);
+      storage.resize(std::max<std::size_t>(storage.size(), rows_ * basis.size()));
+      Eigen::Map<Matrix> at_points(storage.data(), rows_, basis.size());
+      basis.functions().values(column(variables[i]), at_points);
+      features_[i].assign(at_points);
+    }
+    featured_node_ = node;
+  }
+  factors_.clear();
+  for (std::size_t i = 0; i < variables.size(); ++i) factors_.push_back(&features_[i]);
+}
+
+Factors PointBlock::factors(Node node, Edge skipped) {
+  const auto arcs = space_->tree().graph().arcs_from(node);
+  // Computing a message uses the same scratch space, so all of them come first.
+  for (const Arc& arc : arcs) {
+    if (arc.edge != skipped) cache_.get(arc.reversed());
+  }
+  begin_factors(node);
+  for (const Arc& arc : arcs) {
+    factors_.push_back(arc.edge == skipped ? nullptr : &cache_.get(arc.reversed()));
+  }
+  return factors_;
+}
+
+Matrix PointBlock::message(const Arc& arc) {
+  const Panels& panels = cache_.get(arc);
+  Matrix rows(rows_, panels.width());
+  panels.copy_to(rows);
+  return rows;
+}
+
+void PointBlock::values(Node node, VectorSlot out) {
+  thread_local Panels result;
+  contract_closed((*cores_)[node], factors(node), panel_count(), result);
+  result.copy_to(out);
+}
+
+void PointBlock::open_variable(Index variable, MatrixSlot out) {
+  thread_local Panels result;
+  const Tree& tree = space_->tree();
+  const Node home = tree.homes()[variable];
+  contract_open((*cores_)[home], factors(home), tree.axis_of(variable), panel_count(), result);
+  result.copy_to(out);
+}
+
+}  // namespace treeten::detail
