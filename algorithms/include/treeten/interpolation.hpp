@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+
+#include "treeten/progress.hpp"
+#include "treeten/stop_reason.hpp"
+#include "treeten/tree_function.hpp"
+
+namespace treeten {
+
+/// Gives one value per row. It is called with large batches, on the calling thread.
+using BlackBox = std::function<Vector(const Matrix& points)>;
+
+struct InterpolationOptions {
+  /// The root mean square error wanted, relative to that of the function.
+  double tolerance = 1e-10;
+  Index max_rank = 24;
+  /// How many more pivots than its rank each side of a bond gets.
+  Index oversampling = 3;
+  /// Each further round uses more points, the worst of the round before among them.
+  Index max_rounds = 6;
+  /// Points that show where the function matters. Without any, they are drawn from the bases'
+  /// domains.
+  Matrix typical_points;
+  /// Points that must not be overlooked, such as the top of a narrow peak.
+  Matrix hints;
+  std::uint64_t seed = default_seed;
+  ProgressCallback progress;
+};
+
+struct InterpolationSummary {
+  StopReason reason = StopReason::limit_reached;
+  Index rounds = 0;
+  Index evaluations = 0;
+  /// Measured on fresh typical points and the hints.
+  double validation_error = 0;
+};
+
+struct Interpolation {
+  TreeFunction function;
+  InterpolationSummary summary;
+};
+
+/// Approximates a function that can be evaluated anywhere, by sketching: the SVD of its values on a
+/// grid across each bond fixes the rank and the pivots, and each core solves a small linear system.
+Interpolation interpolate(const FunctionSpace& space, const BlackBox& black_box,
+                          const InterpolationOptions& options = {});
+
+}  // namespace treeten

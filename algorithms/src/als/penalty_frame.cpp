@@ -1,0 +1,96 @@
+#include "penalty_frame.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "treeten/detail/gauge.hpp"
+#include "treeten/detail/linalg.hpp"
+
+#include "../marginals.hpp"
+
+namespace treeten::detail {
+namespace {
+
+/// The prior variance of a first-degree term, summed over the variables, against the constant's.
+constexpr double interaction_budget = 1;
+/// With few variables, that of each is no more than this.
+constexpr double largest_first_variance = 0.3;
+/// The prior variance falls with the degree to this power.
+constexpr double degree_damping = 3.5;
+
+/// New function j is the sum over i of old function i times mixing(i, j).
+class MixedBasis final : public BasisFunctions {
+ public:
+  MixedBasis(Basis original, Matrix mixing)
+      : original_(std::move(original)), mixing_(std::move(mixing)) {}
+
+  Index size() const override { return mixing_.cols(); }
+  void values(const VectorView& x, MatrixSlot out) const override {
+    out.noalias() = original_.values(x) * mixing_;
+  }
+  void derivatives(const VectorView& x, MatrixSlot out) const override {
+    out.noalias() = original_.derivatives(x) * mixing_;
+  }
+  Quadrature quadrature(Index factors) const override {
+    return original_.functions().quadrature(factors);
+  }
+  Interval domain() const override { return original_.domain(); }
+  BasisDescription description() const override { return {"mixed", {}}; }
+
+ private:
+  Basis original_;
+  Matrix mixing_;
+};
+
+Matrix sobolev_gram(const Basis& basis) {
+  const Quadrature rule = basis.functions().quadrature(2);
+  const Matrix slopes = basis.derivatives(rule.nodes) * basis.domain().width() / 2;
+  return basis.gram() + slopes.transpose() * rule.weights.asDiagonal() * slopes;
+}
+
+Vector damping(Index size, Index variable_count) {
+  Vector scales = Vector::Ones(size);
+  const double first =
+      std::min(largest_first_variance, interaction_budget / static_cast<double>(variable_count));
+  for (Index degree = 1; degree < size; ++degree)
+    scales[degree] = std::sqrt(first / std::pow(degree, degree_damping));
+  return scales;
+}
+
+}  // namespace
+
+PenaltyFrame::PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const Samples& training)
+    : original_(original), space_(original) {
+  const std::vector<Matrix> on_data =
+      norm == PenaltyNorm::damped ? marginal_grams(original, training.points, training.weights)
+                                  : std::vector<Matrix>();
+  std::vector<Basis> bases;
+  for (Index variable = 0; variable < original.variable_count(); ++variable) {
+    const Basis& basis = original.basis(variable);
+    const Matrix gram = norm == PenaltyNorm::damped ? on_data[variable] : sobolev_gram(basis);
+    const Vector scales = norm == PenaltyNorm::damped
+                              ? damping(basis.size(), original.variable_count())
+                              : Vector::Ones(basis.size());
+    const Matrix whitener = ordered_whitener(gram);
+    const Matrix mixing = whitener * scales.asDiagonal();
+    bases.emplace_back(std::make_shared<MixedBasis>(basis, mixing));
+    to_frame_.emplace_back(pseudo_inverse(whitener, 0).transpose() *
+                           scales.cwiseInverse().asDiagonal());
+    from_frame_.emplace_back(mixing.transpose());
+    ones_.emplace_back(to_frame_.back().transpose() * basis.one());
+  }
+  space_ = FunctionSpace(original.tree(), std::move(bases));
+}
+
+std::vector<Array> PenaltyFrame::cores_of(const TreeFunction& f) const {
+  std::vector<Array> cores = f.cores();
+  transform_variables(f.tree(), cores, to_frame_);
+  return cores;
+}
+
+TreeFunction PenaltyFrame::function_of(std::vector<Array> cores) const {
+  transform_variables(original_.tree(), cores, from_frame_);
+  return {original_, std::move(cores)};
+}
+
+}  // namespace treeten::detail

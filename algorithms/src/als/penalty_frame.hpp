@@ -1,0 +1,30 @@
+#pragma once
+
+#include <vector>
+
+#include "treeten/regression.hpp"
+
+namespace treeten::detail {
+
+/// Bases in which the penalty is the plain norm of the coefficients. With the other cores
+/// orthonormal it is then the norm of one core, and no product of d matrices is ever formed.
+class PenaltyFrame {
+ public:
+  PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const Samples& training);
+
+  const FunctionSpace& space() const { return space_; }
+  /// The coefficients of the constant 1 in a variable's new basis.
+  const Vector& one(Index variable) const { return ones_[variable]; }
+
+  std::vector<Array> cores_of(const TreeFunction& f) const;
+  TreeFunction function_of(std::vector<Array> cores) const;
+
+ private:
+  FunctionSpace original_;
+  FunctionSpace space_;
+  std::vector<Matrix> to_frame_;
+  std::vector<Matrix> from_frame_;
+  std::vector<Vector> ones_;
+};
+
+}  // namespace treeten::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "treeten/function_space.hpp"
+
+namespace treeten::detail {
+
+/// The first functions of each variable's basis after the constant, orthonormal on the samples.
+struct SampleFeatures {
+  SampleFeatures(const FunctionSpace& space, const MatrixView& samples, Index degree);
+
+  /// A row per sample and a column per feature.
+  Matrix values;
+  std::vector<Index> variable_of;
+  Matrix covariance;
+};
+
+/// Functions of the variables on one side of a bond: the constant, a few combinations of features,
+/// and the products of the leading combinations.
+class SketchFunctions {
+ public:
+  SketchFunctions() = default;
+  SketchFunctions(std::vector<Index> features, Matrix combinations);
+
+  Index size() const { return mixing_.cols(); }
+  /// Replaces the functions by these combinations of them.
+  void mix(const Matrix& mixing) { mixing_ = mixing_ * mixing; }
+  Matrix at(const SampleFeatures& features, Index first_row, Index rows) const;
+
+ private:
+  std::vector<Index> features_;
+  Matrix combinations_;
+  Matrix mixing_;
+};
+
+/// The sketch functions behind and ahead of a cut. Their combinations are the canonical variates of
+/// the two sides, so they follow the dependence wherever it lies.
+std::array<SketchFunctions, 2> sketch_functions_across(const SampleFeatures& features,
+                                                       const std::vector<bool>& behind,
+                                                       Index count);
+
+/// The largest correlation that this many samples of independent sets of functions tend to show.
+double noise_level(Index samples, Index first_size, Index second_size);
+
+}  // namespace treeten::detail
