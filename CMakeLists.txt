@@ -21,6 +21,7 @@ find_package(OpenMP REQUIRED)
 find_package(nlohmann_json 3.11 REQUIRED)
 find_package(CLI11 2.1 REQUIRED)
 find_package(tomlplusplus 3.3 REQUIRED)
+find_package(muparser 2.3.3 REQUIRED)
 # Debian's CMake package for libzip insists on command-line tools that the library does not need.
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(libzip REQUIRED IMPORTED_TARGET libzip)
@@ -62,6 +63,27 @@ target_include_directories(treeten_core SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 target_compile_definitions(treeten_core
   PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=64 PRIVATE EIGEN_DONT_PARALLELIZE)
 
+treeten_layer(networks networks
+  PUBLIC treeten::core PRIVATE nlohmann_json::nlohmann_json PkgConfig::libzip)
+treeten_layer(algorithms algorithms PUBLIC treeten::networks)
+treeten_layer(host plugins/host PUBLIC treeten::algorithms PRIVATE CLI11::CLI11 ${CMAKE_DL_LIBS})
+target_compile_definitions(treeten_host PRIVATE TREETEN_VERSION="${PROJECT_VERSION}")
+
+# The command links no plugin. It finds them in the folder treeten beside the host library.
+add_executable(treeten)
+treeten_sources(treeten plugins/host/command/main.cpp)
+target_link_libraries(treeten PRIVATE treeten::host)
+
+function(treeten_plugin name)
+  treeten_layer(${name} plugins/${name} PUBLIC treeten::host ${ARGN})
+  set_target_properties(treeten_${name}
+    PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/treeten)
+  add_dependencies(treeten treeten_${name})
+endfunction()
+treeten_plugin(toolbox)
+treeten_plugin(hjb
+  PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus muparser::muparser)
+
 if(TREETEN_TESTS)
   enable_testing()
   find_package(doctest 2.4 REQUIRED)
@@ -78,6 +100,8 @@ if(TREETEN_TESTS)
     add_test(NAME ${name} COMMAND ${name}_tests)
   endfunction()
   treeten_suite(core treeten::core)
+  treeten_suite(networks treeten::networks)
+  treeten_suite(algorithms treeten::algorithms)
 
   # Each benchmark and example is one file.
   function(treeten_program folder name)
@@ -86,4 +110,7 @@ if(TREETEN_TESTS)
     target_include_directories(${name} PRIVATE tests)
     target_link_libraries(${name} PRIVATE ${ARGN})
   endfunction()
+  treeten_program(tests/benchmarks als_bench treeten::algorithms)
+  treeten_program(docs/examples loopy_network treeten::core)
+  add_test(NAME loopy_network COMMAND loopy_network)
 endif()

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <ctime>
 #include <exception>
 #include <mutex>
 #include <vector>
@@ -33,29 +34,68 @@ detail::Range share_of(Index count, Index block_size, Index part, Index parts) {
 
 int available_threads() { return omp_in_parallel() != 0 ? 1 : thread_count(); }
 
+double thread_seconds() {
+  timespec now{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+}
+
+/// When other programs hold the cores, each short parallel loop waits a whole time slice for its
+/// slowest thread, which can cost ten times the work. One thread then goes on alone for a while.
+class CrowdingWatch {
+ public:
+  bool is_crowded() const { return omp_get_wtime() < alone_until_; }
+
+  void record(double waited, double worked) {
+    waited_ += waited;
+    worked_ += worked;
+    if (waited_ < window_seconds) return;
+    if (worked_ < least_useful_share * waited_) alone_until_ = omp_get_wtime() + rest_seconds;
+    waited_ = worked_ = 0;
+  }
+
+ private:
+  static constexpr double window_seconds = 0.1;
+  static constexpr double rest_seconds = 1;
+  static constexpr double least_useful_share = 0.8;
+
+  double waited_ = 0;
+  double worked_ = 0;
+  double alone_until_ = 0;
+};
+
 /// A static schedule gives a thread the same samples in every pass, so they stay in its cache.
 void run_tasks(Index tasks, const std::function<void(Index)>& work) {
   const int threads = available_threads();
-  if (threads == 1 || tasks <= 1) {
+  thread_local CrowdingWatch watch;
+  if (threads == 1 || tasks <= 1 || watch.is_crowded()) {
     for (Index task = 0; task < tasks; ++task) work(task);
     return;
   }
   std::atomic<Index> first_failed = tasks;
   std::exception_ptr failure;
   std::mutex failure_mutex;
-#pragma omp parallel for schedule(static) num_threads(threads)
-  for (Index task = 0; task < tasks; ++task) {
-    if (task > first_failed) continue;
-    try {
-      work(task);
-    } catch (...) {
-      const std::scoped_lock lock(failure_mutex);
-      if (task < first_failed) {
-        first_failed = task;
-        failure = std::current_exception();
+  const double began = omp_get_wtime();
+  double worked = 0;
+#pragma omp parallel num_threads(threads) reduction(+ : worked)
+  {
+    worked -= thread_seconds();
+#pragma omp for schedule(static) nowait
+    for (Index task = 0; task < tasks; ++task) {
+      if (task > first_failed) continue;
+      try {
+        work(task);
+      } catch (...) {
+        const std::scoped_lock lock(failure_mutex);
+        if (task < first_failed) {
+          first_failed = task;
+          failure = std::current_exception();
+        }
       }
     }
+    worked += thread_seconds();
   }
+  watch.record(omp_get_wtime() - began, worked);
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "treeten/hjb/coverage.hpp"
+#include "treeten/hjb/problem.hpp"
+#include "treeten/tree_function.hpp"
+
+namespace treeten::hjb {
+
+/// How one step's fit went. Errors are relative root mean squares on held-out samples.
+struct StageSummary {
+  Index substeps = 0;
+  Index antithetic_pairs = 0;
+  Index sweeps = 0;
+  bool warm_started = false;
+  double start_error = 0;
+  /// Q against simulated backups, whose own noise is part of it: the Bellman residual.
+  double q_error = 0;
+  double label_noise = 0;
+  /// The network v against the minimum of Q.
+  double v_error = 0;
+  double penalty_scale = 0;
+  /// The share of next states that lay outside the region that the next step was trained on.
+  double uncovered_share = 0;
+  /// The range of v on all but the rarest training states.
+  Interval value_range;
+};
+
+/// The functions of one time step.
+struct Stage {
+  /// Of the states, then the actions.
+  TreeFunction q;
+  /// Of the states: a network fitted to the minimum of q over the actions, if the solver used one.
+  std::optional<TreeFunction> v;
+  /// Where the training states lay.
+  Coverage coverage;
+  StageSummary summary;
+};
+
+/// Per state, the least value over the actions, and an action that attains it.
+struct Decision {
+  Vector values;
+  Matrix actions;
+};
+
+/// A solved problem. A time within rounding of t(k) means step k. Between steps the value is
+/// interpolated linearly, and Q and the action are those of the step in force.
+class Solution {
+ public:
+  /// One stage per step, in order of time.
+  Solution(Problem problem, std::vector<Stage> stages);
+
+  const Problem& problem() const { return problem_; }
+  const std::vector<Stage>& stages() const { return stages_; }
+
+  Decision decide(double time, const MatrixView& states) const;
+  Vector value(double time, const MatrixView& states) const { return decide(time, states).values; }
+  Matrix action(double time, const MatrixView& states) const;
+  Matrix value_gradient(double time, const MatrixView& states) const;
+  Vector q(double time, const MatrixView& states, const MatrixView& actions) const;
+
+ private:
+  /// A time as the step in force and the share of it that has passed.
+  struct Moment {
+    Index step = 0;
+    double share = 0;
+  };
+
+  Moment moment_of(double time) const;
+  Decision decide_at(Index step, const MatrixView& states) const;
+  Matrix gradient_at(Index step, const MatrixView& states) const;
+
+  Problem problem_;
+  std::vector<Stage> stages_;
+};
+
+}  // namespace treeten::hjb

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <algorithm>
+
+#include "treeten/hjb/problem.hpp"
+#include "treeten/random.hpp"
+
+namespace treeten::hjb {
+
+/// Maps rows from [-1, 1] in every component to the box.
+inline Matrix into_box(Matrix unit, const Box& box) {
+  for (Index i = 0; i < unit.cols(); ++i)
+    unit.col(i) = box[i].centre() + box[i].width() / 2 * unit.col(i).array();
+  return unit;
+}
+
+inline Matrix uniform_in(const Box& box, Index count, RandomStream& random) {
+  return into_box(random.uniform_matrix(count, std::ssize(box), -1, 1), box);
+}
+
+/// The allowed action that is nearest to zero, in each of `rows` rows.
+inline Matrix idle_actions(const Box& action_box, Index rows) {
+  Matrix actions(rows, std::ssize(action_box));
+  for (Index i = 0; i < actions.cols(); ++i)
+    actions.col(i).setConstant(std::clamp(0.0, action_box[i].low, action_box[i].high));
+  return actions;
+}
+
+/// The points of Q: the states, then the actions.
+inline Matrix side_by_side(const MatrixView& states, const MatrixView& actions) {
+  Matrix points(states.rows(), states.cols() + actions.cols());
+  points << states, actions;
+  return points;
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,67 @@
+#include <algorithm>
+
+#include "treeten/hjb/run_folder.hpp"
+#include "treeten/hjb/simulation.hpp"
+#include "treeten/table.hpp"
+
+#include "commands.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+constexpr Index default_total_paths = 4000;
+constexpr Index least_paths_per_state = 4;
+constexpr Index most_test_states = 1000;
+
+class SimulateCommand final : public Command {
+ public:
+  std::vector<Parameter> parameters() override {
+    return {{"RUN", &run_, "The run folder", Parameter::Presence::required},
+            {"--states", &states_,
+             "A table of states to start from; each gets a row. Default: one row, the mean over "
+             "test states"},
+            {"--paths", &paths_,
+             "Paths from each given state (default 200), or from all test states together (4000)"}};
+  }
+
+  void run(const CommandContext& context) override {
+    treeten::detail::require(paths_.value_or(1) >= 1, "--paths is {}; it must be at least 1",
+                             paths_.value_or(1));
+    const Solution solution = load_run(run_, context.registry);
+    const Simulation result = simulated(
+        solution, {.seed = context.seed.value_or(default_seed), .progress = context.progress});
+    Matrix table(result.predicted_values.size(), 5);
+    table << result.policy_cost.means, result.policy_cost.errors, result.predicted_values,
+        result.idle_cost.means, result.idle_cost.errors;
+    write_csv(context.out,
+              {"policy_cost", "standard_error", "predicted_value", "no_control_cost",
+               "no_control_standard_error"},
+              table);
+  }
+
+ private:
+  Simulation simulated(const Solution& solution, SimulationOptions options) const {
+    const Problem& problem = solution.problem();
+    if (states_) {
+      options.paths = paths_.value_or(options.paths);
+      return simulate(solution, read_table(*states_).select(problem.model->states()), options);
+    }
+    const Index total = paths_.value_or(default_total_paths);
+    const Index count = std::clamp<Index>(total / least_paths_per_state, 1, most_test_states);
+    options.paths = total / count;
+    return simulate(solution, test_states(problem, count, options.seed), options).averaged();
+  }
+
+  std::filesystem::path run_;
+  std::optional<std::filesystem::path> states_;
+  std::optional<Index> paths_;
+};
+
+}  // namespace
+
+void add_simulate_command(Registry& registry) {
+  registry.add_command<SimulateCommand>(
+      "hjb simulate", "Estimate the policy's cost, beside the predicted value and no control");
+}
+
+}  // namespace treeten::hjb

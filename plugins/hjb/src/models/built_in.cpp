@@ -1,0 +1,68 @@
+#include "built_in.hpp"
+
+#include "treeten/hjb/models.hpp"
+#include "treeten/hjb/problem_file.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+std::shared_ptr<const Model> read_ginzburg_landau(const Section& section) {
+  GinzburgLandau field{.lattice = section.integers("lattice"),
+                       .lambda = section.real("lambda"),
+                       .mu = section.real("mu"),
+                       .gain = section.real("gain"),
+                       .actuated = section.interval("actuated"),
+                       .boundary = Boundary::free};
+  if (section.has("boundary"))
+    field.boundary =
+        static_cast<Boundary>(section.choice("boundary", {"free", "zero", "periodic"}));
+  if (section.has("scaling"))
+    field.scaling =
+        static_cast<GradientScaling>(section.choice("scaling", {"discrete", "continuum"}));
+  return make_model(field);
+}
+
+std::shared_ptr<const Model> read_matrices(const Section& section, std::string reaction) {
+  return make_model(Semilinear{section.matrix("A"), section.matrix("B"), section.matrix("Q"),
+                               section.matrix("R"), section.matrix("Qf"), std::move(reaction)});
+}
+
+std::shared_ptr<const Model> read_expressions(const Section& section) {
+  return make_model(
+      Expressions{.states = section.texts("states"),
+                  .actions = section.texts("actions"),
+                  .drift = section.texts("drift"),
+                  .running_cost = section.text("running_cost"),
+                  .terminal_cost = section.text("terminal_cost"),
+                  .diffusion = section.has("diffusion") ? section.texts("diffusion") : Names(),
+                  .horizon = section.real("horizon")});
+}
+
+}  // namespace
+
+void add_built_in_models(Registry& registry) {
+  add_model(registry, "ginzburg-landau", "A field in a double well on a lattice of 1 to 3 axes",
+            {{"lattice", "lambda", "mu", "gain", "actuated", "boundary", "scaling"},
+             read_ginzburg_landau});
+  add_model(registry, "linear-quadratic", "Linear drift and quadratic costs, given as matrices",
+            {{"A", "B", "Q", "R", "Qf"},
+             [](const Section& section) { return read_matrices(section, ""); }});
+  add_model(registry, "semilinear", "The same, with a reaction term on each state",
+            {{"A", "B", "Q", "R", "Qf", "reaction"}, [](const Section& section) {
+               return read_matrices(section, section.text("reaction"));
+             }});
+  add_model(registry, "expressions", "Drift, diffusion and costs, given as formulas",
+            {{"states", "actions", "drift", "diffusion", "running_cost", "terminal_cost"},
+             read_expressions});
+}
+
+const Registry& built_in_models() {
+  static const Registry registry = [] {
+    Registry models;
+    add_built_in_models(models);
+    return models;
+  }();
+  return registry;
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,123 @@
+#include <optional>
+
+#include "treeten/error.hpp"
+#include "treeten/hjb/models.hpp"
+
+#include "formula.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// A matrix applied to the rows of a batch. Discretised equations give mostly zeros, which it
+/// skips.
+class LinearMap {
+ public:
+  explicit LinearMap(const Matrix& matrix) {
+    constexpr Index dense_from_one_in = 4;
+    if ((matrix.array() != 0).count() * dense_from_one_in > matrix.size()) {
+      dense_ = matrix.transpose();
+      return;
+    }
+    for (Index row = 0; row < matrix.rows(); ++row) {
+      for (Index column = 0; column < matrix.cols(); ++column) {
+        if (matrix(row, column) != 0) entries_.push_back({row, column, matrix(row, column)});
+      }
+    }
+  }
+
+  void add_image(const MatrixView& x, MatrixSlot out) const {
+    if (dense_.size() > 0) out.noalias() += x * dense_;
+    for (const Entry& entry : entries_) out.col(entry.row) += entry.value * x.col(entry.column);
+  }
+
+  void add_quadratic_form(const MatrixView& x, VectorSlot out) const {
+    if (dense_.size() > 0) {
+      thread_local Matrix image;
+      image.noalias() = x * dense_;
+      for (Index i = 0; i < x.cols(); ++i) out += image.col(i).cwiseProduct(x.col(i));
+    }
+    for (const Entry& entry : entries_)
+      out += entry.value * x.col(entry.row).cwiseProduct(x.col(entry.column));
+  }
+
+ private:
+  struct Entry {
+    Index row = 0;
+    Index column = 0;
+    double value = 0;
+  };
+
+  Matrix dense_;
+  std::vector<Entry> entries_;
+};
+
+class SemilinearModel final : public Model {
+ public:
+  explicit SemilinearModel(const Semilinear& given)
+      : state_count_(given.a.rows()),
+        action_count_(given.b.cols()),
+        a_(given.a),
+        b_(given.b),
+        q_(given.q),
+        r_(given.r),
+        qf_(given.qf) {
+    if (!given.reaction.empty()) reaction_.emplace(given.reaction, Names{"x"}, "reaction");
+  }
+
+  Names states() const override { return numbered_names(state_count_); }
+  Names actions() const override { return numbered_names(action_count_, "a"); }
+
+  void drift(double time, const MatrixView& x, const MatrixView& a, MatrixSlot out) const override {
+    if (reaction_) {
+      for (Index i = 0; i < x.cols(); ++i)
+        reaction_->evaluate(time, x.middleCols(i, 1), x.leftCols(0), out.col(i));
+    } else {
+      out.setZero();
+    }
+    a_.add_image(x, out);
+    b_.add_image(a, out);
+  }
+  void running_cost(double /*time*/, const MatrixView& x, const MatrixView& a,
+                    VectorSlot out) const override {
+    out.setZero();
+    q_.add_quadratic_form(x, out);
+    r_.add_quadratic_form(a, out);
+  }
+  void terminal_cost(const MatrixView& x, VectorSlot out) const override {
+    out.setZero();
+    qf_.add_quadratic_form(x, out);
+  }
+
+ private:
+  Index state_count_;
+  Index action_count_;
+  LinearMap a_;
+  LinearMap b_;
+  LinearMap q_;
+  LinearMap r_;
+  LinearMap qf_;
+  std::optional<Formula> reaction_;
+};
+
+void require_shape(std::string_view key, const Matrix& matrix, Index rows, Index columns,
+                   std::string_view meaning) {
+  treeten::detail::require(matrix.rows() == rows && matrix.cols() == columns,
+                           "{} is {} x {}, but it must be {} x {} ({})", key, matrix.rows(),
+                           matrix.cols(), rows, columns, meaning);
+  treeten::detail::require(matrix.allFinite(), "{} holds NaN or infinity", key);
+}
+
+}  // namespace
+
+std::shared_ptr<const Model> make_model(const Semilinear& parameters) {
+  const Index states = parameters.a.rows();
+  const Index actions = parameters.b.cols();
+  require_shape("A", parameters.a, states, states, "states x states");
+  require_shape("B", parameters.b, states, actions, "the rows of A x actions");
+  require_shape("Q", parameters.q, states, states, "like A");
+  require_shape("R", parameters.r, actions, actions, "an action per column of B");
+  require_shape("Qf", parameters.qf, states, states, "like A");
+  return std::make_shared<SemilinearModel>(parameters);
+}
+
+}  // namespace treeten::hjb

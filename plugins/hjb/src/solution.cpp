@@ -1,0 +1,106 @@
+#include "treeten/hjb/solution.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "best_action.hpp"
+#include "boxes.hpp"
+#include "integrator.hpp"
+#include "names.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+using treeten::detail::require;
+
+/// A time this close to a step's, in steps, means that step. It covers times typed to six digits.
+constexpr double time_rounding = 1e-5;
+
+void require_batch(const MatrixView& batch, const Box& box, std::string_view what) {
+  require(batch.cols() == std::ssize(box), "the {} have {} columns, but the problem has {}", what,
+          batch.cols(), box.size());
+  require(batch.allFinite(), "the {} hold NaN or infinity", what);
+}
+
+/// By central differences, since a model gives no derivatives.
+Matrix terminal_gradient(const Problem& problem, Matrix states) {
+  Matrix slopes(states.rows(), states.cols());
+  for (Index i = 0; i < states.cols(); ++i) {
+    const Vector centre = states.col(i);
+    const double h = 1e-6 * problem.state_box[i].width();
+    states.col(i) = centre.array() + h;
+    slopes.col(i) = terminal_costs(problem, states);
+    states.col(i) = centre.array() - h;
+    slopes.col(i) = (slopes.col(i) - terminal_costs(problem, states)) / (2 * h);
+    states.col(i) = centre;
+  }
+  return slopes;
+}
+
+}  // namespace
+
+Solution::Solution(Problem problem, std::vector<Stage> stages)
+    : problem_(validated(std::move(problem))), stages_(std::move(stages)) {
+  require(std::ssize(stages_) == problem_.steps,
+          "the problem has {} steps, but {} stages are given", problem_.steps, stages_.size());
+  const Names names = variable_names(*problem_.model);
+  for (Index step = 0; step < problem_.steps; ++step) {
+    require(stages_[step].q.tree().names() == names,
+            "Q of step {} is not a function of the problem's states and actions", step);
+  }
+}
+
+Solution::Moment Solution::moment_of(double time) const {
+  double position = time / problem_.step_length();
+  if (std::abs(position - std::round(position)) <= time_rounding) position = std::round(position);
+  require(position >= 0 && position <= static_cast<double>(problem_.steps),
+          "the time is {}; it must be from 0 to the horizon, {}", time, problem_.horizon);
+  const Index step = std::min(static_cast<Index>(position), problem_.steps - 1);
+  return {step, position - static_cast<double>(step)};
+}
+
+Decision Solution::decide_at(Index step, const MatrixView& states) const {
+  require_batch(states, problem_.state_box, "states");
+  if (step == problem_.steps) return {terminal_costs(problem_, states), {}};
+  Decision best = best_actions(stages_[step].q, states);
+  if (!best.values.allFinite())
+    throw ComputationError("Q overflows at a state far outside state_box");
+  return best;
+}
+
+Decision Solution::decide(double time, const MatrixView& states) const {
+  const auto [step, share] = moment_of(time);
+  Decision decision = decide_at(step, states);
+  if (share > 0)
+    decision.values = (1 - share) * decision.values + share * decide_at(step + 1, states).values;
+  return decision;
+}
+
+Matrix Solution::action(double time, const MatrixView& states) const {
+  return decide_at(moment_of(time).step, states).actions;
+}
+
+Matrix Solution::gradient_at(Index step, const MatrixView& states) const {
+  if (step == problem_.steps) return terminal_gradient(problem_, states);
+  // At a minimum over the actions, their own change with the state adds nothing.
+  return stages_[step]
+      .q.gradient(side_by_side(states, decide_at(step, states).actions))
+      .leftCols(states.cols());
+}
+
+Matrix Solution::value_gradient(double time, const MatrixView& states) const {
+  const auto [step, share] = moment_of(time);
+  const Matrix slopes = gradient_at(step, states);
+  return share > 0 ? (1 - share) * slopes + share * gradient_at(step + 1, states) : slopes;
+}
+
+Vector Solution::q(double time, const MatrixView& states, const MatrixView& actions) const {
+  require_batch(states, problem_.state_box, "states");
+  require_batch(actions, problem_.action_box, "actions");
+  require(states.rows() == actions.rows(),
+          "there are {} states but {} actions; give one action per state", states.rows(),
+          actions.rows());
+  return stages_[moment_of(time).step].q(side_by_side(states, actions));
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,98 @@
+#include "backup.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+namespace treeten::hjb {
+namespace {
+
+constexpr Index pilot_pairs = 4;
+
+Index chunk_rows(const MatrixView& points) {
+  return std::max<Index>(1024, (Index{1} << 18) / points.cols() / 256 * 256);
+}
+
+}  // namespace
+
+Paths Backup::paths_from(const MatrixView& points, double noise_sign) const {
+  const Index states = std::ssize(integrator_.problem().state_box);
+  return {points.leftCols(states), points.rightCols(points.cols() - states), noise_sign};
+}
+
+Vector Backup::without_noise(const MatrixView& points, Matrix* next_states) const {
+  if (next_states != nullptr)
+    next_states->resize(points.rows(), std::ssize(integrator_.problem().state_box));
+  Vector backups(points.rows());
+  for (Index first = 0; first < points.rows(); first += chunk_rows(points)) {
+    const Index rows = std::min(chunk_rows(points), points.rows() - first);
+    Paths paths = paths_from(points.middleRows(first, rows), 0);
+    integrator_.advance({&paths, 1}, step_, RandomStream());
+    backups.segment(first, rows) = paths.costs + next_value_(paths.states);
+    if (next_states != nullptr) next_states->middleRows(first, rows) = paths.states;
+  }
+  return backups;
+}
+
+Matrix Backup::pair_means(const MatrixView& points, bool with_twin,
+                          const RandomStream& random) const {
+  const Eigen::RowVectorXd twin =
+      points.topRows(std::min<Index>(points.rows(), 1024)).colwise().mean();
+  Matrix means = Matrix::Zero(points.rows(), with_twin ? 2 : 1);
+  for (Index first = 0; first < points.rows(); first += chunk_rows(points)) {
+    const Index rows = std::min(chunk_rows(points), points.rows() - first);
+    std::vector<Paths> batches;
+    for (const double sign : {1, -1})
+      batches.push_back(paths_from(points.middleRows(first, rows), sign));
+    if (with_twin) {
+      for (const double sign : {1, -1})
+        batches.push_back(paths_from(twin.replicate(rows, 1), sign));
+    }
+    integrator_.advance(batches, step_, random.fork(first));
+    for (Index i = 0; i < std::ssize(batches); ++i) {
+      means.col(i / 2).segment(first, rows) +=
+          (batches[i].costs + next_value_(batches[i].states)) / 2;
+    }
+  }
+  return means;
+}
+
+Vector Backup::labels(const MatrixView& points, const NoisePlan& plan,
+                      const RandomStream& random) const {
+  if (!integrator_.is_noisy()) return without_noise(points);
+  const bool with_twin = plan.twin_weight != 0;
+  Matrix means = pair_means(points, with_twin, random.fork(0));
+  for (Index pair = 1; pair < plan.pairs; ++pair)
+    means += pair_means(points, with_twin, random.fork(pair));
+  means /= static_cast<double>(plan.pairs);
+  if (with_twin)
+    means.col(0).array() -= plan.twin_weight * (means.col(1).array() - means.col(1).mean());
+  return means.col(0);
+}
+
+NoisePlan Backup::plan(const MatrixView& points, const VectorView& scales, double wanted_noise,
+                       Index least_pairs, Index most_pairs, const RandomStream& random) const {
+  if (!integrator_.is_noisy()) return {};
+  Matrix own(points.rows(), pilot_pairs);
+  Matrix twin(points.rows(), pilot_pairs);
+  for (Index pair = 0; pair < pilot_pairs; ++pair) {
+    const Matrix means = pair_means(points, true, random.fork(pair));
+    own.col(pair) = means.col(0).cwiseQuotient(scales);
+    twin.col(pair) = means.col(1).cwiseQuotient(scales);
+  }
+  own.colwise() -= Vector(own.rowwise().mean());
+  twin.colwise() -= Vector(twin.rowwise().mean());
+  double twin_weight =
+      twin.squaredNorm() > 0 ? own.cwiseProduct(twin).sum() / twin.squaredNorm() : 0;
+  // A twin costs as much as a second pair, which would halve the variance.
+  if (2 * (own - twin_weight * twin).squaredNorm() >= own.squaredNorm()) twin_weight = 0;
+  const double variance = (own - twin_weight * twin).squaredNorm() /
+                          static_cast<double>(points.rows() * (pilot_pairs - 1));
+  const Index affordable = std::max(least_pairs, twin_weight != 0 ? most_pairs / 2 : most_pairs);
+  const double pairs =
+      std::clamp<double>(std::ceil(variance / (wanted_noise * wanted_noise)),
+                         static_cast<double>(least_pairs), static_cast<double>(affordable));
+  return {static_cast<Index>(pairs), twin_weight, std::sqrt(variance / pairs)};
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,42 @@
+#include "treeten/hjb/solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "stage_solver.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// A fit that misses this share of the labels' size, beyond their noise, has learnt nothing.
+constexpr double diverged_error = 0.5;
+
+void require_converged(Index step, const StageSummary& summary) {
+  const double error = std::max(summary.q_error - 2 * summary.label_noise, summary.v_error);
+  if (error < diverged_error && std::isfinite(summary.value_range.width())) return;
+  throw ComputationError(
+      "the solve diverged at step {}: the fit misses held-out backups by {:.3g} %; raise samples "
+      "or ranks, "
+      "lower degree, or shrink the boxes",
+      step, 100 * std::max(summary.q_error, summary.v_error));
+}
+
+}  // namespace
+
+Solution solve(const Problem& problem, const SolverOptions& options, Checkpoints checkpoints) {
+  const Problem checked = validated(problem);
+  std::vector<Stage> stages = std::move(checkpoints.finished);
+  const Settings settings = choose_settings(checked, options);
+  for (Index step = checked.steps - 1 - std::ssize(stages); step >= 0; --step) {
+    Stage stage =
+        solve_stage(checked, options, settings, step, stages.empty() ? nullptr : &stages.back());
+    require_converged(step, stage.summary);
+    if (checkpoints.store) checkpoints.store(step, stage);
+    stages.push_back(std::move(stage));
+  }
+  treeten::detail::report(options.progress, 1, "solved");
+  std::ranges::reverse(stages);
+  return {checked, std::move(stages)};
+}
+
+}  // namespace treeten::hjb

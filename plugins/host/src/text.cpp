@@ -1,0 +1,119 @@
+#include "treeten/detail/text.hpp"
+
+#include <algorithm>
+#include <cctype>
+#include <memory>
+#include <numeric>
+#include <optional>
+#include <utility>
+
+#include <fmt/format.h>
+#include <iconv.h>
+
+#include "treeten/error.hpp"
+
+namespace treeten::detail {
+namespace {
+
+using namespace std::string_view_literals;
+
+std::optional<std::string> to_utf8(std::string_view bytes, const char* encoding) {
+  iconv_t opened = iconv_open("UTF-8", encoding);
+  if (reinterpret_cast<std::intptr_t>(opened) == -1) return std::nullopt;
+  const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
+  std::string text(3 * bytes.size(), '\0');
+  char* in = const_cast<char*>(bytes.data());
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  iconv(converter.get(), &in, &in_left, &out, &out_left);
+  if (in_left > 0) return std::nullopt;
+  text.resize(text.size() - out_left);
+  return text;
+}
+
+/// Wide encodings show in their byte-order mark, or in the zero byte of a first ASCII character.
+const char* wide_encoding(std::string_view bytes) {
+  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
+  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
+  if (bytes.starts_with("\xFF\xFE") || (bytes.size() > 1 && bytes[1] == '\0')) return "UTF-16LE";
+  if (bytes.starts_with("\xFE\xFF") || bytes.starts_with('\0')) return "UTF-16BE";
+  return nullptr;
+}
+
+std::string in_utf8(std::string_view bytes) {
+  if (const char* encoding = wide_encoding(bytes)) {
+    const auto text = to_utf8(bytes, encoding);
+    require(text.has_value(), "it begins like {} text, but is not valid as such", encoding);
+    return *text;
+  }
+  if (std::ranges::all_of(bytes, [](unsigned char byte) { return byte < 0x80; }))
+    return std::string(bytes);
+  for (const char* encoding : {"UTF-8", "WINDOWS-1252"}) {
+    if (auto text = to_utf8(bytes, encoding)) return std::move(*text);
+  }
+  throw InputError("its encoding is unknown; save it as UTF-8 text");
+}
+
+char lower_case(char letter) {
+  return static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+}
+
+std::size_t edit_distance(std::string_view first, std::string_view second) {
+  std::vector<std::size_t> row(second.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : first) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const std::size_t replaced =
+          diagonal + (lower_case(letter) == lower_case(second[j - 1]) ? 0 : 1);
+      diagonal = std::exchange(row[j], std::min({replaced, row[j] + 1, row[j - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::string decode_text(std::string_view bytes) {
+  std::string text = in_utf8(bytes);
+  require(text.find('\0') == std::string::npos, "it is a binary file, not text");
+  constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
+  std::size_t in = 0;
+  while (std::string_view(text).substr(in).starts_with(byte_order_mark))
+    in += byte_order_mark.size();
+  std::size_t out = 0;
+  for (; in < text.size(); ++in) {
+    if (text[in] == '\r' && text[in + 1] == '\n') continue;
+    text[out++] = text[in] == '\r' ? '\n' : text[in];
+  }
+  // DOS ends text files with this character.
+  text.resize(out > 0 && text[out - 1] == '\x1A' ? out - 1 : out);
+  return text;
+}
+
+std::string_view trimmed(std::string_view text) {
+  for (std::size_t before = 0; before != text.size();) {
+    before = text.size();
+    for (const std::string_view blank : {" "sv, "\t"sv, "\n"sv, "\xC2\xA0"sv}) {
+      if (text.starts_with(blank)) text.remove_prefix(blank.size());
+      if (text.ends_with(blank)) text.remove_suffix(blank.size());
+    }
+  }
+  return text;
+}
+
+bool equal_ignoring_case(std::string_view first, std::string_view second) {
+  return std::ranges::equal(first, second, {}, lower_case, lower_case);
+}
+
+std::string suggest(std::string_view word, const std::vector<std::string>& choices) {
+  const auto distance = [&](const std::string& choice) { return edit_distance(word, choice); };
+  const auto nearest = std::ranges::min_element(choices, {}, distance);
+  if (nearest != choices.end() && distance(*nearest) <= std::min<std::size_t>(2, word.size() / 2)) {
+    return fmt::format("did you mean '{}'?", *nearest);
+  }
+  return fmt::format("the choices are {}", fmt::join(choices, ", "));
+}
+
+}  // namespace treeten::detail
