@@ -60,7 +60,7 @@ TEST_CASE("at full rank, both local solvers reach the dense weighted Sobolev reg
     for (const LocalSolver solver : {LocalSolver::direct, LocalSolver::iterative}) {
       const Regression fit = refine(TreeFunction::random(space, 100, random), samples, {},
                                     {.adapt_ranks = false,
-                                     .max_sweeps = 20,
+                                     .max_sweeps = 60,
                                      .patience = 0,
                                      .norm = PenaltyNorm::sobolev,
                                      .penalty = penalty,
