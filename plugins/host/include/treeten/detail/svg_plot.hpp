@@ -1,0 +1,44 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "treeten/tree.hpp"
+
+// Drawings as complete SVG elements, which stand alone as files and can be put into HTML.
+namespace treeten::detail {
+
+struct Series {
+  enum class Style { line, points, line_and_points };
+
+  /// A series without a label is left out of the legend.
+  std::string label;
+  Vector x;
+  Vector y;
+  Style style = Style::line;
+  /// A place in the palette.
+  Index colour = 0;
+  /// Half-lengths of vertical error bars, or empty.
+  Vector errors;
+};
+
+/// Points that an axis cannot show, such as NaN or zero on a logarithmic axis, are left out.
+struct Plot {
+  std::string title;
+  std::string x_label;
+  std::string y_label;
+  std::vector<Series> series;
+  bool log_x = false;
+  bool log_y = false;
+};
+
+std::string to_svg(const Plot& plot);
+
+/// The tree hanging from its root, with each bond's rank on it and in its thickness.
+std::string to_svg(const Tree& tree, const std::vector<Index>& ranks);
+
+/// Text that stays text inside HTML or SVG.
+std::string escape_markup(std::string_view text);
+
+}  // namespace treeten::detail
