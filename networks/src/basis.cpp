@@ -5,6 +5,13 @@
 
 namespace treeten {
 
+Vector BasisFunctions::weight(const VectorView& /*x*/) const {
+  throw InputError("the {} basis has no weight function, which a density needs; override weight",
+                   description().family);
+}
+
+Vector BasisFunctions::breakpoints() const { return Vector{{domain().low, domain().high}}; }
+
 Basis::Basis(std::shared_ptr<const BasisFunctions> functions) : functions_(std::move(functions)) {
   detail::require(functions_ != nullptr, "a basis needs functions, but got a null pointer");
   const Index count = functions_->size();

@@ -34,6 +34,10 @@ struct BasisDescription {
 
 /// Linearly independent functions of one variable, with a probability measure for that variable.
 /// Derive from this for a basis of your own. Its methods are called from several threads at once.
+///
+/// Put the constant first and the other functions in order from smooth to rough, as every built-in
+/// basis does. Regression's start and damped penalty, and the density sketch, orthonormalise the
+/// functions in this order and favour the early ones.
 class BasisFunctions {
  public:
   virtual ~BasisFunctions() = default;
@@ -46,7 +50,17 @@ class BasisFunctions {
   virtual Quadrature quadrature(Index factors) const = 0;
   /// The interval that holds all or practically all of the measure.
   virtual Interval domain() const = 0;
+  /// Two bases of one size and one description count as equal.
   virtual BasisDescription description() const = 0;
+
+  /// The measure's density at each x, or its probability if it is discrete. Only a Density needs
+  /// this, and the default refuses.
+  virtual Vector weight(const VectorView& x) const;
+  /// Ascending points that enclose the measure, between which the weight and the functions are
+  /// smooth. By default, the ends of the domain.
+  virtual Vector breakpoints() const;
+  /// Whether the measure sits on the breakpoints alone.
+  virtual bool is_discrete() const { return false; }
 };
 
 /// An immutable basis, cheap to copy.
@@ -88,5 +102,28 @@ enum class Tails { constant, linear, quadratic, polynomial };
 
 /// Legendre polynomials up to a degree, orthonormal under the uniform measure on the interval.
 Basis legendre(Index degree, Interval interval = {}, Tails tails = Tails::polynomial);
+
+/// 1, cos t, sin t, cos 2t, ... with the interval as their period, orthonormal under the uniform
+/// measure on it.
+Basis fourier(Index harmonics, Interval period = {});
+
+/// Hermite polynomials up to a degree, orthonormal under a normal distribution.
+Basis hermite(Index degree, double mean = 0, double deviation = 1);
+
+/// The span of the B-splines on ascending knots, which include both ends once. Each repeat of an
+/// inner knot costs one continuous derivative there. The splines are recombined to be orthonormal
+/// under the uniform measure and ordered by roughness. They are constant beyond the ends.
+Basis b_splines(Index degree, std::vector<double> knots);
+/// The same on pieces of equal width.
+Basis b_splines(Index degree, Index pieces, Interval interval = {});
+
+/// All functions of a variable that takes these ascending values, with equal probabilities unless
+/// weights are given: orthonormal polynomials in the value's position. Any other number counts as
+/// the nearest value.
+Basis discrete(std::vector<double> values, std::vector<double> weights = {});
+
+/// Legendre polynomials of a histogram's distribution function, which are orthonormal under that
+/// histogram. They resolve a variable finely where it is often found. There is a weight per bin.
+Basis quantile_legendre(Index degree, std::vector<double> edges, std::vector<double> weights);
 
 }  // namespace treeten
