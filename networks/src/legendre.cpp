@@ -33,6 +33,7 @@ class Legendre final : public BasisFunctions {
 
   Index size() const override { return growth_.size(); }
   Interval domain() const override { return interval_; }
+  Vector weight(const VectorView& x) const override { return detail::uniform_weight(x, interval_); }
 
   void values(const VectorView& x, MatrixSlot out) const override {
     polynomials(x, out);
@@ -115,8 +116,7 @@ class Legendre final : public BasisFunctions {
 }  // namespace
 
 Basis legendre(Index degree, Interval interval, Tails tails) {
-  detail::require(degree >= 0 && degree <= max_legendre_degree,
-                  "the degree is {}; it must be from 0 to {}", degree, max_legendre_degree);
+  detail::require_degree(degree, max_legendre_degree);
   detail::require_interval(interval);
   return Basis(std::make_shared<Legendre>(degree, interval, tails));
 }

@@ -24,19 +24,25 @@ constexpr std::size_t max_npy_header_bytes = std::size_t{1} << 16;
 
 std::string core_member(Node node) { return fmt::format("node_{}.npy", node); }
 
-Json manifest_of(const TreeFunction& f) {
+Json manifest_of(const TreeFunction& f, ModelKind kind) {
   const Tree& tree = f.tree();
   Json variables = Json::array();
   for (Index i = 0; i < tree.variable_count(); ++i) {
     const BasisDescription basis = f.space().basis(i).functions().description();
+    for (const auto& [name, numbers] : basis.parameters) {
+      detail::require(
+          detail::to_vector(numbers).allFinite(),
+          "the parameter '{}' of the basis of '{}' is not finite, so it cannot be saved", name,
+          tree.names()[i]);
+    }
     variables.push_back({{"name", tree.names()[i]},
                          {"node", tree.homes()[i]},
                          {"basis", {{"family", basis.family}, {"parameters", basis.parameters}}}});
   }
-  return {{"format", model_format},           {"version", model_version},
-          {"nodes", tree.node_count()},       {"root", tree.root()},
-          {"bonds", tree.graph().edges()},    {"ranks", f.ranks()},
-          {"variables", std::move(variables)}};
+  return {{"format", model_format},  {"version", model_version},
+          {"kind", to_string(kind)}, {"nodes", tree.node_count()},
+          {"root", tree.root()},     {"bonds", tree.graph().edges()},
+          {"ranks", f.ranks()},      {"variables", std::move(variables)}};
 }
 
 Json parse_manifest(const std::string& text) {
@@ -55,7 +61,23 @@ Json parse_manifest(const std::string& text) {
   return manifest;
 }
 
-FunctionSpace space_of(const Json& manifest) {
+/// A manifest with no kind is that of a function.
+ModelKind kind_of(const Json& manifest) {
+  const std::string kind = manifest.value("kind", "function");
+  detail::require(kind == "function" || kind == "density",
+                  "it holds a '{:.40}', which is neither a function nor a density", kind);
+  return kind == "density" ? ModelKind::density : ModelKind::function;
+}
+
+Basis basis_of(const BasisDescription& description, const BasisLoaders& loaders) {
+  const auto own = loaders.find(description.family);
+  if (own != loaders.end()) return own->second(description);
+  if (auto basis = detail::built_in_basis(description)) return *basis;
+  throw InputError("the basis family '{}' is unknown; give load_model a loader for it",
+                   description.family);
+}
+
+FunctionSpace space_of(const Json& manifest, const BasisLoaders& loaders) {
   Names names;
   std::vector<Node> homes;
   std::vector<Basis> bases;
@@ -66,7 +88,7 @@ FunctionSpace space_of(const Json& manifest) {
     variable.at("basis").at("family").get_to(description.family);
     variable.at("basis").at("parameters").get_to(description.parameters);
     const bool repeats = !bases.empty() && bases.back().functions().description() == description;
-    bases.push_back(repeats ? bases.back() : detail::basis_from(description));
+    bases.push_back(repeats ? bases.back() : basis_of(description, loaders));
   }
   const auto nodes = manifest.at("nodes").get<Index>();
   detail::require(nodes <= Tree::max_nodes, "its {} nodes are past the limit of {}", nodes,
@@ -77,10 +99,10 @@ FunctionSpace space_of(const Json& manifest) {
       std::move(bases)};
 }
 
-TreeFunction parse_model(std::string_view bytes) {
+Model parse_model(std::string_view bytes, const BasisLoaders& loaders) {
   const detail::ZipReader archive(bytes);
   const Json manifest = parse_manifest(archive.read(manifest_member, max_manifest_bytes));
-  FunctionSpace space = space_of(manifest);
+  FunctionSpace space = space_of(manifest, loaders);
   const auto ranks = manifest.at("ranks").get<std::vector<Index>>();
   detail::require(std::ssize(ranks) == space.tree().graph().edge_count(),
                   "its manifest has {} ranks for {} bonds", ranks.size(),
@@ -94,15 +116,19 @@ TreeFunction parse_model(std::string_view bytes) {
                     core_member(node), fmt::join(core.shape(), ", "), fmt::join(shape, ", "));
     detail::require(core.entries().allFinite(), "{} holds NaN or infinity", core_member(node));
   }
-  return {std::move(space), std::move(cores)};
+  return {{std::move(space), std::move(cores)}, kind_of(manifest)};
 }
 
 }  // namespace
 
 void save(const TreeFunction& f, const std::filesystem::path& path) {
+  save(f, path, ModelKind::function);
+}
+
+void save(const TreeFunction& f, const std::filesystem::path& path, ModelKind kind) {
   std::vector<std::pair<std::string, std::string>> members;
   try {
-    members.emplace_back(manifest_member, manifest_of(f).dump(1));
+    members.emplace_back(manifest_member, manifest_of(f, kind).dump(1));
   } catch (const Json::type_error& error) {
     throw InputError("cannot save {}: names must be UTF-8 ({})", path.string(), error.what());
   }
@@ -116,10 +142,12 @@ void save(const TreeFunction& f, const std::filesystem::path& path) {
   detail::write_file_atomically(path, detail::to_zip(members));
 }
 
-TreeFunction load(const std::filesystem::path& path) {
+TreeFunction load(const std::filesystem::path& path) { return load_model(path).function; }
+
+Model load_model(const std::filesystem::path& path, const BasisLoaders& loaders) {
   const std::string bytes = detail::read_file(path);
   try {
-    return parse_model(bytes);
+    return parse_model(bytes, loaders);
   } catch (const InputError& error) {
     throw InputError("cannot load {}: {}", path.string(), error.what());
   } catch (const Json::exception& error) {

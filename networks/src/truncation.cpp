@@ -1,3 +1,5 @@
+#include "truncation.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <functional>
@@ -15,14 +17,8 @@ namespace {
 class CanonicalCores {
  public:
   CanonicalCores(const TreeFunction& f, Node centre)
-      : space_(&f.space()), centre_(centre), cores_(f.cores()) {
-    std::vector<Matrix> to_orthonormal;
-    for (const Basis& basis : space_->bases()) {
-      const Matrix whitener = detail::ordered_whitener(basis.gram());
-      to_orthonormal.emplace_back(basis.gram() * whitener);
-      from_orthonormal_.emplace_back(whitener.transpose());
-    }
-    detail::transform_variables(f.tree(), cores_, to_orthonormal);
+      : space_(&f.space()), centre_(centre), cores_(f.cores()), frame_(f.space()) {
+    frame_.enter(f.tree(), cores_);
     exponent_ = detail::orthogonalize_cores(f.tree(), cores_, centre);
   }
 
@@ -51,7 +47,7 @@ class CanonicalCores {
   /// The function times 2^(scale - exponent()).
   TreeFunction function(Index scale) const {
     std::vector<Array> cores = cores_;
-    detail::transform_variables(space_->tree(), cores, from_orthonormal_);
+    frame_.leave(space_->tree(), cores);
     detail::spread_exponent(cores, scale);
     return {*space_, std::move(cores)};
   }
@@ -60,11 +56,24 @@ class CanonicalCores {
   const FunctionSpace* space_;
   Node centre_;
   std::vector<Array> cores_;
-  std::vector<Matrix> from_orthonormal_;
+  detail::OrthonormalFrame frame_;
   Index exponent_ = 0;
 };
 
 }  // namespace
+
+detail::OrthonormalFrame::OrthonormalFrame(const FunctionSpace& space) {
+  for (const Basis& basis : space.bases()) {
+    const Matrix whitener = ordered_whitener(basis.gram());
+    to_orthonormal_.emplace_back(basis.gram() * whitener);
+    from_orthonormal_.emplace_back(whitener.transpose());
+  }
+}
+
+void detail::require_valid(const TruncationOptions& options) {
+  require(options.tolerance >= 0, "tolerance is {}; it must be 0 or more", options.tolerance);
+  require(options.max_rank >= 1, "max_rank is {}; it must be at least 1", options.max_rank);
+}
 
 double norm(const TreeFunction& f) {
   // Unlike the root of an inner product, this keeps its digits when f is a small difference.
@@ -84,9 +93,7 @@ Orthogonalized orthogonalize(const TreeFunction& f, Node centre) {
 }
 
 TreeFunction truncate(const TreeFunction& f, const TruncationOptions& options) {
-  detail::require(options.tolerance >= 0, "tolerance is {}; it must be 0 or more",
-                  options.tolerance);
-  detail::require(options.max_rank >= 1, "max_rank is {}; it must be at least 1", options.max_rank);
+  detail::require_valid(options);
   CanonicalCores canonical(f, f.tree().root());
   const double error_per_bond = options.tolerance * canonical.centre_norm() /
                                 std::sqrt(std::max<Index>(1, f.tree().graph().edge_count()));
