@@ -39,12 +39,14 @@ class MomentSketcher {
       sketch_bond(down.reversed());
       advance();
     }
-    std::vector<Matrix> variable_sketches;
-    for (const Basis& basis : space_.bases()) variable_sketches.push_back(basis.gram());
+    std::vector<Matrix> variable_inverses;
+    for (const Basis& basis : space_.bases()) {
+      variable_inverses.push_back(detail::inverse_of_sketch(basis.gram()));
+    }
     std::vector<Array> cores;
     for (Node node = 0; node < tree_.node_count(); ++node) {
       cores.push_back(
-          detail::solve_core(tree_, node, node_moments(node), variable_sketches, branches_));
+          detail::solve_core(tree_, node, node_moments(node), variable_inverses, branches_));
       advance();
     }
     return {space_, std::move(cores)};

@@ -87,7 +87,13 @@ class Interpolator {
       return points;
     }
     for (Index variable = 0; variable < points.cols(); ++variable) {
-      const Interval domain = space_.basis(variable).domain();
+      const BasisFunctions& basis = space_.basis(variable).functions();
+      if (basis.is_discrete()) {
+        const Vector values = basis.breakpoints();
+        for (double& x : points.col(variable)) x = values[random_.below(values.size())];
+        continue;
+      }
+      const Interval domain = basis.domain();
       points.col(variable) = random_.uniform_matrix(count, 1, domain.low, domain.high);
     }
     return points;
@@ -138,17 +144,28 @@ class Interpolator {
   }
 
   void choose_variable_nodes(const Matrix& candidates) {
+    // An inverse costs the cube of the basis's size. On quadrature nodes, one serves every round
+    // and every variable with that basis.
+    const bool on_quadrature = options_.typical_points.rows() == 0;
+    if (on_quadrature && !variable_nodes_.empty()) return;
     variable_nodes_.clear();
-    variable_sketches_.clear();
+    variable_inverses_.clear();
     for (Index variable = 0; variable < space_.variable_count(); ++variable) {
       const Basis& basis = space_.basis(variable);
-      Vector nodes = basis.functions().quadrature(2).nodes;
-      if (options_.typical_points.rows() > 0) {
+      if (on_quadrature && variable > 0 && basis == space_.basis(variable - 1)) {
+        variable_nodes_.push_back(variable_nodes_.back());
+        variable_inverses_.push_back(variable_inverses_.back());
+        continue;
+      }
+      Vector nodes;
+      if (on_quadrature) {
+        nodes = basis.functions().quadrature(2).nodes;
+      } else {
         const Vector column = candidates.col(variable);
         nodes = column(
             detail::spanning_rows(basis.values(column), basis.size() + options_.oversampling));
       }
-      variable_sketches_.push_back(basis.values(nodes));
+      variable_inverses_.push_back(detail::inverse_of_sketch(basis.values(nodes)));
       variable_nodes_.push_back(std::move(nodes));
     }
   }
@@ -166,7 +183,7 @@ class Interpolator {
     }
     for (const Arc& arc : tree_.graph().arcs_from(node))
       axes.push_back(branch_axis(arc.reversed()));
-    return detail::solve_core(tree_, node, sampler_.on_grid(axes), variable_sketches_, branches_);
+    return detail::solve_core(tree_, node, sampler_.on_grid(axes), variable_inverses_, branches_);
   }
 
   /// Goes from the leaves to the root. A parent is solved against the functions that its children
@@ -206,7 +223,7 @@ class Interpolator {
   /// Per arc, the points whose coordinates behind the arc are its functionals.
   std::vector<Matrix> pivots_;
   std::vector<Vector> variable_nodes_;
-  std::vector<Matrix> variable_sketches_;
+  std::vector<Matrix> variable_inverses_;
 };
 
 }  // namespace

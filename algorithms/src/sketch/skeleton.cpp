@@ -3,16 +3,13 @@
 #include "treeten/detail/linalg.hpp"
 
 namespace treeten::detail {
-namespace {
 
-/// The columns are scaled first, as they carry singular values of very different sizes.
-Matrix transposed_left_inverse(const Matrix& sketch) {
+// The columns are scaled first, as they carry singular values of very different sizes.
+Matrix inverse_of_sketch(const Matrix& sketch) {
   const Vector norms = sketch.colwise().stableNorm();
   const Vector scales = (norms.array() > 0).select(norms.cwiseInverse(), 0);
   return pseudo_inverse(sketch * scales.asDiagonal()).transpose() * scales.asDiagonal();
 }
-
-}  // namespace
 
 void fix_gauge(const Arc& arc, const Matrix& across,
                const std::function<Index(const Vector&)>& choose_rank, BranchSketches& branches) {
@@ -22,15 +19,14 @@ void fix_gauge(const Arc& arc, const Matrix& across,
   branches[arc.reversed().id()] = v.leftCols(rank) * values.head(rank).asDiagonal();
 }
 
-Array solve_core(const Tree& tree, Node node, Array sketch, const std::vector<Matrix>& variables,
-                 const BranchSketches& branches) {
+Array solve_core(const Tree& tree, Node node, Array sketch,
+                 const std::vector<Matrix>& variable_inverses, const BranchSketches& branches) {
   for (const Index variable : tree.variables_at(node)) {
-    sketch =
-        sketch.transformed(tree.axis_of(variable), transposed_left_inverse(variables[variable]));
+    sketch = sketch.transformed(tree.axis_of(variable), variable_inverses[variable]);
   }
   for (const Arc& arc : tree.graph().arcs_from(node)) {
-    sketch = sketch.transformed(tree.axis_of(arc),
-                                transposed_left_inverse(branches[arc.reversed().id()]));
+    sketch =
+        sketch.transformed(tree.axis_of(arc), inverse_of_sketch(branches[arc.reversed().id()]));
   }
   return sketch;
 }

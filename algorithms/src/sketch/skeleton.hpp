@@ -23,9 +23,12 @@ void fix_gauge(const Arc& arc, const Matrix& across,
                const std::function<Index(const Vector& singular_values)>& choose_rank,
                BranchSketches& branches);
 
+/// The transposed left inverse, which takes a sketch's functionals to its directions.
+Matrix inverse_of_sketch(const Matrix& sketch);
+
 /// Solves a core from its node's sketch B, which has an axis for each axis of the core.
-/// `variables` holds the sketch of each variable's basis.
-Array solve_core(const Tree& tree, Node node, Array sketch, const std::vector<Matrix>& variables,
-                 const BranchSketches& branches);
+/// `variable_inverses` holds the inverse of the sketch of each variable's basis.
+Array solve_core(const Tree& tree, Node node, Array sketch,
+                 const std::vector<Matrix>& variable_inverses, const BranchSketches& branches);
 
 }  // namespace treeten::detail
