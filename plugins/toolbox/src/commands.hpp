@@ -4,6 +4,9 @@
 
 namespace treeten::toolbox {
 
+void add_density_command(Registry& registry);
+void add_sample_command(Registry& registry);
+void add_info_command(Registry& registry);
 void add_plan_command(Registry& registry);
 
 }  // namespace treeten::toolbox

@@ -2,7 +2,12 @@
 
 namespace {
 
-void register_toolbox(treeten::Registry& registry) { treeten::toolbox::add_plan_command(registry); }
+void register_toolbox(treeten::Registry& registry) {
+  treeten::toolbox::add_density_command(registry);
+  treeten::toolbox::add_sample_command(registry);
+  treeten::toolbox::add_plan_command(registry);
+  treeten::toolbox::add_info_command(registry);
+}
 
 }  // namespace
 

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "treeten/density.hpp"
+
+namespace treeten {
+
+/// What is not given is chosen by the likelihood of held-out rows.
+struct DensityEstimationOptions {
+  /// It must have the columns' names, in their order. Without one, the best of a few guesses from
+  /// the dependence between the columns is used.
+  std::optional<Tree> tree;
+  /// How many local changes to the tree are tried, each at the cost of a fit.
+  Index tree_moves = 0;
+  /// Of the bases that are chosen for continuous columns.
+  std::optional<Index> degree;
+  /// Below this bound, each bond keeps the dependence that stands out from sampling noise.
+  std::optional<Index> max_rank;
+  /// By name, bounds that a column cannot pass. Either end may be infinite.
+  std::map<std::string, Interval> domains;
+  /// By name. Otherwise a column of few values gets a discrete basis, and any other gets
+  /// quantile_legendre on its own histogram.
+  std::map<std::string, Basis> bases;
+  std::uint64_t seed = default_seed;
+  ProgressCallback progress;
+};
+
+struct DensityEstimationSummary {
+  Index degree = 0;
+  /// How many settings were compared.
+  Index candidates = 0;
+  /// The mean logarithm of the density at held-out rows; there is none for fewer than 10 rows. It
+  /// is a little optimistic, since those rows chose the settings and are in the histograms.
+  std::optional<double> validation_log_likelihood;
+  /// The mean of Draws::negative_shares, taken at some of the rows.
+  double negative_share = 0;
+};
+
+struct DensityEstimation {
+  Density density;
+  DensityEstimationSummary summary;
+};
+
+/// Estimates the density of the rows, in any units, with sketch_density. There is a name per
+/// column.
+DensityEstimation estimate_density(const MatrixView& samples, const Names& names,
+                                   const DensityEstimationOptions& options = {});
+
+}  // namespace treeten

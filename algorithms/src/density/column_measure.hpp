@@ -1,0 +1,29 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "treeten/basis.hpp"
+#include "treeten/random.hpp"
+
+namespace treeten::detail {
+
+/// The distribution of one column alone. With it as the measure of the column's basis, the network
+/// has only the dependence left to describe, whatever the units, skew, bounds or modes.
+class ColumnMeasure {
+ public:
+  /// Equal values in a continuous column are spread over their rounding interval, in place, because
+  /// a smooth basis would chase the spikes.
+  ColumnMeasure(const std::string& name, VectorSlot column, Interval bounds, RandomStream random);
+
+  /// A discrete basis ignores the degree.
+  Basis basis(Index degree) const;
+
+ private:
+  /// The values of a discrete column, or the edges of a histogram.
+  std::vector<double> points_;
+  /// The number of rows per value or bin.
+  std::vector<double> counts_;
+};
+
+}  // namespace treeten::detail

@@ -1,0 +1,176 @@
+#include "conditionals.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "treeten/detail/panels.hpp"
+#include "treeten/detail/parallel.hpp"
+#include "treeten/message_cache.hpp"
+
+namespace treeten::detail {
+namespace {
+
+constexpr Index conditional_block_rows = 128;
+/// Progress is reported after this many blocks.
+constexpr Index blocks_per_report = 128;
+
+/// A conditional does not depend on the scale of a point's messages, and on a long chain the scale
+/// would leave a double's range.
+void normalize_points(Panels& message) {
+  for (Index panel = 0; panel < message.count(); ++panel) {
+    Lanes* entries = message[panel];
+    Lanes size = Lanes{} + std::numeric_limits<double>::min();
+    for (Index i = 0; i < message.width(); ++i) size += entries[i] < 0 ? -entries[i] : entries[i];
+    const Lanes factor = 1 / size;
+    for (Index i = 0; i < message.width(); ++i) entries[i] *= factor;
+  }
+}
+
+}  // namespace
+
+Conditionals::Conditionals(TreeFunction function, double floor)
+    : function_(std::move(function)), floor_(floor) {
+  const Tree& tree = function_.tree();
+  const auto visit = [&](Node node) {
+    order_.insert(order_.end(), tree.variables_at(node).begin(), tree.variables_at(node).end());
+  };
+  visit(tree.root());
+  for (const Arc& down : tree.graph().descent(tree.root())) visit(down.to);
+  for (const Basis& basis : function_.space().bases()) cells_.emplace_back(basis);
+}
+
+void Conditionals::walk(Index rows, const std::function<Matrix(const Step&)>& settle,
+                        Vector& negative_sums) const {
+  const Tree& tree = function_.tree();
+  std::vector<Panels> features(tree.variable_count());
+  for (const Index variable : order_) {
+    features[variable].assign(
+        function_.space().basis(variable).means().transpose().replicate(rows, 1));
+  }
+  std::vector<const Panels*> factors;
+  const auto contract = [&](Node node, Factors inbox, Index open_axis, Panels& out) {
+    factors.clear();
+    for (const Index variable : tree.variables_at(node)) factors.push_back(&features[variable]);
+    factors.insert(factors.end(), inbox.begin(), inbox.end());
+    contract_open(function_.cores()[node], factors, open_axis, (rows + lane_count - 1) / lane_count,
+                  out);
+    normalize_points(out);
+  };
+  MessageCache<Panels> messages(tree.graph(), [&](const Arc& arc, Factors inbox, Panels& out) {
+    contract(arc.from, inbox, tree.axis_of(arc), out);
+  });
+
+  Panels open;
+  Step step;
+  for (const Index variable : order_) {
+    const Node home = tree.homes()[variable];
+    contract(home, messages.inbox(home), tree.axis_of(variable), open);
+    step.variable = variable;
+    step.coefficients.resize(rows, open.width());
+    open.copy_to(step.coefficients);
+    negative_sums[variable] += repair(step);
+    features[variable].assign(settle(step));
+    messages.invalidate(home);
+  }
+}
+
+double Conditionals::repair(Step& step) const {
+  const Basis& basis = function_.space().basis(step.variable);
+  const Cells& cells = cells_[step.variable];
+  const Index rows = step.coefficients.rows();
+  // After a point in a negative lobe the total is negative too, and the ratio is still the
+  // conditional. Where there is no total at all, the variable follows its basis's measure.
+  const Vector totals = step.coefficients * basis.means();
+  for (Index row = 0; row < rows; ++row) {
+    if (std::abs(totals[row]) > std::numeric_limits<double>::epsilon()) {
+      step.coefficients.row(row) *= 1 / totals[row];
+    } else {
+      step.coefficients.row(row) = basis.one().transpose();
+    }
+  }
+  step.masses.noalias() = step.coefficients * cells.integrals();
+  step.added = Vector::Zero(rows);
+  Eigen::ArrayXd negative = Eigen::ArrayXd::Zero(rows);
+  for (Index cell = 0; cell < step.masses.cols(); ++cell) {
+    auto mass = step.masses.col(cell).array();
+    const double least = floor_ * cells.masses()[cell];
+    negative -= mass.min(0.0);
+    step.added.array() += (least - mass).max(0.0);
+    mass = mass.max(least);
+  }
+  return (negative / (1 + 2 * negative)).sum();
+}
+
+Vector Conditionals::draw(const Step& step, RandomStream& random) const {
+  const Index rows = step.masses.rows();
+  const Index last = step.masses.cols() - 1;
+  Matrix below = step.masses;
+  for (Index cell = 1; cell <= last; ++cell) below.col(cell) += below.col(cell - 1);
+  Vector points(rows);
+  for (Index row = 0; row < rows; ++row) {
+    const auto sums = below.row(row);
+    const Index cell =
+        std::lower_bound(sums.begin(), sums.end() - 1, random.uniform() * sums[last]) -
+        sums.begin();
+    points[row] = cells_[step.variable].quantile(cell, step.coefficients, row, random.uniform());
+  }
+  return points;
+}
+
+Draws Conditionals::sample(Index count, const SampleOptions& options) const {
+  const Index variables = function_.tree().variable_count();
+  const RandomStream streams = RandomStream(options.seed).fork("sampling");
+  Draws draws{Matrix(count, variables), Vector::Zero(variables)};
+  constexpr Index batch = blocks_per_report * conditional_block_rows;
+  for (Index first = 0; first < count; first += batch) {
+    const Index size = std::min(batch, count - first);
+    draws.negative_shares +=
+        sum_blocks(size, conditional_block_rows, variables,
+                   [&](Range rows, Vector& sums) {
+                     RandomStream random = streams.fork(first + rows.begin);
+                     const auto settle = [&](const Step& step) {
+                       auto column =
+                           draws.points.col(step.variable).segment(first + rows.begin, rows.size);
+                       column = draw(step, random);
+                       return function_.space().basis(step.variable).values(column);
+                     };
+                     walk(rows.size, settle, sums);
+                   }) /
+        count;
+    report(options.progress, static_cast<double>(first + size) / static_cast<double>(count),
+           "sampling");
+  }
+  return draws;
+}
+
+Conditionals::Scores Conditionals::score(const MatrixView& points) const {
+  Scores scores{Vector::Zero(points.rows())};
+  scores.negative_shares =
+      sum_blocks(points.rows(), conditional_block_rows, points.cols(),
+                 [&](Range rows, Vector& sums) {
+                   const auto settle = [&](const Step& step) {
+                     const Basis& basis = function_.space().basis(step.variable);
+                     const Vector column = points.col(step.variable).segment(rows.begin, rows.size);
+                     const Vector weights = basis.functions().weight(column);
+                     Matrix values = basis.values(column);
+                     const Vector relative = values.cwiseProduct(step.coefficients).rowwise().sum();
+                     for (Index row = 0; row < rows.size; ++row) {
+                       // Far outside the measure a basis may overflow, which must not turn the zero
+                       // into NaN.
+                       scores.log_densities[rows.begin + row] +=
+                           weights[row] > 0
+                               ? std::log(weights[row] * std::max(floor_, relative[row]) /
+                                          (1 + step.added[row]))
+                               : -HUGE_VAL;
+                       if (weights[row] <= 0) values.row(row) = basis.means().transpose();
+                     }
+                     return values;
+                   };
+                   walk(rows.size, settle, sums);
+                 }) /
+      std::max<Index>(1, points.rows());
+  return scores;
+}
+
+}  // namespace treeten::detail

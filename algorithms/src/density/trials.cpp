@@ -1,0 +1,128 @@
+#include "trials.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "conditionals.hpp"
+
+namespace treeten::detail {
+namespace {
+
+constexpr Index least_rows_to_validate = 10;
+/// A fifth of the rows is held out, and in turn further fifths until there are enough.
+constexpr Index density_folds = 5;
+constexpr Index enough_held_out = 1500;
+constexpr Index most_held_out = 4000;
+/// Higher than a Density's floor, so that a few rows in negative lobes do not decide everything.
+constexpr double validation_floor = 1e-2;
+/// The sketch stores its features at every row, and correlates all pairs of them.
+constexpr Index most_features = 768;
+constexpr Index most_feature_entries = Index{1} << 27;
+/// Ranks that are chosen keep every core this small; those that are given may go up to the limit.
+constexpr double comfortable_core_size = 0x1p17;
+constexpr double core_size_limit = 0x1p25;
+
+double largest_core(const FunctionSpace& space, Index rank) {
+  const std::vector<Index> ranks = space.feasible_ranks(rank);
+  double largest = 0;
+  for (Node node = 0; node < space.tree().node_count(); ++node) {
+    double size = 1;
+    for (const Index extent : space.core_shape(node, ranks)) size *= static_cast<double>(extent);
+    largest = std::max(largest, size);
+  }
+  return largest;
+}
+
+void require_support(const std::string& name, const Basis& basis, const VectorView& column) {
+  Index row = 0;
+  const double least = basis.functions().weight(column).minCoeff(&row);
+  require(least > 0, "row {} has {} for '{}', where the weight of its basis is zero", row + 1,
+          column[row], name);
+}
+
+}  // namespace
+
+bool DensityTrial::beats(const DensityTrial& other, double standard_errors) const {
+  if (scores.size() == 0 || other.scores.size() == 0) return scores.size() > 0;
+  const Eigen::ArrayXd gains = scores - other.scores;
+  const double error =
+      std::sqrt((gains - gains.mean()).square().sum()) / static_cast<double>(gains.size());
+  // Equal models differ by rounding.
+  return gains.mean() > standard_errors * error + 1e-9;
+}
+
+DensityTrials::DensityTrials(const MatrixView& samples, const Names& names,
+                             const DensityEstimationOptions& options)
+    : options_(options), measures_(names.size()) {
+  const RandomStream random = RandomStream(options.seed).fork("density");
+  rows_ = samples(random.fork("order").permutation(samples.rows()), Eigen::all);
+  for (Index variable = 0; variable < samples.cols(); ++variable) {
+    const std::string& name = names[variable];
+    const auto domain = options.domains.find(name);
+    const bool is_bounded = domain != options.domains.end();
+    if (options.bases.contains(name)) {
+      require(!is_bounded, "'{}' is given both a basis and a domain; give one", name);
+      require_support(name, options.bases.at(name), samples.col(variable));
+      continue;
+    }
+    measures_[variable].emplace(name, rows_.col(variable),
+                                is_bounded ? domain->second : Interval{-HUGE_VAL, HUGE_VAL},
+                                random.fork(variable));
+  }
+}
+
+bool DensityTrials::can_validate() const { return rows_.rows() >= least_rows_to_validate; }
+
+FunctionSpace DensityTrials::space(const Tree& tree, Index degree) {
+  std::vector<Basis>& bases = bases_by_degree_[degree];
+  for (std::size_t i = bases.size(); i < measures_.size(); ++i) {
+    const std::optional<ColumnMeasure>& measure = measures_[i];
+    bases.push_back(measure ? measure->basis(degree) : options_.bases.at(tree.names()[i]));
+  }
+  return {tree, bases};
+}
+
+TreeFunction DensityTrials::fit(const DensitySettings& settings, const MatrixView& training,
+                                const ProgressCallback& progress) {
+  const FunctionSpace chosen = space(settings.tree, settings.degree);
+  Index rank = settings.max_rank;
+  while (!options_.max_rank && rank > 1 && largest_core(chosen, rank) > comfortable_core_size)
+    --rank;
+  const double size = largest_core(chosen, rank);
+  require(size <= core_size_limit,
+          "at rank {} and degree {}, a core of this tree could have {:.3g} entries; lower them, or "
+          "use a tree with fewer bonds and variables per node",
+          rank, settings.degree, size);
+  const Index affordable =
+      std::min(most_features, most_feature_entries / training.rows()) / training.cols();
+  return sketch_density(
+      chosen, training,
+      {.max_rank = rank,
+       .sketch_degree = std::clamp<Index>(settings.degree, 1, std::max<Index>(2, affordable)),
+       .significance = settings.significance,
+       .progress = progress});
+}
+
+DensityTrial DensityTrials::run(const DensitySettings& settings, Index most_rows) {
+  ++count_;
+  const Index used = std::min(most_rows, rows_.rows());
+  const Index held = std::min(used / density_folds, most_held_out);
+  const Index folds = std::min(density_folds, (enough_held_out + held - 1) / held);
+  DensityTrial trial{settings, Vector(folds * held)};
+  Matrix training(used - held, rows_.cols());
+  for (Index first = 0; first < folds * held; first += held) {
+    training.topRows(first) = rows_.topRows(first);
+    training.bottomRows(used - held - first) = rows_.middleRows(first + held, used - held - first);
+    try {
+      const Conditionals fitted(fit(settings, training), validation_floor);
+      trial.scores.segment(first, held) = fitted.score(rows_.middleRows(first, held)).log_densities;
+      trial.rank = std::max(trial.rank, fitted.function().max_rank());
+    } catch (const ComputationError&) {
+      // Settings that the rows cannot support simply lose.
+      return {settings, {}, settings.max_rank};
+    }
+  }
+  return trial;
+}
+
+}  // namespace treeten::detail

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "treeten/density_estimation.hpp"
+#include "treeten/density_sketch.hpp"
+
+#include "column_measure.hpp"
+
+namespace treeten::detail {
+
+struct DensitySettings {
+  Tree tree;
+  Index degree = 0;
+  Index max_rank = 1;
+  double significance = DensityOptions().significance;
+};
+
+struct DensityTrial {
+  DensitySettings settings;
+  /// The log density at each held-out row; empty if the sketch failed.
+  Vector scores;
+  /// The largest rank that the sketch used.
+  Index rank = 0;
+
+  /// Whether the mean score exceeds the other's by this many standard errors of the difference.
+  bool beats(const DensityTrial& other, double standard_errors) const;
+};
+
+/// Fits densities to one table under various settings, and scores them on held-out rows.
+class DensityTrials {
+ public:
+  DensityTrials(const MatrixView& samples, const Names& names,
+                const DensityEstimationOptions& options);
+
+  /// The rows in random order, with ties spread.
+  const Matrix& rows() const { return rows_; }
+  bool can_validate() const;
+  Index count() const { return count_; }
+  FunctionSpace space(const Tree& tree, Index degree);
+
+  /// Uses only the first rows. Trials on equally many rows can be compared.
+  DensityTrial run(const DensitySettings& settings, Index most_rows);
+  TreeFunction fit(const DensitySettings& settings, const MatrixView& training,
+                   const ProgressCallback& progress = {});
+
+ private:
+  const DensityEstimationOptions& options_;
+  Matrix rows_;
+  /// None where a basis is given.
+  std::vector<std::optional<ColumnMeasure>> measures_;
+  std::map<Index, std::vector<Basis>> bases_by_degree_;
+  Index count_ = 0;
+};
+
+}  // namespace treeten::detail

@@ -1,0 +1,114 @@
+#include <algorithm>
+#include <ostream>
+
+#include <fmt/core.h>
+
+#include "treeten/density_estimation.hpp"
+#include "treeten/table.hpp"
+
+#include "commands.hpp"
+#include "named_values.hpp"
+
+namespace treeten::toolbox {
+namespace {
+
+constexpr Index default_density_moves = 100;
+constexpr double worrying_negative_share = 0.05;
+
+std::string density_report(const Table& table, const DensityEstimation& estimation) {
+  const auto& [density, summary] = estimation;
+  std::string text = fmt::format(
+      "rows            {}\ntree            {}\ndegree          {}\nlargest rank    {}\nparameters  "
+      "    {}\nnegative share  {:.2g}%\n",
+      table.values.rows(), density.tree().newick(), summary.degree, density.function().max_rank(),
+      density.function().parameter_count(), 100 * summary.negative_share);
+  if (summary.validation_log_likelihood) {
+    text += fmt::format("log-likelihood  {:.6g} per held-out row\n",
+                        *summary.validation_log_likelihood);
+  }
+  return text;
+}
+
+class DensityCommand final : public Command {
+ public:
+  std::vector<Parameter> parameters() override {
+    return {
+        {"SAMPLES", &samples_, "A table with a sample per row", Parameter::Presence::required},
+        {"-o,--output", &output_, "The model file to write (.npz)", Parameter::Presence::required},
+        {"--tree", &tree_,
+         "binary, train, tucker, lattice:8x8, learn, Newick text or a Newick file (default: a "
+         "guess from the dependence between columns)"},
+        {"--tree-moves", &tree_moves_,
+         fmt::format("Local changes of the tree to try (default {} with --tree learn, else 0)",
+                     default_density_moves)},
+        {"--rank", &rank_, "The largest rank (default: chosen on held-out rows)"},
+        {"--degree", &degree_, "The degree of the bases (default: chosen on held-out rows)"},
+        {"--domain", &domains_,
+         "Bounds of a column, as in share=0:1 or age=18:inf; may be repeated"}};
+  }
+
+  void run(const CommandContext& context) override {
+    detail::require(rank_.value_or(1) >= 1, "--rank is {}; it must be at least 1",
+                    rank_.value_or(1));
+    const Table table = read_table(samples_);
+    require_output_is_possible();
+    const DensityEstimation estimation =
+        estimate_density(table.values, table.columns, options(table, context));
+    save(estimation.density, output_);
+    context.out << density_report(table, estimation);
+    if (!estimation.summary.validation_log_likelihood) {
+      context.warn("there are too few rows to hold any out, so no dependence was looked for");
+    }
+    if (estimation.summary.negative_share > worrying_negative_share) {
+      context.warn(
+          "much of the network is negative and is cut off, so the density is rough; more rows, "
+          "another tree or a lower --rank may help");
+    }
+  }
+
+ private:
+  /// These faults would otherwise show only after the work is done.
+  void require_output_is_possible() const {
+    std::error_code ignored;
+    detail::require(!std::filesystem::equivalent(samples_, output_, ignored),
+                    "the output {} is the table of samples; choose another name", output_.string());
+    const std::filesystem::path folder = output_.parent_path();
+    detail::require(folder.empty() || std::filesystem::is_directory(folder, ignored),
+                    "cannot write {}: there is no folder {}", output_.string(), folder.string());
+  }
+
+  DensityEstimationOptions options(const Table& table, const CommandContext& context) const {
+    const bool learns = tree_ == "learn";
+    DensityEstimationOptions chosen{
+        .tree_moves = tree_moves_.value_or(learns ? default_density_moves : 0),
+        .degree = degree_,
+        .max_rank = rank_,
+        .seed = context.seed.value_or(default_seed),
+        .progress = context.progress};
+    if (tree_ && !learns) chosen.tree = Tree::from_shape(newick_or_shape(*tree_), table.columns);
+    for (const auto& [name, text] : named_values("--domain", domains_, table.columns)) {
+      const std::size_t colon = text.find(':');
+      detail::require(colon != std::string::npos, "--domain has '{}' for '{}'; write LOW:HIGH",
+                      text, name);
+      chosen.domains[name] = {option_number("--domain", text.substr(0, colon)),
+                              option_number("--domain", text.substr(colon + 1))};
+    }
+    return chosen;
+  }
+
+  std::filesystem::path samples_;
+  std::filesystem::path output_;
+  std::optional<std::string> tree_;
+  std::optional<Index> tree_moves_;
+  std::optional<Index> rank_;
+  std::optional<Index> degree_;
+  std::vector<std::string> domains_;
+};
+
+}  // namespace
+
+void add_density_command(Registry& registry) {
+  registry.add_command<DensityCommand>("density", "Estimate the density of a table's rows");
+}
+
+}  // namespace treeten::toolbox

@@ -1,0 +1,115 @@
+#include <algorithm>
+#include <ostream>
+
+#include <fmt/format.h>
+
+#include "treeten/algebra.hpp"
+#include "treeten/graphviz.hpp"
+#include "treeten/model_file.hpp"
+
+#include "commands.hpp"
+
+namespace treeten::toolbox {
+namespace {
+
+/// A side of a bond is shown by at most this many names.
+constexpr Index names_per_bond = 4;
+
+/// A file's names must not be able to steer the terminal.
+std::string without_controls(std::string text) {
+  std::ranges::replace_if(
+      text, [](unsigned char letter) { return letter < ' ' || letter == 0x7f; }, '?');
+  return text;
+}
+
+/// Rows of cells, with every column but the last padded to one width.
+std::string in_columns(const std::vector<Names>& rows) {
+  std::vector<std::size_t> widths(rows.front().size(), 0);
+  for (const Names& row : rows) {
+    for (std::size_t i = 0; i + 1 < row.size(); ++i)
+      widths[i] = std::max(widths[i], row[i].size() + 2);
+  }
+  std::string text;
+  for (const Names& row : rows) {
+    for (std::size_t i = 0; i < row.size(); ++i)
+      text += fmt::format("{:<{}}", without_controls(row[i]), widths[i]);
+    text += '\n';
+  }
+  return text;
+}
+
+std::string variable_table(const FunctionSpace& space) {
+  std::vector<Names> rows{{"variable", "node", "basis", "size", "domain"}};
+  for (Index variable = 0; variable < space.variable_count(); ++variable) {
+    const Basis& basis = space.basis(variable);
+    rows.push_back({space.tree().names()[variable], fmt::to_string(space.tree().homes()[variable]),
+                    basis.functions().description().family, fmt::to_string(basis.size()),
+                    fmt::format("[{:.6g}, {:.6g}]", basis.domain().low, basis.domain().high)});
+  }
+  return in_columns(rows);
+}
+
+/// The variables on the side of a bond that has fewer of them.
+std::string smaller_side(const Tree& tree, const Arc& arc) {
+  const std::vector<bool> behind = tree.variables_behind(arc);
+  const bool side = 2 * std::ranges::count(behind, true) <= tree.variable_count();
+  Names shown;
+  Index count = 0;
+  for (Index variable = 0; variable < tree.variable_count(); ++variable) {
+    if (behind[variable] == side && ++count <= names_per_bond)
+      shown.push_back(tree.names()[variable]);
+  }
+  if (count > names_per_bond) shown.push_back(fmt::format("and {} more", count - names_per_bond));
+  return count == 0 ? "nothing" : fmt::to_string(fmt::join(shown, " "));
+}
+
+std::string bond_table(const TreeFunction& f) {
+  const std::vector<Index> ranks = f.ranks();
+  const std::vector<Vector> spectra = singular_values(f);
+  std::vector<Names> rows{{"bond", "cuts off", "rank", "singular values / norm"}};
+  for (const Arc& down : f.tree().graph().descent(f.tree().root())) {
+    const Vector& values = spectra[down.edge];
+    rows.push_back(
+        {fmt::format("{}-{}", down.from, down.to), smaller_side(f.tree(), down.reversed()),
+         fmt::to_string(ranks[down.edge]),
+         fmt::format("{:.3g}", fmt::join(values.data(), values.data() + values.size(), " "))});
+  }
+  return in_columns(rows);
+}
+
+class InfoCommand final : public Command {
+ public:
+  std::vector<Parameter> parameters() override {
+    return {{"MODEL", &model_, "A model file (.npz)", Parameter::Presence::required},
+            {"--dot", &dot_, "Print the network for Graphviz"}};
+  }
+
+  void run(const CommandContext& context) override {
+    const auto [f, kind] = load_model(model_);
+    if (dot_) {
+      context.out << to_dot(f);
+      return;
+    }
+    context.out << in_columns({{"kind", std::string(to_string(kind))},
+                               {"tree", f.tree().newick()},
+                               {"nodes", fmt::to_string(f.tree().node_count())},
+                               {"largest rank", fmt::to_string(f.max_rank())},
+                               {"parameters", fmt::to_string(f.parameter_count())}})
+                << '\n'
+                << variable_table(f.space());
+    if (f.tree().node_count() > 1) context.out << '\n' << bond_table(f);
+  }
+
+ private:
+  std::filesystem::path model_;
+  bool dot_ = false;
+};
+
+}  // namespace
+
+void add_info_command(Registry& registry) {
+  registry.add_command<InfoCommand>("info",
+                                    "Show a model's tree, bases, ranks and singular values");
+}
+
+}  // namespace treeten::toolbox
