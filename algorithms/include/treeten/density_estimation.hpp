@@ -4,10 +4,23 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "treeten/density.hpp"
 
 namespace treeten {
+
+enum class DensityMethod {
+  /// sketch_density: one pass over the moments, in any bases. It may have negative lobes.
+  sketch,
+  /// Hidden states on the bonds, which start from the sketch's variates and are fitted by
+  /// likelihood. It has no negative lobes, and needs discrete or quantile_legendre bases.
+  mixture,
+};
+
+constexpr std::string_view to_string(DensityMethod method) {
+  return method == DensityMethod::sketch ? "sketch" : "mixture";
+}
 
 /// What is not given is chosen by the likelihood of held-out rows.
 struct DensityEstimationOptions {
@@ -16,9 +29,9 @@ struct DensityEstimationOptions {
   std::optional<Tree> tree;
   /// How many local changes to the tree are tried, each at the cost of a fit.
   Index tree_moves = 0;
+  std::optional<DensityMethod> method;
   /// Of the bases that are chosen for continuous columns.
   std::optional<Index> degree;
-  /// Below this bound, each bond keeps the dependence that stands out from sampling noise.
   std::optional<Index> max_rank;
   /// By name, bounds that a column cannot pass. Either end may be infinite.
   std::map<std::string, Interval> domains;
@@ -30,6 +43,7 @@ struct DensityEstimationOptions {
 };
 
 struct DensityEstimationSummary {
+  DensityMethod method = DensityMethod::sketch;
   Index degree = 0;
   /// How many settings were compared.
   Index candidates = 0;
@@ -45,7 +59,7 @@ struct DensityEstimation {
   DensityEstimationSummary summary;
 };
 
-/// Estimates the density of the rows, in any units, with sketch_density. There is a name per
+/// Estimates the density of the rows, in any units. There is a name per
 /// column.
 DensityEstimation estimate_density(const MatrixView& samples, const Names& names,
                                    const DensityEstimationOptions& options = {});

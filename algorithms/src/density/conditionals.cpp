@@ -4,28 +4,15 @@
 #include <cmath>
 #include <limits>
 
-#include "treeten/detail/panels.hpp"
 #include "treeten/detail/parallel.hpp"
-#include "treeten/message_cache.hpp"
+
+#include "block_messages.hpp"
 
 namespace treeten::detail {
 namespace {
 
-constexpr Index conditional_block_rows = 128;
 /// Progress is reported after this many blocks.
 constexpr Index blocks_per_report = 128;
-
-/// A conditional does not depend on the scale of a point's messages, and on a long chain the scale
-/// would leave a double's range.
-void normalize_points(Panels& message) {
-  for (Index panel = 0; panel < message.count(); ++panel) {
-    Lanes* entries = message[panel];
-    Lanes size = Lanes{} + std::numeric_limits<double>::min();
-    for (Index i = 0; i < message.width(); ++i) size += entries[i] < 0 ? -entries[i] : entries[i];
-    const Lanes factor = 1 / size;
-    for (Index i = 0; i < message.width(); ++i) entries[i] *= factor;
-  }
-}
 
 }  // namespace
 
@@ -42,36 +29,18 @@ Conditionals::Conditionals(TreeFunction function, double floor)
 
 void Conditionals::walk(Index rows, const std::function<Matrix(const Step&)>& settle,
                         Vector& negative_sums) const {
-  const Tree& tree = function_.tree();
-  std::vector<Panels> features(tree.variable_count());
+  const FunctionSpace& space = function_.space();
+  BlockMessages messages(space.tree(), function_.cores());
   for (const Index variable : order_) {
-    features[variable].assign(
-        function_.space().basis(variable).means().transpose().replicate(rows, 1));
+    messages.show(variable, space.basis(variable).means().transpose().replicate(rows, 1));
   }
-  std::vector<const Panels*> factors;
-  const auto contract = [&](Node node, Factors inbox, Index open_axis, Panels& out) {
-    factors.clear();
-    for (const Index variable : tree.variables_at(node)) factors.push_back(&features[variable]);
-    factors.insert(factors.end(), inbox.begin(), inbox.end());
-    contract_open(function_.cores()[node], factors, open_axis, (rows + lane_count - 1) / lane_count,
-                  out);
-    normalize_points(out);
-  };
-  MessageCache<Panels> messages(tree.graph(), [&](const Arc& arc, Factors inbox, Panels& out) {
-    contract(arc.from, inbox, tree.axis_of(arc), out);
-  });
-
-  Panels open;
   Step step;
   for (const Index variable : order_) {
-    const Node home = tree.homes()[variable];
-    contract(home, messages.inbox(home), tree.axis_of(variable), open);
     step.variable = variable;
-    step.coefficients.resize(rows, open.width());
-    open.copy_to(step.coefficients);
+    step.coefficients.resize(rows, space.basis(variable).size());
+    messages.open_variable(variable, step.coefficients);
     negative_sums[variable] += repair(step);
-    features[variable].assign(settle(step));
-    messages.invalidate(home);
+    messages.show(variable, settle(step));
   }
 }
 
@@ -122,11 +91,11 @@ Draws Conditionals::sample(Index count, const SampleOptions& options) const {
   const Index variables = function_.tree().variable_count();
   const RandomStream streams = RandomStream(options.seed).fork("sampling");
   Draws draws{Matrix(count, variables), Vector::Zero(variables)};
-  constexpr Index batch = blocks_per_report * conditional_block_rows;
+  constexpr Index batch = blocks_per_report * BlockMessages::block_rows;
   for (Index first = 0; first < count; first += batch) {
     const Index size = std::min(batch, count - first);
     draws.negative_shares +=
-        sum_blocks(size, conditional_block_rows, variables,
+        sum_blocks(size, BlockMessages::block_rows, variables,
                    [&](Range rows, Vector& sums) {
                      RandomStream random = streams.fork(first + rows.begin);
                      const auto settle = [&](const Step& step) {
@@ -147,7 +116,7 @@ Draws Conditionals::sample(Index count, const SampleOptions& options) const {
 Conditionals::Scores Conditionals::score(const MatrixView& points) const {
   Scores scores{Vector::Zero(points.rows())};
   scores.negative_shares =
-      sum_blocks(points.rows(), conditional_block_rows, points.cols(),
+      sum_blocks(points.rows(), BlockMessages::block_rows, points.cols(),
                  [&](Range rows, Vector& sums) {
                    const auto settle = [&](const Step& step) {
                      const Basis& basis = function_.space().basis(step.variable);

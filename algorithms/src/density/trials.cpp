@@ -3,23 +3,27 @@
 #include <algorithm>
 #include <cmath>
 
+#include "bumps.hpp"
 #include "conditionals.hpp"
+#include "mixture.hpp"
 
 namespace treeten::detail {
 namespace {
 
 constexpr Index least_rows_to_validate = 10;
-/// A fifth of the rows is held out, and in turn further fifths until there are enough.
+/// A fifth of the rows is held out, and in turn further fifths until enough cells are.
 constexpr Index density_folds = 5;
-constexpr Index enough_held_out = 1500;
+constexpr Index enough_held_out = 4000;
 constexpr Index most_held_out = 4000;
 /// Higher than a Density's floor, so that a few rows in negative lobes do not decide everything.
-constexpr double validation_floor = 1e-2;
+constexpr double validation_floor = 1e-3;
+/// The mixture's start looks at one more function of each variable per this many rows, from 2 to 4.
+constexpr Index rows_per_start_feature = 300;
 /// The sketch stores its features at every row, and correlates all pairs of them.
 constexpr Index most_features = 768;
 constexpr Index most_feature_entries = Index{1} << 27;
 /// Ranks that are chosen keep every core this small; those that are given may go up to the limit.
-constexpr double comfortable_core_size = 0x1p17;
+constexpr double comfortable_core_size = 0x1p14;
 constexpr double core_size_limit = 0x1p25;
 
 double largest_core(const FunctionSpace& space, Index rank) {
@@ -42,13 +46,13 @@ void require_support(const std::string& name, const Basis& basis, const VectorVi
 
 }  // namespace
 
-bool DensityTrial::beats(const DensityTrial& other, double standard_errors) const {
+bool DensityTrial::beats(const DensityTrial& other, double standard_errors, double margin) const {
   if (scores.size() == 0 || other.scores.size() == 0) return scores.size() > 0;
   const Eigen::ArrayXd gains = scores - other.scores;
   const double error =
       std::sqrt((gains - gains.mean()).square().sum()) / static_cast<double>(gains.size());
   // Equal models differ by rounding.
-  return gains.mean() > standard_errors * error + 1e-9;
+  return gains.mean() > std::max(standard_errors * error, margin) + 1e-9;
 }
 
 DensityTrials::DensityTrials(const MatrixView& samples, const Names& names,
@@ -73,6 +77,12 @@ DensityTrials::DensityTrials(const MatrixView& samples, const Names& names,
 
 bool DensityTrials::can_validate() const { return rows_.rows() >= least_rows_to_validate; }
 
+bool DensityTrials::can_mix() const {
+  return options_.degree.value_or(0) <= Bumps::max_degree &&
+         std::ranges::all_of(options_.bases,
+                             [](const auto& named) { return Bumps::exist_for(named.second); });
+}
+
 FunctionSpace DensityTrials::space(const Tree& tree, Index degree) {
   std::vector<Basis>& bases = bases_by_degree_[degree];
   for (std::size_t i = bases.size(); i < measures_.size(); ++i) {
@@ -93,21 +103,28 @@ TreeFunction DensityTrials::fit(const DensitySettings& settings, const MatrixVie
           "at rank {} and degree {}, a core of this tree could have {:.3g} entries; lower them, or "
           "use a tree with fewer bonds and variables per node",
           rank, settings.degree, size);
-  const Index affordable =
-      std::min(most_features, most_feature_entries / training.rows()) / training.cols();
-  return sketch_density(
-      chosen, training,
-      {.max_rank = rank,
-       .sketch_degree = std::clamp<Index>(settings.degree, 1, std::max<Index>(2, affordable)),
-       .significance = settings.significance,
-       .progress = progress});
+  const Index affordable = std::max<Index>(
+      2, std::min(most_features, most_feature_entries / training.rows()) / training.cols());
+  if (settings.method == DensityMethod::mixture) {
+    const Index supported = std::clamp<Index>(training.rows() / rows_per_start_feature, 2, 4);
+    return fit_mixture(chosen, training,
+                       {.max_rank = rank,
+                        .sketch_degree = std::min(supported, affordable),
+                        .random = RandomStream(options_.seed).fork("mixture"),
+                        .progress = progress});
+  }
+  return sketch_density(chosen, training,
+                        {.max_rank = rank,
+                         .sketch_degree = std::clamp<Index>(settings.degree, 1, affordable),
+                         .significance = settings.significance,
+                         .progress = progress});
 }
 
 DensityTrial DensityTrials::run(const DensitySettings& settings, Index most_rows) {
   ++count_;
   const Index used = std::min(most_rows, rows_.rows());
   const Index held = std::min(used / density_folds, most_held_out);
-  const Index folds = std::min(density_folds, (enough_held_out + held - 1) / held);
+  const Index folds = std::min(density_folds, 1 + enough_held_out / (held * rows_.cols()));
   DensityTrial trial{settings, Vector(folds * held)};
   Matrix training(used - held, rows_.cols());
   for (Index first = 0; first < folds * held; first += held) {
@@ -115,7 +132,9 @@ DensityTrial DensityTrials::run(const DensitySettings& settings, Index most_rows
     training.bottomRows(used - held - first) = rows_.middleRows(first + held, used - held - first);
     try {
       const Conditionals fitted(fit(settings, training), validation_floor);
-      trial.scores.segment(first, held) = fitted.score(rows_.middleRows(first, held)).log_densities;
+      const auto [log_densities, negative_shares] = fitted.score(rows_.middleRows(first, held));
+      trial.scores.segment(first, held) = log_densities;
+      trial.negative_share += negative_shares.mean() / static_cast<double>(folds);
       trial.rank = std::max(trial.rank, fitted.function().max_rank());
     } catch (const ComputationError&) {
       // Settings that the rows cannot support simply lose.

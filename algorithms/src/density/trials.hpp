@@ -13,6 +13,7 @@ namespace treeten::detail {
 
 struct DensitySettings {
   Tree tree;
+  DensityMethod method = DensityMethod::sketch;
   Index degree = 0;
   Index max_rank = 1;
   double significance = DensityOptions().significance;
@@ -20,13 +21,16 @@ struct DensitySettings {
 
 struct DensityTrial {
   DensitySettings settings;
-  /// The log density at each held-out row; empty if the sketch failed.
+  /// The log density at each held-out row; empty if the fit failed.
   Vector scores;
-  /// The largest rank that the sketch used.
+  /// The largest rank that the fit used.
   Index rank = 0;
+  /// The mean of Draws::negative_shares at the held-out rows.
+  double negative_share = 0;
 
-  /// Whether the mean score exceeds the other's by this many standard errors of the difference.
-  bool beats(const DensityTrial& other, double standard_errors) const;
+  /// Whether the mean score exceeds the other's by this many standard errors of the difference, and
+  /// by the margin.
+  bool beats(const DensityTrial& other, double standard_errors, double margin) const;
 };
 
 /// Fits densities to one table under various settings, and scores them on held-out rows.
@@ -38,6 +42,8 @@ class DensityTrials {
   /// The rows in random order, with ties spread.
   const Matrix& rows() const { return rows_; }
   bool can_validate() const;
+  /// Whether the bases and the degree that are given allow DensityMethod::mixture.
+  bool can_mix() const;
   Index count() const { return count_; }
   FunctionSpace space(const Tree& tree, Index degree);
 

@@ -94,28 +94,36 @@ Matrix SketchFunctions::at(const SampleFeatures& features, Index first_row, Inde
   return plain * mixing_;
 }
 
-std::array<SketchFunctions, 2> sketch_functions_across(const SampleFeatures& features,
-                                                       const std::vector<bool>& behind,
-                                                       Index count) {
+CanonicalVariates canonical_variates(const SampleFeatures& features,
+                                     const std::vector<bool>& behind, Index count) {
   std::array<std::vector<Index>, 2> all;
   for (Index feature = 0; feature < std::ssize(features.variable_of); ++feature) {
     all[behind[features.variable_of[feature]] ? 0 : 1].push_back(feature);
   }
-  const SketchFunctions constant({}, {});
-  if (all[0].empty() || all[1].empty()) return {constant, constant};
+  if (all[0].empty() || all[1].empty()) return {};
 
   const std::vector<Index> first = dependent_features(features, all[0], all[1]);
   const std::vector<Index> second = dependent_features(features, all[1], all[0]);
   const Matrix first_white = whitener(features.covariance(first, first), 1e-9);
   const Matrix second_white = whitener(features.covariance(second, second), 1e-9);
-  if (first_white.cols() == 0 || second_white.cols() == 0) return {constant, constant};
+  if (first_white.cols() == 0 || second_white.cols() == 0) return {};
 
   const Matrix across = features.covariance(first, second);
   const auto [u, correlations, v] = svd(first_white.transpose() * across * second_white);
   const double noise = noise_level(features.values.rows(), u.rows(), v.rows());
   const Index kept = std::clamp<Index>((correlations.array() > noise).count(), 1, count);
-  return {SketchFunctions(first, first_white * u.leftCols(kept)),
-          SketchFunctions(second, second_white * v.leftCols(kept))};
+  return {{first, second},
+          {first_white * u.leftCols(kept), second_white * v.leftCols(kept)},
+          correlations.head(kept),
+          correlations[0] > noise};
+}
+
+std::array<SketchFunctions, 2> sketch_functions_across(const SampleFeatures& features,
+                                                       const std::vector<bool>& behind,
+                                                       Index count) {
+  const CanonicalVariates variates = canonical_variates(features, behind, count);
+  return {SketchFunctions(variates.features[0], variates.combinations[0]),
+          SketchFunctions(variates.features[1], variates.combinations[1])};
 }
 
 double noise_level(Index samples, Index first_size, Index second_size) {

@@ -35,6 +35,17 @@ class SketchFunctions {
   Matrix mixing_;
 };
 
+/// The combinations of the features behind a cut and of those ahead of it that correlate most.
+struct CanonicalVariates {
+  std::array<std::vector<Index>, 2> features;
+  std::array<Matrix, 2> combinations;
+  Vector correlations;
+  /// Whether the first correlation exceeds sampling noise. The others are kept only if they do.
+  bool are_dependent = false;
+};
+CanonicalVariates canonical_variates(const SampleFeatures& features,
+                                     const std::vector<bool>& behind, Index count);
+
 /// The sketch functions behind and ahead of a cut. Their combinations are the canonical variates of
 /// the two sides, so they follow the dependence wherever it lies.
 std::array<SketchFunctions, 2> sketch_functions_across(const SampleFeatures& features,

@@ -18,10 +18,12 @@ constexpr double worrying_negative_share = 0.05;
 std::string density_report(const Table& table, const DensityEstimation& estimation) {
   const auto& [density, summary] = estimation;
   std::string text = fmt::format(
-      "rows            {}\ntree            {}\ndegree          {}\nlargest rank    {}\nparameters  "
+      "rows            {}\ntree            {}\nmethod          {}\ndegree          {}\nlargest "
+      "rank    {}\nparameters  "
       "    {}\nnegative share  {:.2g}%\n",
-      table.values.rows(), density.tree().newick(), summary.degree, density.function().max_rank(),
-      density.function().parameter_count(), 100 * summary.negative_share);
+      table.values.rows(), density.tree().newick(), to_string(summary.method), summary.degree,
+      density.function().max_rank(), density.function().parameter_count(),
+      100 * summary.negative_share);
   if (summary.validation_log_likelihood) {
     text += fmt::format("log-likelihood  {:.6g} per held-out row\n",
                         *summary.validation_log_likelihood);
@@ -41,6 +43,7 @@ class DensityCommand final : public Command {
         {"--tree-moves", &tree_moves_,
          fmt::format("Local changes of the tree to try (default {} with --tree learn, else 0)",
                      default_density_moves)},
+        {"--method", &method_, "sketch or mixture (default: chosen on held-out rows)"},
         {"--rank", &rank_, "The largest rank (default: chosen on held-out rows)"},
         {"--degree", &degree_, "The degree of the bases (default: chosen on held-out rows)"},
         {"--domain", &domains_,
@@ -85,6 +88,11 @@ class DensityCommand final : public Command {
         .max_rank = rank_,
         .seed = context.seed.value_or(default_seed),
         .progress = context.progress};
+    if (method_) {
+      detail::require(method_ == "sketch" || method_ == "mixture",
+                      "--method is '{}'; it must be sketch or mixture", *method_);
+      chosen.method = method_ == "sketch" ? DensityMethod::sketch : DensityMethod::mixture;
+    }
     if (tree_ && !learns) chosen.tree = Tree::from_shape(newick_or_shape(*tree_), table.columns);
     for (const auto& [name, text] : named_values("--domain", domains_, table.columns)) {
       const std::size_t colon = text.find(':');
@@ -100,6 +108,7 @@ class DensityCommand final : public Command {
   std::filesystem::path output_;
   std::optional<std::string> tree_;
   std::optional<Index> tree_moves_;
+  std::optional<std::string> method_;
   std::optional<Index> rank_;
   std::optional<Index> degree_;
   std::vector<std::string> domains_;

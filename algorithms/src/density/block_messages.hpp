@@ -1,0 +1,43 @@
+#pragma once
+
+#include <vector>
+
+#include "treeten/detail/panels.hpp"
+#include "treeten/message_cache.hpp"
+#include "treeten/tree.hpp"
+
+namespace treeten::detail {
+
+/// The messages of a network at a block of points, each known only up to a factor per point. Ratios
+/// such as conditionals do not need the factor, which on a long chain would leave a double's range.
+class BlockMessages {
+ public:
+  static constexpr Index block_rows = 128;
+
+  /// Both arguments must outlive this object.
+  BlockMessages(const Tree& tree, const std::vector<Array>& cores);
+  BlockMessages(const BlockMessages&) = delete;
+  BlockMessages& operator=(const BlockMessages&) = delete;
+
+  /// Sets what meets a variable's axis, with a row per point. All variables need the same rows.
+  void show(Index variable, const MatrixView& values);
+
+  Index panel_count() const { return panel_count_; }
+  /// What meets each axis of a node's core. The result holds until the next call.
+  Factors factors(Node node) { return gather(node, cache_.inbox(node)); }
+  /// Per point, the coefficients of the function of this variable alone.
+  void open_variable(Index variable, MatrixSlot out);
+
+ private:
+  Factors gather(Node node, Factors inbox);
+
+  const Tree* tree_;
+  const std::vector<Array>* cores_;
+  MessageCache<Panels> cache_;
+  std::vector<Panels> shown_;
+  std::vector<const Panels*> factors_;
+  Panels open_;
+  Index panel_count_ = 0;
+};
+
+}  // namespace treeten::detail

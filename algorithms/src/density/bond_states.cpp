@@ -1,0 +1,79 @@
+#include "bond_states.hpp"
+
+#include <cmath>
+
+#include "treeten/detail/parallel.hpp"
+
+#include "../sketch/sketch_functions.hpp"
+
+namespace treeten::detail {
+namespace {
+
+constexpr Index clustered_variates = 8;
+constexpr int clustering_rounds = 10;
+
+/// Each further centre is a point drawn by its squared distance from the centres so far.
+Matrix spread_centres(const Matrix& points, Index count, RandomStream& random) {
+  Matrix centres(count, points.cols());
+  Vector distances = Vector::Ones(points.rows());
+  for (Index centre = 0; centre < count; ++centre) {
+    Index row = 0;
+    double rest = random.uniform() * distances.sum();
+    for (; row + 1 < points.rows() && rest > distances[row]; ++row) rest -= distances[row];
+    centres.row(centre) = points.row(row);
+    const Vector from_this = (points.rowwise() - points.row(row)).rowwise().squaredNorm();
+    distances = centre == 0 ? from_this : distances.cwiseMin(from_this);
+  }
+  return centres;
+}
+
+/// Lloyd's k-means.
+BondStates clustered(const Matrix& points, Index count, RandomStream random) {
+  Matrix centres = spread_centres(points, count, random);
+  BondStates states{count, std::vector<Index>(points.rows())};
+  for (int round = 0; round < clustering_rounds; ++round) {
+    Matrix closeness = centres * points.transpose();
+    closeness.colwise() -= Vector(centres.rowwise().squaredNorm() / 2);
+    Matrix sums = Matrix::Zero(count, points.cols());
+    Vector members = Vector::Zero(count);
+    for (Index row = 0; row < points.rows(); ++row) {
+      Index& state = states.of_row[row];
+      closeness.col(row).maxCoeff(&state);
+      sums.row(state) += points.row(row);
+      ++members[state];
+    }
+    for (Index state = 0; state < count; ++state) {
+      if (members[state] > 0) centres.row(state) = sums.row(state) / members[state];
+    }
+  }
+  return states;
+}
+
+}  // namespace
+
+std::vector<BondStates> guess_bond_states(const FunctionSpace& space, const MatrixView& samples,
+                                          Index max_rank, Index sketch_degree,
+                                          const RandomStream& random) {
+  const Tree& tree = space.tree();
+  const SampleFeatures features(space, samples, sketch_degree);
+  const std::vector<Index> ranks = space.feasible_ranks(max_rank);
+  const std::vector<Arc> descent = tree.graph().descent(tree.root());
+  std::vector<BondStates> states(descent.size(), {1, std::vector<Index>(samples.rows(), 0)});
+  for_blocks(std::ssize(descent), 1, [&](Range one) {
+    const Arc& arc = descent[one.begin];
+    const CanonicalVariates variates =
+        canonical_variates(features, tree.variables_behind(arc), clustered_variates);
+    if (!variates.are_dependent) return;
+    Matrix points = Matrix::Zero(samples.rows(), variates.correlations.size());
+    for (const int side : {0, 1}) {
+      const Matrix gathered = features.values(Eigen::all, variates.features[side]);
+      points.noalias() += gathered * variates.combinations[side];
+    }
+    // The states are spent on the directions that carry the most dependence.
+    points *= variates.correlations.cwiseAbs2().asDiagonal();
+    states[arc.edge] = clustered(points, ranks[arc.edge], random.fork(arc.edge));
+  });
+  return states;
+}
+
+}  // namespace treeten::detail
