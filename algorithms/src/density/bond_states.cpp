@@ -1,6 +1,6 @@
 #include "bond_states.hpp"
 
-#include <cmath>
+#include <algorithm>
 
 #include "treeten/detail/parallel.hpp"
 
@@ -11,6 +11,10 @@ namespace {
 
 constexpr Index clustered_variates = 8;
 constexpr int clustering_rounds = 10;
+/// With more features than the rows can bear, every variate is noise.
+constexpr Index rows_per_clustered_feature = 40;
+constexpr Index least_clustered_features = 3;
+constexpr Index most_clustered_features = 32;
 
 /// Each further centre is a point drawn by its squared distance from the centres so far.
 Matrix spread_centres(const Matrix& points, Index count, RandomStream& random) {
@@ -59,10 +63,12 @@ std::vector<BondStates> guess_bond_states(const FunctionSpace& space, const Matr
   const std::vector<Index> ranks = space.feasible_ranks(max_rank);
   const std::vector<Arc> descent = tree.graph().descent(tree.root());
   std::vector<BondStates> states(descent.size(), {1, std::vector<Index>(samples.rows(), 0)});
+  const Index per_side = std::clamp(samples.rows() / rows_per_clustered_feature,
+                                    least_clustered_features, most_clustered_features);
   for_blocks(std::ssize(descent), 1, [&](Range one) {
     const Arc& arc = descent[one.begin];
     const CanonicalVariates variates =
-        canonical_variates(features, tree.variables_behind(arc), clustered_variates);
+        canonical_variates(features, tree.variables_behind(arc), clustered_variates, per_side);
     if (!variates.are_dependent) return;
     Matrix points = Matrix::Zero(samples.rows(), variates.correlations.size());
     for (const int side : {0, 1}) {

@@ -30,7 +30,7 @@ struct Mass {
 TreeFunction with_mass_one(const TreeFunction& f) {
   const Mass mass(f);
   detail::require(mass.is_positive(),
-                  "the function has mean {}; that of a density must be positive", mass.value());
+                  "the function has mean {:.6g}; that of a density must be positive", mass.value());
   // A density that is loaded keeps the bits that it was saved with.
   if (std::abs(mass.value() - 1) < 1e-11) return f;
   return detail::unscaled({1 / mass.mantissa * f, -mass.exponent});

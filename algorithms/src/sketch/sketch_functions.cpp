@@ -21,7 +21,7 @@ constexpr double feature_significance = 4;
 /// The features of one side that correlate most with the other.
 std::vector<Index> dependent_features(const SampleFeatures& features,
                                       const std::vector<Index>& side,
-                                      const std::vector<Index>& other) {
+                                      const std::vector<Index>& other, Index most) {
   const double least = feature_significance / std::sqrt(features.values.rows());
   std::vector<std::pair<double, Index>> ranked;
   for (const Index feature : side) {
@@ -35,7 +35,7 @@ std::vector<Index> dependent_features(const SampleFeatures& features,
   for (const auto& [strength, feature] : ranked) {
     // A few weak features stay, since they may matter in products.
     if (strength < least && std::ssize(chosen) >= 4 * multiplied_variates) break;
-    if (std::ssize(chosen) < max_features_per_side) chosen.push_back(feature);
+    if (std::ssize(chosen) < most) chosen.push_back(feature);
   }
   return chosen;
 }
@@ -95,15 +95,18 @@ Matrix SketchFunctions::at(const SampleFeatures& features, Index first_row, Inde
 }
 
 CanonicalVariates canonical_variates(const SampleFeatures& features,
-                                     const std::vector<bool>& behind, Index count) {
+                                     const std::vector<bool>& behind, Index count,
+                                     Index most_features_per_side) {
   std::array<std::vector<Index>, 2> all;
   for (Index feature = 0; feature < std::ssize(features.variable_of); ++feature) {
     all[behind[features.variable_of[feature]] ? 0 : 1].push_back(feature);
   }
   if (all[0].empty() || all[1].empty()) return {};
 
-  const std::vector<Index> first = dependent_features(features, all[0], all[1]);
-  const std::vector<Index> second = dependent_features(features, all[1], all[0]);
+  const std::vector<Index> first =
+      dependent_features(features, all[0], all[1], most_features_per_side);
+  const std::vector<Index> second =
+      dependent_features(features, all[1], all[0], most_features_per_side);
   const Matrix first_white = whitener(features.covariance(first, first), 1e-9);
   const Matrix second_white = whitener(features.covariance(second, second), 1e-9);
   if (first_white.cols() == 0 || second_white.cols() == 0) return {};
@@ -121,7 +124,8 @@ CanonicalVariates canonical_variates(const SampleFeatures& features,
 std::array<SketchFunctions, 2> sketch_functions_across(const SampleFeatures& features,
                                                        const std::vector<bool>& behind,
                                                        Index count) {
-  const CanonicalVariates variates = canonical_variates(features, behind, count);
+  const CanonicalVariates variates =
+      canonical_variates(features, behind, count, max_features_per_side);
   return {SketchFunctions(variates.features[0], variates.combinations[0]),
           SketchFunctions(variates.features[1], variates.combinations[1])};
 }

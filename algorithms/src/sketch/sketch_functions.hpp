@@ -44,7 +44,8 @@ struct CanonicalVariates {
   bool are_dependent = false;
 };
 CanonicalVariates canonical_variates(const SampleFeatures& features,
-                                     const std::vector<bool>& behind, Index count);
+                                     const std::vector<bool>& behind, Index count,
+                                     Index most_features_per_side);
 
 /// The sketch functions behind and ahead of a cut. Their combinations are the canonical variates of
 /// the two sides, so they follow the dependence wherever it lies.
