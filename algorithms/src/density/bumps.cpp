@@ -1,28 +1,53 @@
 #include "bumps.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numbers>
 
 namespace treeten::detail {
 namespace {
 
-/// How far the distribution function is kept from 0 and 1.
-constexpr double quantile_margin = 1e-5;
-/// Far tails are raised to this, since products with them would be denormal, which is slow.
-constexpr double least_bump = 1e-30;
+/// A bump touches zero here and there, and rounding must not take it below.
+constexpr double least_bump = 1e-12;
+
+/// Column k holds the Chebyshev coefficients of Jackson's kernel around Chebyshev node k. The
+/// kernel is not negative, its width falls like 1 / count, and the columns' polynomials sum to one.
+Matrix jackson_kernels(Index count) {
+  const auto n = static_cast<double>(count);
+  const double angle = std::numbers::pi / (n + 1);
+  Matrix kernels(count, count);
+  for (Index degree = 0; degree < count; ++degree) {
+    const auto j = static_cast<double>(degree);
+    const double damping =
+        ((n + 1 - j) * std::cos(j * angle) + std::sin(j * angle) / std::tan(angle)) / (n + 1);
+    for (Index k = 0; k < count; ++k) {
+      const double node = std::numbers::pi * (static_cast<double>(k) + 0.5) / n;
+      kernels(degree, k) = (degree == 0 ? 1 : 2) * damping * std::cos(j * node) / n;
+    }
+  }
+  return kernels;
+}
 
 }  // namespace
 
 bool Bumps::exist_for(const Basis& basis) {
   const std::string family = basis.functions().description().family;
-  return family == "discrete" || (family == "quantile-legendre" && basis.size() <= max_degree + 1);
+  return family == "discrete" || family == "quantile-legendre";
 }
 
-Bumps::Bumps(Basis basis)
-    : basis_(std::move(basis)),
-      shares_(basis_.functions().is_discrete()
-                  ? basis_.functions().quadrature(1).weights
-                  : Vector::Constant(basis_.size(), 1 / static_cast<double>(basis_.size()))) {}
+Bumps::Bumps(Basis basis) : basis_(std::move(basis)) {
+  if (basis_.functions().is_discrete()) {
+    shares_ = basis_.functions().quadrature(1).weights;
+    return;
+  }
+  kernels_ = jackson_kernels(basis_.size());
+  shares_ = Vector::Zero(basis_.size());
+  // A Chebyshev polynomial of even degree j has the mean 1 / (1 - j^2).
+  for (Index j = 0; j < basis_.size(); j += 2) {
+    shares_ += kernels_.row(j).transpose() / static_cast<double>(1 - j * j);
+  }
+  for (Index k = 0; k < basis_.size(); ++k) kernels_.col(k) /= shares_[k];
+}
 
 Vector Bumps::coordinates(const VectorView& x) const {
   if (basis_.size() == 1) return Vector::Zero(x.size());
@@ -33,30 +58,26 @@ Vector Bumps::coordinates(const VectorView& x) const {
                                  values.begin());
     });
   }
-  // The function after the constant is sqrt(3) (2u - 1).
-  const Vector quantiles = (basis_.values(x).col(1).array() * std::numbers::inv_sqrt3 + 1) / 2;
-  return quantiles.cwiseMax(quantile_margin).cwiseMin(1 - quantile_margin);
+  // The function after the constant is sqrt(3) t, where t is uniform from -1 to 1.
+  return basis_.values(x).col(1) * std::numbers::inv_sqrt3;
 }
 
 void Bumps::at(const VectorView& coordinates, Matrix& out) const {
-  const Index degree = basis_.size() - 1;
-  out.resize(coordinates.size(), degree + 1);
   if (basis_.functions().is_discrete()) {
-    out.setZero();
+    out.setZero(coordinates.size(), basis_.size());
     for (Index row = 0; row < out.rows(); ++row) {
       const auto value = static_cast<Index>(coordinates[row]);
       out(row, value) = 1 / shares_[value];
     }
     return;
   }
-  const auto u = coordinates.array();
-  out.col(0).setConstant(static_cast<double>(degree + 1));
-  for (Index k = 0; k < degree; ++k) out.col(0).array() *= 1 - u;
-  const Vector odds = u / (1 - u);
-  for (Index k = 1; k <= degree; ++k) {
-    out.col(k) = static_cast<double>(degree + 1 - k) / static_cast<double>(k) *
-                 odds.cwiseProduct(out.col(k - 1));
+  Matrix chebyshev(coordinates.size(), basis_.size());
+  chebyshev.col(0).setOnes();
+  if (basis_.size() > 1) chebyshev.col(1) = coordinates;
+  for (Index j = 2; j < basis_.size(); ++j) {
+    chebyshev.col(j) = 2 * coordinates.cwiseProduct(chebyshev.col(j - 1)) - chebyshev.col(j - 2);
   }
+  out.noalias() = chebyshev * kernels_;
   out = out.cwiseMax(least_bump);
 }
 

@@ -5,12 +5,9 @@
 namespace treeten::detail {
 
 /// Functions that are nowhere negative, have mean one, and span a discrete or quantile_legendre
-/// basis: the indicators of the values, or the Bernstein polynomials of the distribution function.
+/// basis: the indicators of the values, or narrow polynomials of the distribution function.
 class Bumps {
  public:
-  /// Higher powers would underflow near the ends.
-  static constexpr Index max_degree = 56;
-
   static bool exist_for(const Basis& basis);
   explicit Bumps(Basis basis);
 
@@ -27,6 +24,8 @@ class Bumps {
  private:
   Basis basis_;
   Vector shares_;
+  /// Each continuous bump, by column, in Chebyshev polynomials.
+  Matrix kernels_;
 };
 
 }  // namespace treeten::detail

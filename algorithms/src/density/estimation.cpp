@@ -3,7 +3,6 @@
 #include "treeten/density_estimation.hpp"
 
 #include "../checks.hpp"
-#include "bumps.hpp"
 #include "conditionals.hpp"
 #include "settings_search.hpp"
 
@@ -41,10 +40,8 @@ DensityEstimation estimate_density(const MatrixView& samples, const Names& names
   detail::require_points(plain, samples, "samples");
 
   detail::DensityTrials trials(samples, names, options);
-  detail::require(
-      options.method != DensityMethod::mixture || trials.can_mix(),
-      "the mixture method needs discrete or quantile_legendre bases, of degree {} at most",
-      detail::Bumps::max_degree);
+  detail::require(options.method != DensityMethod::mixture || trials.can_mix(),
+                  "the mixture method needs discrete or quantile_legendre bases");
   const detail::DensityTrial best =
       detail::search_density_settings(trials, options, options.tree.value_or(plain));
   const ProgressCallback last_stretch = [&](const Progress& progress) {

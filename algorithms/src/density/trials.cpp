@@ -78,8 +78,7 @@ DensityTrials::DensityTrials(const MatrixView& samples, const Names& names,
 bool DensityTrials::can_validate() const { return rows_.rows() >= least_rows_to_validate; }
 
 bool DensityTrials::can_mix() const {
-  return options_.degree.value_or(0) <= Bumps::max_degree &&
-         std::ranges::all_of(options_.bases,
+  return std::ranges::all_of(options_.bases,
                              [](const auto& named) { return Bumps::exist_for(named.second); });
 }
 

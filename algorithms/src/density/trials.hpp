@@ -42,7 +42,7 @@ class DensityTrials {
   /// The rows in random order, with ties spread.
   const Matrix& rows() const { return rows_; }
   bool can_validate() const;
-  /// Whether the bases and the degree that are given allow DensityMethod::mixture.
+  /// Whether the bases that are given allow DensityMethod::mixture.
   bool can_mix() const;
   Index count() const { return count_; }
   FunctionSpace space(const Tree& tree, Index degree);

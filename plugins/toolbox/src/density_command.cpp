@@ -64,8 +64,8 @@ class DensityCommand final : public Command {
     }
     if (estimation.summary.negative_share > worrying_negative_share) {
       context.warn(
-          "much of the network is negative and is cut off, so the density is rough; more rows, "
-          "another tree or a lower --rank may help");
+          "much of the network is negative and is cut off, so the density is rough; --method "
+          "mixture, more rows or another tree may help");
     }
   }
 
