@@ -8,6 +8,8 @@ option(TREETEN_WERROR "Treat compiler warnings as errors" OFF)
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
@@ -53,6 +55,11 @@ function(treeten_layer name folder)
   target_include_directories(treeten_${name}
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/${folder}/include>)
   target_link_libraries(treeten_${name} ${ARGN})
+  set_target_properties(treeten_${name}
+    PROPERTIES EXPORT_NAME ${name} INSTALL_RPATH "$ORIGIN;$ORIGIN/..")
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/include)
+    install(DIRECTORY ${folder}/include/ TYPE INCLUDE PATTERN detail EXCLUDE)
+  endif()
 endfunction()
 
 treeten_layer(core core PUBLIC Eigen3::Eigen fmt::fmt PRIVATE Boost::headers OpenMP::OpenMP_CXX)
@@ -84,6 +91,25 @@ treeten_plugin(toolbox)
 treeten_plugin(hjb
   PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus muparser::muparser)
 
+# The installed tree refers to its own parts by relative paths, so it can be moved.
+file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+set_target_properties(treeten PROPERTIES INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
+install(TARGETS treeten treeten_core treeten_networks treeten_algorithms treeten_host
+  EXPORT treeten INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS treeten_hjb EXPORT treeten DESTINATION ${CMAKE_INSTALL_LIBDIR}/treeten)
+install(TARGETS treeten_toolbox DESTINATION ${CMAKE_INSTALL_LIBDIR}/treeten)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/treeten)
+install(EXPORT treeten NAMESPACE treeten:: FILE treetenTargets.cmake DESTINATION ${package_folder})
+file(WRITE ${PROJECT_BINARY_DIR}/package/treetenConfig.cmake [[
+include(CMakeFindDependencyMacro)
+find_dependency(Eigen3 3.4 NO_MODULE)
+find_dependency(fmt 9)
+include(${CMAKE_CURRENT_LIST_DIR}/treetenTargets.cmake)
+]])
+write_basic_package_version_file(${PROJECT_BINARY_DIR}/package/treetenConfigVersion.cmake
+  COMPATIBILITY AnyNewerVersion)
+install(DIRECTORY ${PROJECT_BINARY_DIR}/package/ DESTINATION ${package_folder})
+
 if(TREETEN_TESTS)
   enable_testing()
   find_package(doctest 2.4 REQUIRED)
@@ -103,7 +129,30 @@ if(TREETEN_TESTS)
   treeten_suite(networks treeten::networks)
   treeten_suite(algorithms treeten::algorithms)
   treeten_suite(toolbox treeten::host)
+  treeten_suite(host treeten::host)
+  treeten_suite(hjb treeten::hjb)
   add_dependencies(toolbox_tests treeten_toolbox)
+  target_compile_definitions(hjb_tests PRIVATE TREETEN_EXAMPLES="${PROJECT_SOURCE_DIR}/docs/examples")
+
+  # Plugins for the loader's tests: two of one name, and one from another interface version.
+  foreach(variant IN ITEMS greeter namesake future)
+    add_library(${variant}_plugin MODULE)
+    treeten_sources(${variant}_plugin tests/plugins/greeter.cpp)
+    target_link_libraries(${variant}_plugin PRIVATE treeten::host)
+    set_target_properties(${variant}_plugin
+      PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/test_plugins/${variant})
+    add_dependencies(host_tests ${variant}_plugin)
+    string(TOUPPER ${variant} macro)
+    target_compile_definitions(host_tests PRIVATE ${macro}_PLUGIN="$<TARGET_FILE:${variant}_plugin>")
+  endforeach()
+  target_compile_definitions(future_plugin PRIVATE VERSIONS_AHEAD=1)
+
+  add_test(NAME installed_package
+    COMMAND ${PROJECT_SOURCE_DIR}/tests/install/own_model.sh ${PROJECT_BINARY_DIR})
+  # That test builds the example outside the tree; this target only shows it to the linter.
+  add_library(own_model_sources OBJECT EXCLUDE_FROM_ALL)
+  treeten_sources(own_model_sources docs/examples/own_model/*.cpp)
+  target_link_libraries(own_model_sources PRIVATE treeten::hjb)
 
   # Each benchmark and example is one file, and each example checks its own result.
   file(GLOB benchmarks CONFIGURE_DEPENDS tests/benchmarks/*_bench.cpp)
@@ -117,6 +166,7 @@ if(TREETEN_TESTS)
       add_test(NAME ${name} COMMAND ${name})
     else()
       target_include_directories(${name} PRIVATE tests)
+      target_link_libraries(${name} PRIVATE treeten::hjb)
     endif()
   endforeach()
 endif()

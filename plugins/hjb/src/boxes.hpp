@@ -18,6 +18,14 @@ inline Matrix uniform_in(const Box& box, Index count, RandomStream& random) {
   return into_box(random.uniform_matrix(count, std::ssize(box), -1, 1), box);
 }
 
+/// Per row, the factor by which the box must grow about its centre to hold it.
+inline Vector box_reach(const Box& box, const MatrixView& points) {
+  Eigen::ArrayXd reach = Eigen::ArrayXd::Zero(points.rows());
+  for (Index i = 0; i < points.cols(); ++i)
+    reach = reach.max((points.col(i).array() - box[i].centre()).abs() * 2 / box[i].width());
+  return reach;
+}
+
 /// The allowed action that is nearest to zero, in each of `rows` rows.
 inline Matrix idle_actions(const Box& action_box, Index rows) {
   Matrix actions(rows, std::ssize(action_box));

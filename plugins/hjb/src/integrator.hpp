@@ -47,7 +47,7 @@ class Integrator {
   void advance(std::span<Paths> batches, Interval times, const RandomStream& noise) const;
   /// The same over one control step.
   void advance(std::span<Paths> batches, Index step, const RandomStream& noise) const {
-    advance(batches, {problem_->time_of(step), problem_->time_of(step + 1)}, noise);
+    advance(batches, problem_->times_of(step), noise);
   }
 
  private:

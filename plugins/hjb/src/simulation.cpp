@@ -4,13 +4,11 @@
 #include <array>
 
 #include "boxes.hpp"
-#include "integrator.hpp"
+#include "trajectories.hpp"
 
 namespace treeten::hjb {
 namespace {
 
-/// A check must not share the solver's integration error.
-constexpr Index substep_refinement = 2;
 constexpr Index entries_per_chunk = Index{1} << 19;
 
 /// Running means and variances per state.
@@ -73,9 +71,7 @@ Simulation simulate(const Solution& solution, const MatrixView& states,
         paths[controlled].actions =
             solution.action(problem.time_of(step), paths[controlled].states);
       }
-      const Integrator integrator(problem,
-                                  substep_refinement * solution.stages()[step].summary.substeps);
-      integrator.advance(paths, step, random.fork(first).fork(step));
+      checking_integrator(solution, step).advance(paths, step, random.fork(first).fork(step));
       const double done = static_cast<double>(step) / static_cast<double>(problem.steps) *
                           static_cast<double>(origins.size());
       treeten::detail::report(options.progress,

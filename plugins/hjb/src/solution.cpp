@@ -16,9 +16,9 @@ using treeten::detail::require;
 /// A time this close to a step's, in steps, means that step. It covers times typed to six digits.
 constexpr double time_rounding = 1e-5;
 
-void require_batch(const MatrixView& batch, const Box& box, std::string_view what) {
-  require(batch.cols() == std::ssize(box), "the {} have {} columns, but the problem has {}", what,
-          batch.cols(), box.size());
+void require_batch(const MatrixView& batch, Index columns, std::string_view what) {
+  require(batch.cols() == columns, "the {} have {} columns, but the problem has {}", what,
+          batch.cols(), columns);
   require(batch.allFinite(), "the {} hold NaN or infinity", what);
 }
 
@@ -38,6 +38,19 @@ Matrix terminal_gradient(const Problem& problem, Matrix states) {
 }
 
 }  // namespace
+
+Decision Stage::decide(const MatrixView& states) const {
+  require_batch(states, coverage.bounds().centre.size(), "states");
+  Decision best = best_actions(q, states);
+  if (!best.values.allFinite())
+    throw ComputationError("Q overflows at a state far outside state_box");
+  return best;
+}
+
+Matrix Stage::value_gradient(const MatrixView& states) const {
+  // At a minimum over the actions, their own change with the state adds nothing.
+  return q.gradient(side_by_side(states, decide(states).actions)).leftCols(states.cols());
+}
 
 Solution::Solution(Problem problem, std::vector<Stage> stages)
     : problem_(validated(std::move(problem))), stages_(std::move(stages)) {
@@ -60,12 +73,8 @@ Solution::Moment Solution::moment_of(double time) const {
 }
 
 Decision Solution::decide_at(Index step, const MatrixView& states) const {
-  require_batch(states, problem_.state_box, "states");
   if (step == problem_.steps) return {terminal_costs(problem_, states), {}};
-  Decision best = best_actions(stages_[step].q, states);
-  if (!best.values.allFinite())
-    throw ComputationError("Q overflows at a state far outside state_box");
-  return best;
+  return stages_[step].decide(states);
 }
 
 Decision Solution::decide(double time, const MatrixView& states) const {
@@ -82,10 +91,7 @@ Matrix Solution::action(double time, const MatrixView& states) const {
 
 Matrix Solution::gradient_at(Index step, const MatrixView& states) const {
   if (step == problem_.steps) return terminal_gradient(problem_, states);
-  // At a minimum over the actions, their own change with the state adds nothing.
-  return stages_[step]
-      .q.gradient(side_by_side(states, decide_at(step, states).actions))
-      .leftCols(states.cols());
+  return stages_[step].value_gradient(states);
 }
 
 Matrix Solution::value_gradient(double time, const MatrixView& states) const {
@@ -95,12 +101,17 @@ Matrix Solution::value_gradient(double time, const MatrixView& states) const {
 }
 
 Vector Solution::q(double time, const MatrixView& states, const MatrixView& actions) const {
-  require_batch(states, problem_.state_box, "states");
-  require_batch(actions, problem_.action_box, "actions");
+  require_batch(states, std::ssize(problem_.state_box), "states");
+  require_batch(actions, std::ssize(problem_.action_box), "actions");
   require(states.rows() == actions.rows(),
           "there are {} states but {} actions; give one action per state", states.rows(),
           actions.rows());
   return stages_[moment_of(time).step].q(side_by_side(states, actions));
+}
+
+Vector Solution::reach(double time, const MatrixView& states) const {
+  const Vector from_training = stages_[moment_of(time).step].coverage.reach(states);
+  return from_training.cwiseMin(box_reach(problem_.state_box, states));
 }
 
 }  // namespace treeten::hjb

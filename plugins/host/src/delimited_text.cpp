@@ -111,10 +111,7 @@ std::optional<Record> read_heading(RecordReader& reader, Record& record) {
   throw InputError("it has no rows of numbers");
 }
 
-}  // namespace
-
-Table parse_delimited(std::string_view text) {
-  RecordReader reader(text);
+Table read_records(RecordReader reader) {
   Record record;
   const std::optional<Record> header = read_heading(reader, record);
   const Record first = header.value_or(record);
@@ -157,6 +154,24 @@ Table parse_delimited(std::string_view text) {
   table.values =
       Eigen::Map<const Matrix>(numbers.data(), columns, std::ssize(numbers) / columns).transpose();
   return table;
+}
+
+}  // namespace
+
+Table parse_delimited(std::string_view text) {
+  RecordReader reader(text);
+  try {
+    return read_records(reader);
+  } catch (const InputError& with_tabs) {
+    if (reader.delimiter() != '\t') throw;
+    // Typed tables mix tabs and spaces. A missing cell is still missing when they are read so.
+    reader.set_delimiter(any_blanks);
+    try {
+      return read_records(reader);
+    } catch (const InputError&) {
+      throw InputError("{}", with_tabs.what());
+    }
+  }
 }
 
 }  // namespace treeten::detail

@@ -24,6 +24,7 @@ class RecordReader {
   explicit RecordReader(std::string_view text);
 
   char delimiter() const { return delimiter_; }
+  void set_delimiter(char delimiter) { delimiter_ = delimiter; }
   bool next(Record& record);
 
  private:

@@ -7,58 +7,78 @@
 namespace treeten::hjb {
 namespace {
 
+/// Paths that stray a little outside the covered region are common, and still well served.
+constexpr double far_reach = 1.25;
+
 class EvalCommand final : public Command {
  public:
   std::vector<Parameter> parameters() override {
-    return {{"RUN", &run_, "The run folder", Parameter::Presence::required},
-            {"--time", &time_, "A time from 0 to the horizon", Parameter::Presence::required},
-            {"--states", &states_, "A table with a state per row", Parameter::Presence::required},
-            {"--actions", &actions_, "A table with an action per state: print Q instead"},
-            {"--gradient", &gradient_, "Also print the gradient of the value"}};
+    return {
+        {"RUN", &run_, "The run folder", Parameter::Presence::required},
+        {"--time", &time_, "A time from 0 to the horizon", Parameter::Presence::required},
+        {"--states", &states_, "A table with a state per row", Parameter::Presence::required},
+        {"--actions", &actions_, "A table with an action per state: print Q instead"},
+        {"--gradient", &gradient_, "Also print the gradient of the value"},
+        {"--solve", &solve_, "Between steps, solve for Q at that time instead of interpolating"}};
   }
 
   void run(const CommandContext& context) override {
     treeten::detail::require(!(actions_ && gradient_),
                              "--gradient is that of the value, so it cannot go with --actions");
-    const Solution solution = load_run(run_, context.registry);
+    auto [solution, options] = load_run(run_, context.registry);
     const Matrix states = read_table(states_).select(solution.problem().model->states());
+    const Matrix actions =
+        actions_ ? read_actions(context, solution.problem(), states.rows()) : Matrix();
+    warn_of_far_states(context, solution.reach(time_, states));
+
+    std::optional<Stage> solved;
+    if (solve_ && solution.moment_of(time_).share < 1) {
+      options.progress = context.progress;
+      solved = solve_between_steps(solution, time_, options);
+    }
     if (actions_) {
-      print_q(context, solution, states);
-    } else {
-      print_decisions(context, solution, states);
+      write_csv(
+          context.out, {"q"},
+          solved ? solved->q(side_by_side(states, actions)) : solution.q(time_, states, actions));
+      return;
     }
-  }
-
- private:
-  void print_q(const CommandContext& context, const Solution& solution,
-               const Matrix& states) const {
-    const Problem& problem = solution.problem();
-    const Matrix actions = read_table(*actions_).select(problem.model->actions());
-    treeten::detail::require(actions.rows() == states.rows(),
-                             "{} has {} rows but {} has {}; give one action per state",
-                             actions_->string(), actions.rows(), states_.string(), states.rows());
-    for (Index i = 0; i < actions.cols(); ++i) {
-      const auto [low, high] = problem.action_box[i];
-      const Index outside = (actions.col(i).array() < low || actions.col(i).array() > high).count();
-      if (outside == 0) continue;
-      context.warn(fmt::format("{} rows have '{}' outside [{}, {}], where Q is extrapolated",
-                               outside, problem.model->actions()[i], low, high));
-    }
-    write_csv(context.out, {"q"}, solution.q(time_, states, actions));
-  }
-
-  void print_decisions(const CommandContext& context, const Solution& solution,
-                       const Matrix& states) const {
     const Model& model = *solution.problem().model;
-    const Decision decision = solution.decide(time_, states);
+    const Decision decision = solved ? solved->decide(states) : solution.decide(time_, states);
     Names columns = model.actions();
     columns.insert(columns.begin(), "value");
     Matrix table = side_by_side(decision.values, decision.actions);
     if (gradient_) {
       for (const std::string& state : model.states()) columns.push_back("dvalue/d" + state);
-      table = side_by_side(table, solution.value_gradient(time_, states));
+      table = side_by_side(
+          table, solved ? solved->value_gradient(states) : solution.value_gradient(time_, states));
     }
     write_csv(context.out, columns, table);
+  }
+
+ private:
+  Matrix read_actions(const CommandContext& context, const Problem& problem, Index rows) const {
+    Matrix actions = read_table(*actions_).select(problem.model->actions());
+    treeten::detail::require(actions.rows() == rows,
+                             "{} has {} rows but {} has {}; give one action per state",
+                             actions_->string(), actions.rows(), states_.string(), rows);
+    for (Index i = 0; i < actions.cols(); ++i) {
+      const auto [low, high] = problem.action_box[i];
+      const Index outside = (actions.col(i).array() < low || actions.col(i).array() > high).count();
+      if (outside == 0) continue;
+      context.warn(fmt::format("{} of {} rows have '{}' outside [{}, {}], where Q is extrapolated",
+                               outside, rows, problem.model->actions()[i], low, high));
+    }
+    return actions;
+  }
+
+  static void warn_of_far_states(const CommandContext& context, const Vector& reach) {
+    Index worst = 0;
+    if (reach.maxCoeff(&worst) <= far_reach) return;
+    context.warn(
+        fmt::format("{} of {} states are far from any that the solver trained on (row {} is {:.3g} "
+                    "times as far out); "
+                    "widen state_box and solve again to trust their results",
+                    (reach.array() > far_reach).count(), reach.size(), worst + 1, reach[worst]));
   }
 
   std::filesystem::path run_;
@@ -66,6 +86,7 @@ class EvalCommand final : public Command {
   std::filesystem::path states_;
   std::optional<std::filesystem::path> actions_;
   bool gradient_ = false;
+  bool solve_ = false;
 };
 
 }  // namespace

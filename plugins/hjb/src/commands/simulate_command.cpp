@@ -27,7 +27,7 @@ class SimulateCommand final : public Command {
   void run(const CommandContext& context) override {
     treeten::detail::require(paths_.value_or(1) >= 1, "--paths is {}; it must be at least 1",
                              paths_.value_or(1));
-    const Solution solution = load_run(run_, context.registry);
+    const Solution solution = load_run(run_, context.registry).solution;
     const Simulation result = simulated(
         solution, {.seed = context.seed.value_or(default_seed), .progress = context.progress});
     Matrix table(result.predicted_values.size(), 5);

@@ -1,9 +1,6 @@
-#include <algorithm>
-#include <cmath>
 #include <ostream>
 
 #include "treeten/hjb/run_folder.hpp"
-#include "treeten/hjb/simulation.hpp"
 
 #include "commands.hpp"
 
@@ -28,14 +25,9 @@ class SolveCommand final : public Command {
     const ExistingRun existing = resume_      ? ExistingRun::resume
                                  : overwrite_ ? ExistingRun::overwrite
                                               : ExistingRun::refuse;
-    const Solution solution = solve_into(run_, file, existing);
-    const Simulation check =
-        simulate(solution, test_states(solution.problem(), 500), {.paths = 4}).averaged();
-    context.out << fmt::format(
-        "cost of the policy     {:.4f} +- {:.4f}\npredicted value        {:.4f}\ncost with no "
-        "control   {:.4f} +- {:.4f}\n",
-        check.policy_cost.means[0], check.policy_cost.errors[0], check.predicted_values[0],
-        check.idle_cost.means[0], check.idle_cost.errors[0]);
+    const Check checked = solve_into(run_, file, existing).check;
+    context.out << to_string(checked) << std::flush;
+    for (const std::string& warning : checked.warnings) context.warn(warning);
   }
 
  private:

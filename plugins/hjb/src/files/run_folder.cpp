@@ -11,15 +11,11 @@
 #include "treeten/detail/files.hpp"
 #include "treeten/model_file.hpp"
 
-namespace treeten {
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Interval, low, high)
-}
-
 namespace treeten::hjb {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(StageSummary, substeps, antithetic_pairs, sweeps, warm_started,
                                    start_error, q_error, label_noise, v_error, penalty_scale,
-                                   uncovered_share, value_range)
+                                   uncovered_share, least_value, ray_trust)
 
 namespace {
 
@@ -167,7 +163,7 @@ bool holds_only_partial_files(const fs::path& folder) {
 
 }  // namespace
 
-Solution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
+CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
   std::error_code error;
   fs::create_directories(folder, error);
   require(!error, "cannot make the folder {}: {}", folder.string(), error.message());
@@ -181,8 +177,10 @@ Solution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun
           folder.string());
   const std::uint64_t seed = has_run ? read_record(folder) : file.options.seed;
 
-  Checkpoints checkpoints{
-      .store = [&](Index step, const Stage& stage) { store_stage(folder, step, stage); }};
+  // Step 0 makes the run a finished one, so it waits until the check has met no NaN.
+  Checkpoints checkpoints{.store = [&](Index step, const Stage& stage) {
+    if (step > 0) store_stage(folder, step, stage);
+  }};
   if (existing == ExistingRun::resume && fs::exists(folder / problem_name)) {
     require(read_file(folder / problem_name) == file.self_contained_text,
             "the problem differs from {}, which the run began with; restore it, or start again "
@@ -194,18 +192,22 @@ Solution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun
   } else {
     begin_run(folder, file);
   }
-  return solve(file.problem, file.options, std::move(checkpoints));
+  Solution solution = solve(file.problem, file.options, std::move(checkpoints));
+  Check checked = check(solution, file.options.seed, file.options.progress);
+  store_stage(folder, 0, solution.stages().front());
+  return {std::move(solution), std::move(checked)};
 }
 
-Solution load_run(const fs::path& folder, const Registry& models) {
-  read_record(folder);
-  Problem problem = read_problem_file(folder / problem_name, models).problem;
+Run load_run(const fs::path& folder, const Registry& models) {
+  const std::uint64_t seed = read_record(folder);
+  auto [problem, options, text] = read_problem_file(folder / problem_name, models);
+  options.seed = seed;
   std::vector<Stage> stages = read_stages(folder, problem.steps);
   require(std::ssize(stages) == problem.steps,
           "the run in {} is unfinished, with {} of {} steps; go on with hjb solve --resume",
           folder.string(), stages.size(), problem.steps);
   std::ranges::reverse(stages);
-  return {std::move(problem), std::move(stages)};
+  return {{std::move(problem), std::move(stages)}, std::move(options)};
 }
 
 }  // namespace treeten::hjb

@@ -27,7 +27,7 @@ Vector Backup::without_noise(const MatrixView& points, Matrix* next_states) cons
   for (Index first = 0; first < points.rows(); first += chunk_rows(points)) {
     const Index rows = std::min(chunk_rows(points), points.rows() - first);
     Paths paths = paths_from(points.middleRows(first, rows), 0);
-    integrator_.advance({&paths, 1}, step_, RandomStream());
+    integrator_.advance({&paths, 1}, times_, RandomStream());
     backups.segment(first, rows) = paths.costs + next_value_(paths.states);
     if (next_states != nullptr) next_states->middleRows(first, rows) = paths.states;
   }
@@ -48,7 +48,7 @@ Matrix Backup::pair_means(const MatrixView& points, bool with_twin,
       for (const double sign : {1, -1})
         batches.push_back(paths_from(twin.replicate(rows, 1), sign));
     }
-    integrator_.advance(batches, step_, random.fork(first));
+    integrator_.advance(batches, times_, random.fork(first));
     for (Index i = 0; i < std::ssize(batches); ++i) {
       means.col(i / 2).segment(first, rows) +=
           (batches[i].costs + next_value_(batches[i].states)) / 2;

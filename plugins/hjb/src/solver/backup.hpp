@@ -21,8 +21,8 @@ struct NoisePlan {
 /// state and an action per row.
 class Backup {
  public:
-  Backup(const Integrator& integrator, Index step, ValueFunction next_value)
-      : integrator_(integrator), step_(step), next_value_(std::move(next_value)) {}
+  Backup(const Integrator& integrator, Interval times, ValueFunction next_value)
+      : integrator_(integrator), times_(times), next_value_(std::move(next_value)) {}
 
   /// The backup along the path that meets no noise. Where that path ends goes to `next_states`.
   Vector without_noise(const MatrixView& points, Matrix* next_states = nullptr) const;
@@ -42,7 +42,7 @@ class Backup {
   Paths paths_from(const MatrixView& points, double noise_sign) const;
 
   const Integrator& integrator_;
-  Index step_;
+  Interval times_;
   ValueFunction next_value_;
 };
 

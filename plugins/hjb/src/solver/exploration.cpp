@@ -111,4 +111,18 @@ Matrix explore(const Integrator& integrator, Index step, const TreeFunction* gui
   return points(random.permutation(count), Eigen::all);
 }
 
+double gap_share(Index states) { return std::max(0.0, 0.4 - 0.04 * static_cast<double>(states)); }
+
+void fill_gaps(Matrix& points, const FunctionSpace& q_space, Index states, RandomStream random) {
+  for (auto point : points.rowwise()) {
+    if (random.uniform() >= gap_share(states)) continue;
+    for (Index i = 0; i < point.size(); ++i) {
+      // Chebyshev's density, under which least squares with polynomials is stable up to the ends.
+      const Interval domain = q_space.basis(i).domain();
+      point[i] =
+          domain.centre() + domain.width() / 2 * std::cos(random.uniform(0, std::numbers::pi));
+    }
+  }
+}
+
 }  // namespace treeten::hjb

@@ -16,4 +16,11 @@ Matrix box_states(const Box& box, Index count, RandomStream& random);
 Matrix explore(const Integrator& integrator, Index step, const TreeFunction* guide,
                Sampling sampling, Index count, RandomStream random);
 
+/// In a few dimensions paths trace thin shapes, and polynomials of high degree swing wildly in the
+/// gaps. This replaces a share of the points by ones that fill the bases' domains evenly.
+void fill_gaps(Matrix& points, const FunctionSpace& q_space, Index states, RandomStream random);
+
+/// The share that fill_gaps replaces. In many dimensions even points would cover nothing.
+double gap_share(Index states);
+
 }  // namespace treeten::hjb

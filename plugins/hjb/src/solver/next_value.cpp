@@ -1,6 +1,7 @@
 #include "next_value.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "../best_action.hpp"
@@ -10,8 +11,38 @@ namespace {
 
 /// The parabola goes through the centre, the boundary, and the point this far between them.
 constexpr double middle = 0.6;
-/// Labels may fall below the least value on the training states by this share of its range.
-constexpr double lower_margin = 0.1;
+
+struct Continuation {
+  Vector at_boundary;
+  /// From there to the state, along a convex parabola.
+  Vector change;
+};
+
+/// Continues a stage's value to states that are `reach` times as far out as some boundary.
+Continuation along_rays(const Stage& stage, const Matrix& states, const Vector& reach) {
+  const Index count = states.rows();
+  const Eigen::RowVectorXd centre = stage.coverage.bounds().centre;
+  const Matrix to_boundary = reach.cwiseInverse().asDiagonal() * (states.rowwise() - centre);
+  Matrix anchors = centre.replicate(2 * count + 1, 1);
+  anchors.topRows(count) += middle * to_boundary;
+  anchors.middleRows(count, count) += to_boundary;
+  const Eigen::ArrayXd known = fitted_value(stage)(anchors).cwiseMax(stage.summary.least_value);
+
+  const Eigen::ArrayXd inner_slope = (known.head(count) - known[2 * count]) / middle;
+  const Eigen::ArrayXd outer_slope =
+      (known.segment(count, count) - known.head(count)) / (1 - middle);
+  return {known.segment(count, count),
+          (reach.array() - 1) *
+              (outer_slope + (reach.array() - middle) * (outer_slope - inner_slope).max(0))};
+}
+
+std::vector<Index> rows_within(const Vector& reach, double above, double up_to) {
+  std::vector<Index> rows;
+  for (Index row = 0; row < reach.size(); ++row) {
+    if (reach[row] > above && reach[row] <= up_to) rows.push_back(row);
+  }
+  return rows;
+}
 
 }  // namespace
 
@@ -22,34 +53,34 @@ ValueFunction fitted_value(const Stage& stage) {
 }
 
 ValueFunction guarded_value(const Stage& stage) {
-  return [&stage, fitted = fitted_value(stage)](const MatrixView& states) -> Vector {
+  return [&stage](const MatrixView& states) {
+    Vector values = fitted_value(stage)(states).cwiseMax(stage.summary.least_value);
     const Vector reach = stage.coverage.reach(states);
-    std::vector<Index> outside;
-    for (Index row = 0; row < states.rows(); ++row) {
-      if (reach[row] > 1) outside.push_back(row);
-    }
-    Vector values = fitted(states);
-
-    const Index count = std::ssize(outside);
-    const Eigen::RowVectorXd centre = stage.coverage.bounds().centre;
-    Matrix anchors = centre.replicate(2 * count + 1, 1);
-    for (Index i = 0; i < count; ++i) {
-      const Eigen::RowVectorXd to_boundary = (states.row(outside[i]) - centre) / reach[outside[i]];
-      anchors.row(2 * i) += middle * to_boundary;
-      anchors.row(2 * i + 1) += to_boundary;
-    }
-    const Vector known = fitted(anchors);
-    for (Index i = 0; i < count; ++i) {
-      const double inner_slope = (known[2 * i] - known[2 * count]) / middle;
-      const double outer_slope = (known[2 * i + 1] - known[2 * i]) / (1 - middle);
-      const double t = reach[outside[i]];
-      values[outside[i]] =
-          known[2 * i + 1] +
-          (t - 1) * (outer_slope + (t - middle) * std::max(outer_slope - inner_slope, 0.0));
-    }
-    const Interval range = stage.summary.value_range;
-    return values.cwiseMax(range.low - lower_margin * range.width());
+    const std::vector<Index> outside = rows_within(reach, 1, HUGE_VAL);
+    if (outside.empty()) return values;
+    const auto [at_boundary, change] =
+        along_rays(stage, states(outside, Eigen::all), reach(outside));
+    const double trust = stage.summary.ray_trust;
+    // A false fall would lure the policy outwards, so a fall needs nearly full trust.
+    values(outside) =
+        at_boundary + trust * change.cwiseMax(0) + std::pow(trust, 8) * change.cwiseMin(0);
+    return values;
   };
+}
+
+double measure_ray_trust(const Stage& stage, const MatrixView& states, const Vector& reach) {
+  constexpr double trial_boundary = 0.7;
+  constexpr std::size_t most_trials = 2048;
+  std::vector<Index> rows = rows_within(reach, 0.8, 1);
+  if (rows.empty()) return 0;
+  rows.resize(std::min(rows.size(), most_trials));
+  const Matrix trials = states(rows, Eigen::all);
+  const auto [at_boundary, change] = along_rays(stage, trials, reach(rows) / trial_boundary);
+  const Vector true_change =
+      fitted_value(stage)(trials).cwiseMax(stage.summary.least_value) - at_boundary;
+  return change.squaredNorm() > 0
+             ? std::clamp(change.dot(true_change) / change.squaredNorm(), 0.0, 1.0)
+             : 0;
 }
 
 }  // namespace treeten::hjb

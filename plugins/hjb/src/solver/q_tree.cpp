@@ -3,32 +3,13 @@
 #include <algorithm>
 
 #include "treeten/error.hpp"
-#include "treeten/random.hpp"
+#include "treeten/tree_learning.hpp"
 
-#include "../boxes.hpp"
 #include "../names.hpp"
+#include "coupling.hpp"
 
 namespace treeten::hjb {
 namespace {
-
-/// Per state, how strongly its drift or diffusion answers to an action, in widths of the box.
-Vector response_to(const Problem& problem, Index action) {
-  constexpr Index probes = 16;
-  RandomStream random;
-  const Matrix x = uniform_in(problem.state_box, probes, random);
-  Matrix a = uniform_in(problem.action_box, probes, random);
-  const auto motion = [&] {
-    Matrix both(2 * probes, x.cols());
-    problem.model->drift(0.37 * problem.horizon, x, a, both.topRows(probes));
-    problem.model->diffusion(0.37 * problem.horizon, x, a, both.bottomRows(probes));
-    return both;
-  };
-  const Matrix before = motion();
-  a.col(action).setConstant(problem.action_box[action].high);
-  Vector response = (motion() - before).colwise().norm();
-  for (Index i = 0; i < response.size(); ++i) response[i] /= problem.state_box[i].width();
-  return response;
-}
 
 /// The arc into the smallest subtree that takes nearly all of the response; none if that is the
 /// whole.
@@ -75,7 +56,9 @@ Tree q_tree(const Problem& problem, const std::optional<std::string>& shape) {
       return Tree::parse(*shape, variable_names(*problem.model));
     }
   }
-  Tree tree = shape ? Tree::from_shape(*shape, names) : problem.model->tree();
+  Tree tree = !shape              ? problem.model->tree()
+              : *shape == "learn" ? cluster_variables(names, state_coupling(problem))
+                                  : Tree::from_shape(*shape, names);
   treeten::detail::require(tree.names() == names,
                            "the model's tree must hold its states, in their order");
   for (Index action = 0; action < std::ssize(actions); ++action) {

@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include <unistd.h>
+
 #include "../boxes.hpp"
 #include "degree.hpp"
+#include "domains.hpp"
 #include "exploration.hpp"
 #include "q_tree.hpp"
 #include "substeps.hpp"
@@ -15,7 +18,7 @@ namespace {
 using treeten::detail::require;
 
 constexpr Index max_degree = 40;
-constexpr Index most_chosen_degree = 20;
+constexpr Index most_chosen_degree = 30;
 /// Beyond this, the minimum over actions costs more and gains nothing.
 constexpr Index most_action_degree = 8;
 /// The noise smooths what the noise-free backup shows, so that is resolved less finely.
@@ -23,6 +26,7 @@ constexpr double degree_allowance = 3;
 /// Networks come to a few hundred parameters per variable.
 constexpr Index samples_per_variable = 640;
 constexpr Index least_samples = 40000;
+constexpr Index most_samples = 120000;
 constexpr Index pilot_points = 4096;
 constexpr Index substep_probes = 512;
 
@@ -45,17 +49,32 @@ void validate_numbers(const SolverOptions& options) {
           "tolerance is {}; it must be between 0 and 1", options.tolerance);
 }
 
-/// The box, widened to all but the rarest states that exploration reaches.
-Interval reach_of(Vector values, Interval box) {
-  const auto rare = static_cast<Index>(0.005 * static_cast<double>(values.size()));
-  std::sort(values.begin(), values.end());
-  return {std::min(box.low, values[rare]), std::max(box.high, values[values.size() - 1 - rare])};
+void require_memory_for(Index samples, Index variables) {
+  // Copies of the points, and a message on each bond.
+  constexpr double bytes_per_entry = 150;
+  const double needed =
+      bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables);
+  const double installed =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  require(needed <= installed,
+          "{} samples of {} variables need about {:.1f} GiB, and this machine has {:.1f}; lower "
+          "samples",
+          samples, variables, needed / 0x1p30, installed / 0x1p30);
+}
+
+Index sample_count(const Problem& problem, const SolverOptions& options) {
+  const Index variables = std::ssize(problem.state_box) + std::ssize(problem.action_box);
+  const Index samples = options.samples.value_or(
+      std::clamp(samples_per_variable * variables, least_samples, most_samples));
+  require_memory_for(samples, variables);
+  return samples;
 }
 
 }  // namespace
 
 void validate(const Problem& problem, const SolverOptions& options) {
   validate_numbers(options);
+  sample_count(problem, options);
   q_tree(problem, options.tree);
 }
 
@@ -66,11 +85,14 @@ Settings choose_settings(const Problem& problem, const SolverOptions& options) {
   const Index actions = std::ssize(problem.action_box);
   RandomStream random = RandomStream(options.seed).fork("settings");
 
+  // Integration errors add up over the steps.
+  const double step_tolerance =
+      options.tolerance * std::min(1.0, 10 / static_cast<double>(problem.steps));
   Index substeps = options.substeps.value_or(1);
   const auto raise_substeps_for = [&](const Matrix& x, const Matrix& a) {
     if (options.substeps) return;
     for (const Index step : {Index{0}, problem.steps / 2, problem.steps - 1}) {
-      substeps = choose_substeps(problem, step, x, a, options.tolerance, substeps, random);
+      substeps = choose_substeps(problem, step, x, a, step_tolerance, substeps, random);
     }
   };
   const Matrix box_probes = box_states(problem.state_box, substep_probes, random);
@@ -80,11 +102,9 @@ Settings choose_settings(const Problem& problem, const SolverOptions& options) {
   raise_substeps_for(pilot.topLeftCorner(substep_probes, states),
                      pilot.topRightCorner(substep_probes, actions));
 
-  Box domains;
-  for (Index i = 0; i < states; ++i)
-    domains.push_back(reach_of(pilot.col(i), problem.state_box[i]));
+  const Box domains = widened(problem.state_box, pilot.leftCols(states));
   const Integrator integrator(problem, substeps);
-  const Backup last_backup(integrator, problem.steps - 1,
+  const Backup last_backup(integrator, problem.times_of(problem.steps - 1),
                            [&](const MatrixView& x) { return terminal_costs(problem, x); });
   // The lines stay in the box, where the model must be defined and the substeps suffice.
   const Index degree =
@@ -95,15 +115,14 @@ Settings choose_settings(const Problem& problem, const SolverOptions& options) {
                 side_by_side(box_probes, idle_actions(problem.action_box, substep_probes)),
                 problem.state_box, degree_allowance * options.tolerance, most_chosen_degree);
   std::vector<Basis> bases;
-  for (const Interval& domain : domains)
-    bases.push_back(legendre(degree, domain, Tails::quadratic));
+  for (const Interval& domain : domains) bases.push_back(state_basis(degree, domain));
   for (const Interval& bounds : problem.action_box)
     bases.push_back(legendre(std::min(degree, most_action_degree), bounds));
 
   return {.q_space = {std::move(tree), std::move(bases)},
-          .max_rank = options.ranks.value_or(16),
-          .samples = options.samples.value_or(
-              std::max(least_samples, samples_per_variable * (states + actions))),
+          .max_rank = options.ranks.value_or(states <= 4 ? 24 : 16),
+          .samples = sample_count(problem, options),
+          .sweeps = 2 * std::clamp<Index>(96 / states, 2, 6),
           .least_pairs = options.pairs.value_or(1),
           .most_pairs = options.pairs.value_or(std::clamp<Index>(256 / states, 4, 32)),
           .substeps = substeps,

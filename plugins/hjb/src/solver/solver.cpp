@@ -13,7 +13,7 @@ constexpr double diverged_error = 0.5;
 
 void require_converged(Index step, const StageSummary& summary) {
   const double error = std::max(summary.q_error - 2 * summary.label_noise, summary.v_error);
-  if (error < diverged_error && std::isfinite(summary.value_range.width())) return;
+  if (error < diverged_error) return;
   throw ComputationError(
       "the solve diverged at step {}: the fit misses held-out backups by {:.3g} %; raise samples "
       "or ranks, "
@@ -28,8 +28,10 @@ Solution solve(const Problem& problem, const SolverOptions& options, Checkpoints
   std::vector<Stage> stages = std::move(checkpoints.finished);
   const Settings settings = choose_settings(checked, options);
   for (Index step = checked.steps - 1 - std::ssize(stages); step >= 0; --step) {
+    const Stage* next = stages.empty() ? nullptr : &stages.back();
     Stage stage =
-        solve_stage(checked, options, settings, step, stages.empty() ? nullptr : &stages.back());
+        solve_stage(checked, options, settings,
+                    {step, checked.times_of(step), next, next != nullptr ? &next->q : nullptr});
     require_converged(step, stage.summary);
     if (checkpoints.store) checkpoints.store(step, stage);
     stages.push_back(std::move(stage));
@@ -37,6 +39,24 @@ Solution solve(const Problem& problem, const SolverOptions& options, Checkpoints
   treeten::detail::report(options.progress, 1, "solved");
   std::ranges::reverse(stages);
   return {checked, std::move(stages)};
+}
+
+Stage solve_between_steps(const Solution& solution, double time, const SolverOptions& options) {
+  const Problem& problem = solution.problem();
+  const auto [step, share] = solution.moment_of(time);
+  treeten::detail::require(
+      share < 1, "at the horizon the value is the terminal cost, and no Q is left to solve for");
+  const Stage& in_force = solution.stages()[step];
+  if (share == 0) return in_force;
+
+  Settings settings = choose_settings(problem, options);
+  settings.value = ValueForm::minimum;
+  const Stage* next = step + 1 < problem.steps ? &solution.stages()[step + 1] : nullptr;
+  Stage stage = solve_stage(problem, options, settings,
+                            {step, {time, problem.time_of(step + 1)}, next, &in_force.q});
+  require_converged(step, stage.summary);
+  treeten::detail::report(options.progress, 1, "solved");
+  return stage;
 }
 
 }  // namespace treeten::hjb

@@ -6,6 +6,7 @@
 
 #include "../best_action.hpp"
 #include "../quantile.hpp"
+#include "domains.hpp"
 #include "exploration.hpp"
 #include "markov_operator.hpp"
 #include "next_value.hpp"
@@ -21,27 +22,27 @@ constexpr Index typical_rows = 4096;
 constexpr double typical_reach = 0.7;
 /// Q changes its shape in the steps just before the horizon, and slowly after that.
 constexpr Index reshaping_steps = 2;
-constexpr Index usual_sweeps = 4;
+/// No sample sits exactly at the least value, which may lie below the least label by this share of
+/// its distance from the median one.
+constexpr double lower_margin = 0.1;
 constexpr double first_penalty_scale = 0.1;
-/// The fit averages over many labels, so each may be this many times as noisy as the tolerance.
-constexpr double noise_allowance = 2;
 
 class StageSolver {
  public:
   StageSolver(const Problem& problem, const SolverOptions& options, const Settings& settings,
-              Index step, const Stage* next)
+              const StageTask& task, Index substeps)
       : problem_(problem),
         options_(options),
         settings_(settings),
-        step_(step),
-        next_(next),
-        random_(RandomStream(options.seed).fork("step").fork(step)),
-        integrator_(problem, settings.substeps),
-        points_(explore(integrator_, step, next != nullptr ? &next->q : nullptr, options.sampling,
-                        settings.samples, random_.fork("explore"))),
-        coverage_(Coverage::of(states())),
+        task_(task),
+        random_(RandomStream(options.seed).fork("step").fork(task.step)),
+        integrator_(problem, substeps),
+        points_(explore(integrator_, task.step, task.guide, options.sampling, settings.samples,
+                        random_.fork("explore"))),
+        space_(widened(task.guide != nullptr ? task.guide->space() : settings.q_space, states())),
+        coverage_(filled_coverage()),
         reach_(coverage_.reach(states())),
-        summary_{.substeps = settings.substeps} {}
+        summary_{.substeps = substeps} {}
 
   Stage run() && {
     const SampleSplit samples = label_points();
@@ -52,19 +53,37 @@ class StageSolver {
     summary_.q_error = q.summary.validation_error;
     summary_.penalty_scale = q.summary.penalty_scale;
 
-    const Vector values = best_actions(q.function, states()).values;
-    summary_.value_range = {quantile(values, 0.001), quantile(values, 0.999)};
     std::optional<TreeFunction> v;
-    if (settings_.value == ValueForm::network) v = fit_value(q.function, values);
-    return {std::move(q.function), std::move(v), std::move(coverage_), summary_};
+    if (settings_.value == ValueForm::network) v = fit_value(q.function);
+    Stage stage{std::move(q.function), std::move(v), std::move(coverage_), summary_};
+    stage.summary.ray_trust = measure_ray_trust(stage, states(), reach_);
+    return stage;
   }
 
  private:
+  Coverage filled_coverage() {
+    if (options_.sampling == Sampling::paths)
+      fill_gaps(points_, space_, states().cols(), random_.fork("gaps"));
+    return within_domains(Coverage::of(states()), space_);
+  }
+
+  /// The fit averages over the labels, so each may be noisier than the tolerance. Nor does it pay
+  /// to go far below the error that the network itself makes.
+  double wanted_noise() const {
+    const Index parameters =
+        task_.guide != nullptr ? task_.guide->parameter_count() : 200 * points_.cols();
+    const double averaging =
+        std::sqrt(static_cast<double>(points_.rows()) / static_cast<double>(parameters));
+    const double misfit =
+        task_.next != nullptr ? task_.next->summary.q_error - task_.next->summary.label_noise : 0;
+    return std::max({options_.tolerance, options_.tolerance * averaging, misfit});
+  }
+
   MatrixView states() const { return points_.leftCols(std::ssize(problem_.state_box)); }
-  bool is_reshaping() const { return problem_.steps - step_ <= reshaping_steps; }
+  bool is_reshaping() const { return problem_.steps - task_.step <= reshaping_steps; }
 
   void report(double share, const std::string& activity) const {
-    const Index done = problem_.steps - 1 - step_;
+    const Index done = problem_.steps - 1 - task_.step;
     treeten::detail::report(
         options_.progress,
         (static_cast<double>(done) + share) / static_cast<double>(problem_.steps),
@@ -72,7 +91,7 @@ class StageSolver {
   }
 
   ValueFunction next_value(ValueFunction (*form)(const Stage&)) const {
-    if (next_ != nullptr) return form(*next_);
+    if (task_.next != nullptr) return form(*task_.next);
     return [this](const MatrixView& x) { return terminal_costs(problem_, x); };
   }
 
@@ -80,7 +99,7 @@ class StageSolver {
   /// fit.
   SampleSplit label_points() {
     report(0.05, "simulating");
-    const Backup backup(integrator_, step_, next_value(guarded_value));
+    const Backup backup(integrator_, task_.times, next_value(guarded_value));
     Matrix next_states;
     const Vector smooth = backup.without_noise(points_, &next_states);
     const Matrix pilot = points_.topRows(std::min(pilot_rows, points_.rows()));
@@ -88,27 +107,32 @@ class StageSolver {
         quantile(backup.labels(pilot, {}, random_.fork("offset")) - smooth.head(pilot.rows()), 0.5);
     Vector scales = relative_scales(smooth.array() + offset);
     const NoisePlan plan =
-        backup.plan(pilot, scales.head(pilot.rows()), noise_allowance * options_.tolerance,
-                    settings_.least_pairs, settings_.most_pairs, random_.fork("plan"));
+        backup.plan(pilot, scales.head(pilot.rows()), wanted_noise(), settings_.least_pairs,
+                    settings_.most_pairs, random_.fork("plan"));
     const Vector labels = backup.labels(points_, plan, random_.fork("labels"));
     noise_offset_ = quantile(labels - smooth, 0.5);
+    summary_.least_value =
+        labels.minCoeff() - lower_margin * (quantile(labels, 0.5) - labels.minCoeff());
     summary_.antithetic_pairs = plan.pairs;
     summary_.label_noise = plan.noise;
 
-    if (next_ != nullptr) {
+    if (task_.next != nullptr) {
       // Precision is worth less where the label is uncertain, or the action is far from the best.
-      const Vector next_reach = next_->coverage.reach(next_states);
+      const Vector next_reach = task_.next->coverage.reach(next_states);
       summary_.uncovered_share = (next_reach.array() > 1).cast<double>().mean();
-      const Vector regret = next_->q(points_) - best_actions(next_->q, states()).values;
+      const Vector regret = (*task_.guide)(points_)-best_actions(*task_.guide, states()).values;
       scales = (scales + regret.cwiseMax(0).cwiseMin(4 * scales)).cwiseProduct(fading(next_reach));
     }
+    // The bases cannot follow a function far past their domains.
+    scales.array() *= domain_reach(space_, states()).array().max(1).pow(8).min(1e3);
     if (options_.weighting == Weighting::equal) scales.setOnes();
     return split_samples(points_, labels, scales);
   }
 
   InterpolationOptions sketch_options(Index columns) const {
     std::vector<Index> rows;
-    const double limit = std::max(typical_reach, quantile(reach_, 0.5));
+    const double limit =
+        gap_share(states().cols()) > 0 ? 1 : std::max(typical_reach, quantile(reach_, 0.5));
     for (Index row = 0; row < reach_.size() && std::ssize(rows) < typical_rows; ++row) {
       if (reach_[row] <= limit) rows.push_back(row);
     }
@@ -122,26 +146,26 @@ class StageSolver {
 
   TreeFunction q_start(const Samples& validation) {
     report(0.2, "sketching Q");
-    const bool first = next_ == nullptr;
-    const FunctionSpace& space = settings_.q_space;
+    const bool first = task_.guide == nullptr;
     std::vector<TreeFunction> candidates;
     if (first && options_.start == Start::markov) {
-      const MarkovOperator markov(integrator_, step_, space.tree(), settings_.samples,
+      const MarkovOperator markov(integrator_, task_.step, space_.tree(), settings_.samples,
                                   random_.fork("markov"));
       candidates.push_back(
-          markov.start_for(space, next_value(fitted_value), sketch_options(points_.cols())));
+          markov.start_for(space_, next_value(fitted_value), sketch_options(points_.cols())));
     } else if (first || options_.start == Start::sketch ||
                (options_.start == Start::best &&
-                (is_reshaping() || !next_->summary.warm_started))) {
-      const Backup backup(integrator_, step_, next_value(fitted_value));
+                (is_reshaping() || !task_.next->summary.warm_started))) {
+      const Backup backup(integrator_, task_.times, next_value(fitted_value));
       const BlackBox noise_free = [&](const Matrix& points) -> Vector {
         return backup.without_noise(points).array() + noise_offset_;
       };
-      candidates.push_back(interpolate(space, noise_free, sketch_options(points_.cols())).function);
-      candidates.push_back(quadratic_sketch(space, noise_free, sketch_options(points_.cols())));
+      candidates.push_back(
+          interpolate(space_, noise_free, sketch_options(points_.cols())).function);
+      candidates.push_back(quadratic_sketch(space_, noise_free, sketch_options(points_.cols())));
     }
     const bool warm = !first && options_.start != Start::sketch;
-    if (warm) candidates.push_back(next_->q);
+    if (warm) candidates.push_back(carried_over(*task_.guide, space_));
     const Index best = best_start(candidates, validation);
     summary_.warm_started = warm && best + 1 == std::ssize(candidates);
     return std::move(candidates[best]);
@@ -149,7 +173,7 @@ class StageSolver {
 
   RegressionOptions fit_options(std::string_view name, double first_share,
                                 double last_share) const {
-    const Index sweeps = is_reshaping() ? 2 * usual_sweeps : usual_sweeps;
+    const Index sweeps = is_reshaping() ? 2 * settings_.sweeps : settings_.sweeps;
     return {.max_rank = settings_.max_rank,
             .max_sweeps = options_.sweeps.value_or(sweeps),
             .tolerance = options_.sweeps ? 0 : options_.tolerance / 2,
@@ -157,7 +181,10 @@ class StageSolver {
             .min_gain = 0.03,
             .norm = options_.norm,
             .penalty = options_.penalty,
-            .penalty_scale = next_ != nullptr ? next_->summary.penalty_scale : first_penalty_scale,
+            .penalty_scale = task_.next != nullptr
+                                 ? std::clamp(task_.next->summary.penalty_scale,
+                                              first_penalty_scale / 10, 10 * first_penalty_scale)
+                                 : first_penalty_scale,
             .local_solver = options_.local_solver,
             .seed = random_.fork(name).bits(),
             .progress = [=, this](const Progress& fit) {
@@ -167,8 +194,9 @@ class StageSolver {
             }};
   }
 
-  TreeFunction fit_value(const TreeFunction& q, const Vector& values) {
+  TreeFunction fit_value(const TreeFunction& q) {
     report(0.8, "sketching v");
+    const Vector values = best_actions(q, states()).values.cwiseMax(summary_.least_value);
     const Vector scales = options_.weighting == Weighting::equal
                               ? Vector::Ones(values.size())
                               : Vector(relative_scales(values).cwiseProduct(fading(reach_)));
@@ -180,7 +208,8 @@ class StageSolver {
     std::vector<TreeFunction> candidates;
     candidates.push_back(interpolate(space, minimum, sketch_options(states().cols())).function);
     candidates.push_back(quadratic_sketch(space, minimum, sketch_options(states().cols())));
-    if (next_ != nullptr && next_->v) candidates.push_back(*next_->v);
+    if (task_.next != nullptr && task_.next->v)
+      candidates.push_back(carried_over(*task_.next->v, space));
     Regression v = refine(candidates[best_start(candidates, validation)], training, validation,
                           fit_options("v", 0.85, 0.99));
     summary_.v_error = v.summary.validation_error;
@@ -190,11 +219,11 @@ class StageSolver {
   const Problem& problem_;
   const SolverOptions& options_;
   const Settings& settings_;
-  Index step_;
-  const Stage* next_;
+  const StageTask& task_;
   RandomStream random_;
   Integrator integrator_;
   Matrix points_;
+  FunctionSpace space_;
   Coverage coverage_;
   Vector reach_;
   StageSummary summary_;
@@ -205,8 +234,18 @@ class StageSolver {
 }  // namespace
 
 Stage solve_stage(const Problem& problem, const SolverOptions& options, const Settings& settings,
-                  Index step, const Stage* next) {
-  return StageSolver(problem, options, settings, step, next).run();
+                  const StageTask& task) {
+  // Rare far states can make a nonlinear drift stiffer than any that the substeps were chosen on.
+  constexpr int most_doublings = 3;
+  Index substeps =
+      std::max(settings.substeps, task.next != nullptr ? task.next->summary.substeps : 1);
+  for (int doublings = 0;; ++doublings, substeps *= 2) {
+    try {
+      return StageSolver(problem, options, settings, task, substeps).run();
+    } catch (const UnstablePaths&) {
+      if (options.substeps || doublings == most_doublings) throw;
+    }
+  }
 }
 
 }  // namespace treeten::hjb

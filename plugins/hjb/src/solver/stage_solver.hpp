@@ -4,9 +4,19 @@
 
 namespace treeten::hjb {
 
-/// Fits Q, and v if it is wanted, for one step. `next` is the stage after it, or null at the last
-/// step. The result depends on the arguments alone, which is what lets a solve be resumed.
+struct StageTask {
+  Index step = 0;
+  /// From the step's start, or from a time within it, to its end.
+  Interval times;
+  /// The stage that follows; null at the last step.
+  const Stage* next = nullptr;
+  /// A Q of a nearby time, to steer the exploration and to start from; null if there is none.
+  const TreeFunction* guide = nullptr;
+};
+
+/// Fits Q, and v if it is wanted. The result depends on the arguments alone, which is what lets a
+/// solve be resumed.
 Stage solve_stage(const Problem& problem, const SolverOptions& options, const Settings& settings,
-                  Index step, const Stage* next);
+                  const StageTask& task);
 
 }  // namespace treeten::hjb

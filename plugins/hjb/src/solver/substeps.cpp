@@ -9,6 +9,13 @@
 namespace treeten::hjb {
 namespace {
 
+Vector squared_distances(const Box& box, const Matrix& states) {
+  Vector distances = Vector::Zero(states.rows());
+  for (Index i = 0; i < states.cols(); ++i)
+    distances.array() += ((states.col(i).array() - box[i].centre()) / box[i].width()).square();
+  return distances;
+}
+
 /// What a value function is likely to be sensitive to, per antithetic pair: the costs, and the
 /// squared distance from the centre of the box.
 std::array<Vector, 2> observe(const Integrator& integrator, Index step, const Matrix& states,
@@ -17,14 +24,10 @@ std::array<Vector, 2> observe(const Integrator& integrator, Index step, const Ma
   std::array paths{Paths(states, actions, 1), Paths(states, actions, -1)};
   integrator.advance(paths, step, random);
   Vector costs = Vector::Zero(states.rows());
-  Vector distances = costs;
+  // With a little of the starting distance, paths that all but vanish still have a scale.
+  Vector distances = 0.02 * squared_distances(problem.state_box, states);
   for (const Paths& batch : paths) {
-    Vector distance = Vector::Zero(states.rows());
-    for (Index i = 0; i < states.cols(); ++i) {
-      distance.array() += ((batch.states.col(i).array() - problem.state_box[i].centre()) /
-                           problem.state_box[i].width())
-                              .square();
-    }
+    const Vector distance = squared_distances(problem.state_box, batch.states);
     if (!(distance.maxCoeff() < 1e24))
       throw UnstablePaths("the paths diverge in step {}, even with {} substeps", step,
                           integrator.substeps());

@@ -59,6 +59,7 @@ struct Problem {
   double time_of(Index step) const {
     return horizon * static_cast<double>(step) / static_cast<double>(steps);
   }
+  Interval times_of(Index step) const { return {time_of(step), time_of(step + 1)}; }
 };
 
 /// The problem with one interval per component in each box. An invalid field is an error.

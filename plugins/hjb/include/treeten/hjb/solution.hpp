@@ -24,8 +24,16 @@ struct StageSummary {
   double penalty_scale = 0;
   /// The share of next states that lay outside the region that the next step was trained on.
   double uncovered_share = 0;
-  /// The range of v on all but the rarest training states.
-  Interval value_range;
+  /// A lower bound on v that the labels suggest.
+  double least_value = 0;
+  /// From 0 to 1, how well parabolas along rays from the centre continue v outwards.
+  double ray_trust = 0;
+};
+
+/// Per state, the least value over the actions, and an action that attains it.
+struct Decision {
+  Vector values;
+  Matrix actions;
 };
 
 /// The functions of one time step.
@@ -37,12 +45,9 @@ struct Stage {
   /// Where the training states lay.
   Coverage coverage;
   StageSummary summary;
-};
 
-/// Per state, the least value over the actions, and an action that attains it.
-struct Decision {
-  Vector values;
-  Matrix actions;
+  Decision decide(const MatrixView& states) const;
+  Matrix value_gradient(const MatrixView& states) const;
 };
 
 /// A solved problem. A time within rounding of t(k) means step k. Between steps the value is
@@ -60,15 +65,18 @@ class Solution {
   Matrix action(double time, const MatrixView& states) const;
   Matrix value_gradient(double time, const MatrixView& states) const;
   Vector q(double time, const MatrixView& states, const MatrixView& actions) const;
+  /// Per state, by what factor it is further out than the box and the training states reach.
+  /// Past 1 the answers are extrapolated.
+  Vector reach(double time, const MatrixView& states) const;
 
- private:
   /// A time as the step in force and the share of it that has passed.
   struct Moment {
     Index step = 0;
     double share = 0;
   };
-
   Moment moment_of(double time) const;
+
+ private:
   Decision decide_at(Index step, const MatrixView& states) const;
   Matrix gradient_at(Index step, const MatrixView& states) const;
 

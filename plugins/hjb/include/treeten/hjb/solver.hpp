@@ -40,7 +40,8 @@ enum class Weighting { relative, equal };
 
 /// What is left empty is chosen from the problem and from validation data.
 struct SolverOptions {
-  /// Anything that Tree::from_shape reads, over the states. Newick text may place the actions too.
+  /// Anything that Tree::from_shape reads, over the states, or "learn" to join the states that the
+  /// drift and the costs couple. Newick text may place the actions too.
   std::optional<std::string> tree;
   std::optional<Index> degree;
   /// The most that a bond may have; each takes what it needs.
@@ -79,5 +80,10 @@ struct Checkpoints {
 /// iteration diverges.
 Solution solve(const Problem& problem, const SolverOptions& options = {},
                Checkpoints checkpoints = {});
+
+/// Fits Q for an action that is held from `time` to the end of the step in force. Its minimum is
+/// the value at that time without the error of interpolating between steps. It costs about one
+/// step.
+Stage solve_between_steps(const Solution& solution, double time, const SolverOptions& options = {});
 
 }  // namespace treeten::hjb

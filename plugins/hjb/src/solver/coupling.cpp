@@ -1,0 +1,90 @@
+#include "coupling.hpp"
+
+#include "../boxes.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+constexpr Index probe_count = 16;
+/// The costs' mixed differences take a number of evaluations that is quadratic in the states.
+constexpr Index most_states_for_costs = 256;
+
+/// Random points of the problem, and others to move their coordinates to.
+struct Probes {
+  explicit Probes(const Problem& given) : problem(given) {
+    RandomStream random;
+    x = uniform_in(problem.state_box, probe_count, random);
+    other_x = uniform_in(problem.state_box, probe_count, random);
+    a = uniform_in(problem.action_box, probe_count, random);
+  }
+
+  /// The drift above the diffusion, in widths of the box.
+  Matrix motion(const Matrix& states, const Matrix& actions) const {
+    Matrix both(2 * probe_count, states.cols());
+    problem.model->drift(time, states, actions, both.topRows(probe_count));
+    problem.model->diffusion(time, states, actions, both.bottomRows(probe_count));
+    for (Index i = 0; i < both.cols(); ++i) both.col(i) /= problem.state_box[i].width();
+    return both;
+  }
+
+  Vector cost(const Matrix& states) const {
+    Vector running(probe_count);
+    Vector terminal(probe_count);
+    problem.model->running_cost(time, states, a, running);
+    problem.model->terminal_cost(states, terminal);
+    return problem.horizon * running + terminal;
+  }
+
+  Matrix moved(Matrix states, Index state) const {
+    states.col(state) = other_x.col(state);
+    return states;
+  }
+
+  const Problem& problem;
+  /// No round share of the horizon, where a periodic term might vanish.
+  double time = 0.37 * problem.horizon;
+  Matrix x;
+  Matrix other_x;
+  Matrix a;
+};
+
+/// Symmetric, with a largest entry of one unless all are below `negligible`. A model that returns
+/// NaN is left for the simulation to report.
+Matrix as_affinity(Matrix ties, double negligible) {
+  ties = (ties.array().isFinite() && ties.array() > negligible).select(ties, 0);
+  ties.diagonal().setZero();
+  const Matrix symmetric = ties + ties.transpose();
+  return symmetric.maxCoeff() > 0 ? Matrix(symmetric / symmetric.maxCoeff()) : symmetric;
+}
+
+}  // namespace
+
+Matrix state_coupling(const Problem& problem) {
+  const Probes probes(problem);
+  const Index count = probes.x.cols();
+  const Matrix motion = probes.motion(probes.x, probes.a);
+  const Vector cost = probes.cost(probes.x);
+  Matrix by_drift(count, count);
+  Matrix by_cost = Matrix::Zero(count, count);
+  Matrix cost_change(probe_count, count);
+  for (Index i = 0; i < count; ++i) {
+    const Matrix moved = probes.moved(probes.x, i);
+    by_drift.row(i) = (probes.motion(moved, probes.a) - motion).colwise().norm();
+    cost_change.col(i) = probes.cost(moved) - cost;
+    for (Index j = 0; j < i && count <= most_states_for_costs; ++j) {
+      by_cost(i, j) =
+          (probes.cost(probes.moved(moved, j)) - cost - cost_change.col(i) - cost_change.col(j))
+              .norm();
+    }
+  }
+  return as_affinity(by_drift, 0) + as_affinity(by_cost, 1e-10 * cost.norm());
+}
+
+Vector response_to(const Problem& problem, Index action) {
+  const Probes probes(problem);
+  Matrix pushed = probes.a;
+  pushed.col(action).setConstant(problem.action_box[action].high);
+  return (probes.motion(probes.x, pushed) - probes.motion(probes.x, probes.a)).colwise().norm();
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,46 @@
+#include "../../plugins/hjb/src/best_action.hpp"
+
+#include <doctest/doctest.h>
+
+#include "treeten/interpolation.hpp"
+
+using namespace treeten;
+
+TEST_CASE("one action is minimised globally, as a fine grid confirms") {
+  RandomStream random(1);
+  for (const Index degree : {1, 2, 5, 8}) {
+    const FunctionSpace space(Tree::parse("(x1,x2)x3"),
+                              {legendre(3), legendre(3), legendre(degree, {-1, 3})});
+    const auto q = TreeFunction::random(space, 4, random);
+    const Matrix states = random.uniform_matrix(150, 2, -1, 1);
+    const hjb::Decision best = hjb::best_actions(q, states);
+    for (Index row = 0; row < states.rows(); ++row) {
+      Matrix line(2002, 3);
+      line.leftCols(2).rowwise() = states.row(row);
+      line.col(2) << Vector::LinSpaced(2001, -1, 3), best.actions(row, 0);
+      const Vector values = q(line);
+      CHECK(best.values[row] <= values.minCoeff() + 1e-9);
+      CHECK(best.values[row] == doctest::Approx(values[2001]));
+    }
+  }
+}
+
+TEST_CASE("four coupled actions do not stop at a local minimum") {
+  // The wells at +1 and -1 are tied together so tightly that no single action can change sides, and
+  // the state says which side is lower.
+  const BlackBox wells = [](const Matrix& p) -> Vector {
+    const Eigen::ArrayXXd a = p.rightCols(4);
+    return (a.square() - 1).square().rowwise().sum() +
+           2 * (a.leftCols(3) - a.rightCols(3)).square().rowwise().sum() +
+           0.1 * p.col(0).array() * a.rowwise().sum();
+  };
+  const FunctionSpace space(Tree::parse("(((x1)x2)x3,(x5)x4)"), legendre(4, {-1.5, 1.5}));
+  const Matrix states = Vector::LinSpaced(20, -1, 1);
+  const hjb::Decision best = hjb::best_actions(interpolate(space, wells).function, states);
+  for (Index row = 0; row < states.rows(); ++row) {
+    const Eigen::ArrayXd level = Eigen::ArrayXd::LinSpaced(30001, -1.5, 1.5);
+    CHECK(best.values[row] ==
+          doctest::Approx(
+              (4 * (level.square() - 1).square() + 0.4 * states(row, 0) * level).minCoeff()));
+  }
+}

@@ -1,0 +1,201 @@
+#include "treeten/hjb/solver.hpp"
+
+#include <cmath>
+
+#include "treeten/hjb/check.hpp"
+#include "treeten/threads.hpp"
+
+#include "../../plugins/hjb/src/solver/markov_operator.hpp"
+#include "../../plugins/hjb/src/solver/q_tree.hpp"
+#include "support/refuses.hpp"
+#include "support/riccati.hpp"
+
+using namespace treeten;
+using namespace treeten::hjb;
+using namespace treeten::testing;
+
+namespace {
+
+Problem scalar_problem(const std::string& drift, const std::string& running,
+                       const std::string& terminal, double beta, Names diffusion = {}) {
+  return {make_model(Expressions{{"x"}, {"u"}, {drift}, running, terminal, std::move(diffusion)}),
+          1,
+          4,
+          beta,
+          {{-1, 1}},
+          {{-1, 1}}};
+}
+
+const Matrix& line_states() {
+  static const Matrix states = Vector::LinSpaced(9, -0.8, 0.8);
+  return states;
+}
+
+double worst_miss(const Solution& solution, double time, const Eigen::ArrayXd& exact) {
+  return (solution.value(time, line_states()).array() - exact).abs().maxCoeff();
+}
+
+}  // namespace
+
+TEST_CASE("Q matches Riccati's at every step on a chain, whatever the tree and the form of v") {
+  const Problem problem = paper_problem(8, 0, 4);
+  const Riccati riccati(linear_chain(8), problem);
+  const Matrix x = 0.6 * test_states(problem, 200);
+  for (const SolverOptions& options :
+       std::vector<SolverOptions>{{.samples = 8000},
+                                  {.tree = "train", .samples = 8000, .value = ValueForm::network},
+                                  {.tree = "learn", .samples = 8000}}) {
+    const Solution solution = solve(problem, options);
+    for (Index step = 0; step < problem.steps; ++step) {
+      const Matrix a =
+          riccati.action(step, x) + RandomStream(step).uniform_matrix(200, 1, -0.2, 0.2);
+      CHECK(mean_relative_error(solution.q(problem.time_of(step), x, a), riccati.q(step, x, a)) <
+            0.01);
+    }
+  }
+}
+
+TEST_CASE("four actions, a value between steps and the gradient match Riccati's") {
+  const Matrix identity = Matrix::Identity(4, 4);
+  const Semilinear system{0.4 * RandomStream(1).normal_matrix(4, 4) - identity, 2 * identity,
+                          identity, identity, identity};
+  const Problem problem{make_model(system), 0.6, 3, 4, {{-1, 1}}, {{-5, 5}}};
+  const Solution solution = solve(problem, {.samples = 4000});
+  const Riccati riccati(system, problem);
+  const Matrix x = test_states(problem, 50);
+  CHECK(mean_relative_error(solution.value(0, x), riccati.value(0, x)) < 0.005);
+  CHECK((solution.action(0, x) - riccati.action(0, x)).cwiseAbs().maxCoeff() < 0.02);
+  const Matrix step = 1e-5 * RandomStream(2).normal_matrix(50, 4);
+  CHECK(solution.value_gradient(0, x).cwiseProduct(step).rowwise().sum().isApprox(
+      (riccati.value(0, x + step) - riccati.value(0, x - step)) / 2, 0.01));
+  CHECK(solution.value(0.25, x).isApprox(0.75 * solution.value(0.2, x) +
+                                         0.25 * solution.value(0.4, x)));
+  CHECK(solution.value(0.6, x).isApprox(x.rowwise().squaredNorm()));
+
+  // From time 0.5, what is left is a problem of one short step.
+  const Vector exact = Riccati(system, {problem.model, 0.1, 1, 4}).value(0, x);
+  CHECK(mean_relative_error(solve_between_steps(solution, 0.5, {.samples = 4000}).decide(x).values,
+                            exact) < 0.005);
+}
+
+TEST_CASE("closed forms pin the noise, time dependence, stiffness and costs of any sign") {
+  const Eigen::ArrayXd x = line_states();
+  const SolverOptions options{.samples = 4000};
+  SUBCASE("beta: E (x + sqrt(2 / beta) W)^2 = x^2 + 2 T / beta") {
+    CHECK(worst_miss(solve(scalar_problem("0", "u^2", "x^2", 4), options), 0, x.square() + 0.5) <
+          0.015);
+  }
+  SUBCASE("no noise, a drift and a cost that depend on time") {
+    CHECK(worst_miss(solve(scalar_problem("2*t", "u^2 - 3*t^2", "x", HUGE_VAL), options), 0.5,
+                     x + 0.75 - 0.875) < 0.003);
+  }
+  SUBCASE("a diffusion that depends on the state is Ito's") {
+    CHECK(worst_miss(solve(scalar_problem("0", "u^2", "x^2", 1, {"0.5*x"}), options), 0,
+                     x.square() * std::exp(0.25)) < 0.01);
+  }
+  SUBCASE("an action that trades its cost against the diffusion") {
+    CHECK(worst_miss(solve(scalar_problem("0", "u^2", "x^2", 1, {"1 - u"}), options), 0,
+                     x.square() + 0.5) < 0.015);
+  }
+  SUBCASE("an action at its bound, and a negative value") {
+    CHECK(worst_miss(solve(scalar_problem("u", "0", "x - 3", 2), options), 0, x - 4) < 0.01);
+  }
+  SUBCASE("no cost at all") {
+    CHECK(worst_miss(solve(scalar_problem("u", "0", "0", 2), options), 0, 0 * x) < 1e-12);
+  }
+  SUBCASE("a stiff drift") {
+    CHECK(worst_miss(solve(scalar_problem("-400*x", "u^2", "1 + x^2", HUGE_VAL), options), 0,
+                     1 + 0 * x) < 1e-3);
+  }
+}
+
+TEST_CASE("a bistable field passes its own check, and reports where paths were not covered") {
+  const Solution solution = solve(paper_problem(6, 7, 5), {.samples = 8000});
+  const Check found = check(solution);
+  CHECK(found.warnings.empty());
+  CHECK(found.costs.predicted_values[0] ==
+        doctest::Approx(found.costs.policy_cost.means[0]).scale(0).epsilon(0.03));
+  CHECK(found.costs.policy_cost.means[0] < 0.9 * found.costs.idle_cost.means[0]);
+  CHECK(solution.stages()[0].summary.uncovered_share > 0);
+  CHECK(solution.stages()[0].summary.uncovered_share < 0.05);
+}
+
+TEST_CASE("a poor solution gets a warning that says what to raise") {
+  const Check found = check(solve(scalar_problem("u", "u^2", "1 + cos(4*x)", 50),
+                                  {.degree = 2, .samples = 2000, .weighting = Weighting::equal}));
+  REQUIRE(!found.warnings.empty());
+  CHECK(found.warnings.front().find("raise") != std::string::npos);
+}
+
+TEST_CASE("a drift or cost that returns NaN is named") {
+  const SolverOptions options{.samples = 1000};
+  CHECK_THROWS_WITH_AS(solve(scalar_problem("sqrt(x)", "u^2", "x", 1), options),
+                       doctest::Contains("the drift is NaN"), ComputationError);
+  CHECK_THROWS_WITH_AS(solve(scalar_problem("u", "log(u)", "x", 1), options),
+                       doctest::Contains("the running cost is NaN"), ComputationError);
+  CHECK_THROWS_WITH_AS(solve(scalar_problem("u", "u^2", "sqrt(x)", 1), options),
+                       doctest::Contains("the terminal cost is NaN"), ComputationError);
+  CHECK_THROWS_WITH_AS(solve(scalar_problem("50*x^3", "u^2", "x", 1), options),
+                       doctest::Contains("diverge"), ComputationError);
+}
+
+TEST_CASE("one seed gives one solution, at any thread count") {
+  const auto values_with = [](int threads) {
+    set_thread_count(threads);
+    const Problem problem = paper_problem(5, 6, 2);
+    return solve(problem, {.samples = 3000}).value(0, test_states(problem, 300));
+  };
+  CHECK(values_with(1) == values_with(3));
+  set_thread_count(0);
+}
+
+TEST_CASE("Q from the Markov operator alone is within 10 % at d = 4 and d = 8") {
+  for (const Index sites : {4, 8}) {
+    const Problem problem = paper_problem(sites, 0, 1);
+    const Integrator integrator(problem, 8);
+    const MarkovOperator markov(integrator, 0, q_tree(problem, {}), 40000, RandomStream(1));
+    RandomStream random(2);
+    Matrix points(401, sites + 1);
+    points << random.uniform_matrix(401, sites, -2, 2), random.uniform_matrix(401, 1, -1, 1);
+    const Vector found =
+        markov.backup_of([&](const MatrixView& x) { return terminal_costs(problem, x); })(points);
+    const Vector exact =
+        Riccati(linear_chain(sites), problem).q(0, points.leftCols(sites), points.rightCols(1));
+    const Eigen::ArrayXd errors = (found.array() / exact.array() - 1).abs();
+    CHECK((errors < 0.1).count() > 200);
+  }
+}
+
+TEST_CASE("the paper's own choices solve a small problem") {
+  const Problem problem = paper_problem(4, 0, 2);
+  const Solution solution = solve(problem, {.samples = 10000,
+                                            .sweeps = 5,
+                                            .value = ValueForm::network,
+                                            .start = Start::markov,
+                                            .sampling = Sampling::paper,
+                                            .weighting = Weighting::equal,
+                                            .norm = PenaltyNorm::sobolev});
+  const Matrix x = 0.6 * test_states(problem, 100);
+  CHECK(solution.stages()[0].summary.sweeps == 5);
+  CHECK(mean_relative_error(solution.value(0, x), Riccati(linear_chain(4), problem).value(0, x)) <
+        0.05);
+}
+
+TEST_CASE("actions go above the states that they drive, and a learnt tree joins coupled states") {
+  const Problem problem =
+      validated({make_model(Expressions{
+                     {"p", "q", "r", "s"}, {"u", "w"}, {"r + u", "s", "-p", "w - q"}, "0", "0"}),
+                 1,
+                 1,
+                 1,
+                 {{-1, 1}},
+                 {{-1, 1}}});
+  CHECK(q_tree(problem, {}).newick() == "(((p)u,q),(r,(s)w))");
+  CHECK(q_tree(problem, "((p,r)u,(q,s)w)").newick() == "((p,r)u,(q,s)w)");
+  const Tree learnt = q_tree(problem, "learn");
+  const std::vector<bool> half =
+      learnt.variables_behind(learnt.graph().arcs_from(learnt.root()).front());
+  CHECK((half[0] == half[2] && half[1] == half[3] && half[0] != half[1]));
+  const Tree paper = q_tree(paper_problem(64, 1), {});
+  CHECK(paper.homes().back() == paper.root());
+}

@@ -1,0 +1,79 @@
+#include "treeten/table.hpp"
+
+#include <sstream>
+
+#include "treeten/detail/npy.hpp"
+#include "treeten/detail/svg_plot.hpp"
+#include "treeten/random.hpp"
+
+#include "support/refuses.hpp"
+
+using namespace treeten;
+
+namespace {
+
+Matrix read(const std::string& text) { return parse_table(text, "t.csv").select({"a", "b"}); }
+
+std::string utf16(const std::string& ascii) {
+  std::string bytes = "\xFF\xFE";
+  for (const char letter : ascii) bytes += {letter, '\0'};
+  return bytes;
+}
+
+}  // namespace
+
+TEST_CASE("a table reads the same however it was saved") {
+  const Matrix expected = (Matrix(2, 2) << 1.5, -2, 3000, 0.25).finished();
+  for (const std::string& text : std::vector<std::string>{
+           "1.5,-2\n3000,0.25\n", "a,b\r\n1.5,-2\r\n\r\n3e3,.25",
+           "\xEF\xBB\xBF"
+           "a\tb\n1.5\t-2\n3000\t0.25\n",
+           "  1.5   -2\n+3.0D+03 \t 0.25 \t\n", "a;b;\n1,5;-2;\n;;\n3000;0,25;\n",
+           "\"B\",\"A\"\n\"-2\",\"1.5\"\n0.25, 3000\n",
+           "Results, 2024\n# measured\na,b\n1.5,-2\n3000,0.25\n# end\n",
+           ",a,b\n0,1.5,-2\n1,3000,0.25\n", ",0,1\n0,1.5,-2\n1,3000,0.25\n",
+           "caf\xE9,a,b\n0,1.5,-2\n0,3000,0.25\n", utf16("a,b\r\n1.5,-2\r\n3000,0.25\r\n"),
+           detail::to_npy(Array::fold(expected, {2, 2}, 1))}) {
+    CAPTURE(text);
+    CHECK(read(text) == expected);
+  }
+}
+
+TEST_CASE("a cell that is no finite number is named by line and column") {
+  CHECK_REFUSES(read("a,b\n1,2\n3,\n"), "t.csv: line 3, column 2 ('b'): the cell is empty");
+  CHECK_REFUSES(read("a\tb\n1\t2\n\t4\n"), "line 3, column 1 ('a')");
+  CHECK_REFUSES(read("1,NaN\n3,4\n"), "line 1, column 2: found 'NaN'");
+  CHECK_REFUSES(read("1,two\n3,4\n"), "line 1, column 2: found 'two'");
+  CHECK_REFUSES(read("a,b\n1,2,3\n"), "line 2 has 3 cells");
+  CHECK_REFUSES(read("a;b\n1,5;1.234\n"), "one decimal mark");
+  CHECK_REFUSES(read("a,b\n\"1,234\",5\n"), "decimals or thousands");
+  CHECK_REFUSES(read("a,b\n"), "no rows");
+}
+
+TEST_CASE("a table of the wrong width or names is refused") {
+  CHECK_REFUSES(read("1,2,3\n"), "t.csv has 3 columns, but 2 are needed");
+  CHECK_REFUSES(read("a,c\n1,2\n"), "no column 'b'");
+  CHECK_REFUSES(read("a,a\n1,2\n"), "two columns are named 'a'");
+}
+
+TEST_CASE("written tables read back exactly, and their names stay text") {
+  const Names names{"=SUM(A1)", "x, \"y\"", "plain"};
+  const Matrix values = RandomStream(1).uniform_matrix(20, 3, -300, 300).array().exp();
+  std::ostringstream out;
+  write_csv(out, names, values);
+  CHECK(out.str().starts_with("'=SUM(A1),\"x, \"\"y\"\"\",plain\n"));
+  const Table table = parse_table(out.str(), "t.csv");
+  CHECK(table.columns == names);
+  CHECK(table.values == values);
+}
+
+TEST_CASE("names stay text in drawings") {
+  const std::string tree = detail::to_svg(Tree::binary({"<script>", "b", "c"}), {1, 1, 1, 1});
+  const std::string plot = detail::to_svg(detail::Plot{
+      .title = "<script>", .series = {{"<script>", Vector::Zero(1), Vector::Zero(1)}}});
+  for (const std::string& svg : {tree, plot}) {
+    CHECK(svg.find("<script") == std::string::npos);
+    CHECK(svg.find("&#60;script&#62;") != std::string::npos);
+    CHECK(svg.find("nan") == std::string::npos);
+  }
+}
