@@ -48,18 +48,19 @@ Matrix sobolev_gram(const Basis& basis) {
   return basis.gram() + slopes.transpose() * rule.weights.asDiagonal() * slopes;
 }
 
-Vector damping(Index size, Index variable_count) {
-  Vector scales = Vector::Ones(size);
+}  // namespace
+
+Vector default_damping(Index basis_size, Index variable_count) {
+  Vector scales = Vector::Ones(basis_size);
   const double first =
       std::min(largest_first_variance, interaction_budget / static_cast<double>(variable_count));
-  for (Index degree = 1; degree < size; ++degree)
+  for (Index degree = 1; degree < basis_size; ++degree)
     scales[degree] = std::sqrt(first / std::pow(degree, degree_damping));
   return scales;
 }
 
-}  // namespace
-
-PenaltyFrame::PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const Samples& training)
+PenaltyFrame::PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const Samples& training,
+                           const Damping& damping)
     : original_(original), space_(original) {
   const std::vector<Matrix> on_data =
       norm == PenaltyNorm::damped ? marginal_grams(original, training.points, training.weights)
@@ -68,9 +69,11 @@ PenaltyFrame::PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, cons
   for (Index variable = 0; variable < original.variable_count(); ++variable) {
     const Basis& basis = original.basis(variable);
     const Matrix gram = norm == PenaltyNorm::damped ? on_data[variable] : sobolev_gram(basis);
-    const Vector scales = norm == PenaltyNorm::damped
-                              ? damping(basis.size(), original.variable_count())
-                              : Vector::Ones(basis.size());
+    Vector scales = Vector::Ones(basis.size());
+    if (norm == PenaltyNorm::damped) {
+      scales = damping.empty() ? default_damping(basis.size(), original.variable_count())
+                               : damping[variable];
+    }
     const Matrix whitener = ordered_whitener(gram);
     const Matrix mixing = whitener * scales.asDiagonal();
     bases.emplace_back(std::make_shared<MixedBasis>(basis, mixing));

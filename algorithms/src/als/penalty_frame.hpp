@@ -6,11 +6,18 @@
 
 namespace treeten::detail {
 
+/// Per variable, the prior standard deviation of each function of its basis made orthonormal on the
+/// data, against the constant's. Empty stands for default_damping.
+using Damping = std::vector<Vector>;
+
+Vector default_damping(Index basis_size, Index variable_count);
+
 /// Bases in which the penalty is the plain norm of the coefficients. With the other cores
 /// orthonormal it is then the norm of one core, and no product of d matrices is ever formed.
 class PenaltyFrame {
  public:
-  PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const Samples& training);
+  PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const Samples& training,
+               const Damping& damping = {});
 
   const FunctionSpace& space() const { return space_; }
   /// The coefficients of the constant 1 in a variable's new basis.

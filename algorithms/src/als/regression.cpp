@@ -10,6 +10,7 @@
 #include "../marginals.hpp"
 #include "neutral_start.hpp"
 #include "sweeper.hpp"
+#include "validated_fit.hpp"
 
 namespace treeten {
 namespace {
@@ -17,8 +18,6 @@ namespace {
 using detail::require;
 
 constexpr Index first_adaptive_rank = 3;
-/// Networks are compared by their error times their size to this power.
-constexpr double size_preference = 0.03;
 constexpr double penalty_search_step = 10;
 constexpr int max_penalty_search_steps = 4;
 
@@ -34,38 +33,14 @@ void validate(const RegressionOptions& options) {
           "validation_share is {}; it must be at least 0 and below 1", options.validation_share);
 }
 
-void validate(const Tree& tree, const Samples& samples, std::string_view what) {
-  const Index count = samples.points.rows();
-  require(count > 0, "there are no {}", what);
-  detail::require_points(tree, samples.points, what);
-  require(samples.values.size() == count, "the {} have {} points but {} values", what, count,
-          samples.values.size());
-  const bool weighted = samples.weights.size() > 0;
-  require(!weighted || samples.weights.size() == count, "the {} have {} points but {} weights",
-          what, count, samples.weights.size());
-  for (Index row = 0; row < count; ++row) {
-    require(std::isfinite(samples.values[row]), "row {} of the {} has the value {}", row + 1, what,
-            samples.values[row]);
-    const double weight = weighted ? samples.weights[row] : 1;
-    require(std::isfinite(weight) && weight >= 0,
-            "row {} of the {} has the weight {}; it must be 0 or more", row + 1, what, weight);
-  }
-  require(!weighted || samples.weights.sum() > 0, "all weights of the {} are zero", what);
-}
-
-Samples rows_of(const Samples& samples, const std::vector<Index>& rows) {
-  return {samples.points(rows, Eigen::all), samples.values(rows),
-          samples.weights.size() > 0 ? Vector(samples.weights(rows)) : Vector()};
-}
-
 /// Steers the sweeps by the validation error, and keeps the best function seen.
 class ValidatedFit {
  public:
   ValidatedFit(const TreeFunction& start, const Samples& training, const Samples& validation,
-               const RegressionOptions& options)
+               const RegressionOptions& options, const detail::Damping& damping)
       : options_(options),
         validation_(validation),
-        sweeper_(start, training, options),
+        sweeper_(start, training, options, damping),
         best_(start) {
     summary_.start_error = summary_.validation_error = latest_error_ =
         relative_error(start, validation);
@@ -121,7 +96,7 @@ class ValidatedFit {
     const double size_ratio = static_cast<double>(best_.parameter_count()) /
                               static_cast<double>(latest.parameter_count());
     const double bar =
-        (1 - gain) * summary_.validation_error * std::pow(size_ratio, size_preference);
+        (1 - gain) * summary_.validation_error * std::pow(size_ratio, detail::size_preference);
     const bool kept = options_.patience == 0 || latest_error_ <= std::max(options_.tolerance, bar);
     if (kept) {
       best_ = std::move(latest);
@@ -171,6 +146,36 @@ class ValidatedFit {
 
 }  // namespace
 
+void detail::require_samples(const Tree& tree, const Samples& samples, std::string_view what) {
+  const Index count = samples.points.rows();
+  require(count > 0, "there are no {}", what);
+  require_points(tree, samples.points, what);
+  require(samples.values.size() == count, "the {} have {} points but {} values", what, count,
+          samples.values.size());
+  const bool weighted = samples.weights.size() > 0;
+  require(!weighted || samples.weights.size() == count, "the {} have {} points but {} weights",
+          what, count, samples.weights.size());
+  for (Index row = 0; row < count; ++row) {
+    require(std::isfinite(samples.values[row]), "row {} of the {} has the value {}", row + 1, what,
+            samples.values[row]);
+    const double weight = weighted ? samples.weights[row] : 1;
+    require(std::isfinite(weight) && weight >= 0,
+            "row {} of the {} has the weight {}; it must be 0 or more", row + 1, what, weight);
+  }
+  require(!weighted || samples.weights.sum() > 0, "all weights of the {} are zero", what);
+}
+
+Samples detail::rows_of(const Samples& samples, const std::vector<Index>& rows) {
+  return {samples.points(rows, Eigen::all), samples.values(rows),
+          samples.weights.size() > 0 ? Vector(samples.weights(rows)) : Vector()};
+}
+
+Regression detail::refine_damped(const TreeFunction& start, const Samples& training,
+                                 const Samples& validation, const RegressionOptions& options,
+                                 const Damping& damping) {
+  return ValidatedFit(start, training, validation, options, damping).run();
+}
+
 double relative_error(const TreeFunction& f, const Samples& samples) {
   const Vector found = f(samples.points);
   require(samples.values.size() == found.size() &&
@@ -194,16 +199,16 @@ double relative_error(const TreeFunction& f, const Samples& samples) {
 Regression refine(const TreeFunction& start, const Samples& training, const Samples& validation,
                   const RegressionOptions& options) {
   validate(options);
-  validate(start.tree(), training, "training samples");
+  detail::require_samples(start.tree(), training, "training samples");
   const bool held_out = validation.points.rows() > 0;
-  if (held_out) validate(start.tree(), validation, "validation samples");
-  return ValidatedFit(start, training, held_out ? validation : training, options).run();
+  if (held_out) detail::require_samples(start.tree(), validation, "validation samples");
+  return detail::refine_damped(start, training, held_out ? validation : training, options, {});
 }
 
 Regression regress(const FunctionSpace& space, const Samples& samples,
                    const RegressionOptions& options) {
   validate(options);
-  validate(space.tree(), samples, "samples");
+  detail::require_samples(space.tree(), samples, "samples");
   const RandomStream random(options.seed);
   const Index rank =
       options.adapt_ranks ? std::min(first_adaptive_rank, options.max_rank) : options.max_rank;
@@ -211,8 +216,8 @@ Regression regress(const FunctionSpace& space, const Samples& samples,
   const auto split = order.begin() + static_cast<Index>(options.validation_share *
                                                         static_cast<double>(order.size()));
   return refine(detail::neutral_start(space, rank, random.fork("start")),
-                rows_of(samples, {split, order.end()}), rows_of(samples, {order.begin(), split}),
-                options);
+                detail::rows_of(samples, {split, order.end()}),
+                detail::rows_of(samples, {order.begin(), split}), options);
 }
 
 Regression regress(const FunctionSpace& space, const MatrixView& points, const VectorView& values,

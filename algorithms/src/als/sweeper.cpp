@@ -26,9 +26,9 @@ constexpr double pruning_strictness = 1.5;
 }  // namespace
 
 Sweeper::Sweeper(const TreeFunction& start, const Samples& training,
-                 const RegressionOptions& options)
+                 const RegressionOptions& options, const Damping& damping)
     : options_(&options),
-      frame_(start.space(), options.norm, training),
+      frame_(start.space(), options.norm, training, damping),
       tree_(frame_.space().tree()),
       tour_(tree_.graph().tour(tree_.root())),
       rank_limits_(start.space().feasible_ranks(options.max_rank)),

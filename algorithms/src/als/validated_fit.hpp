@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "penalty_frame.hpp"
+
+// What `fit` shares with `regress`.
+namespace treeten::detail {
+
+/// Networks are compared by their error times their size to this power.
+inline constexpr double size_preference = 0.03;
+
+void require_samples(const Tree& tree, const Samples& samples, std::string_view what);
+Samples rows_of(const Samples& samples, const std::vector<Index>& rows);
+
+/// `refine` with a damping of the caller's, for arguments that are known to be sound.
+Regression refine_damped(const TreeFunction& start, const Samples& training,
+                         const Samples& validation, const RegressionOptions& options,
+                         const Damping& damping);
+
+}  // namespace treeten::detail

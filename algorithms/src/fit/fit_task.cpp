@@ -1,0 +1,141 @@
+#include "fit_task.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "treeten/algebra.hpp"
+#include "treeten/detail/gauge.hpp"
+
+#include "../als/validated_fit.hpp"
+#include "../checks.hpp"
+#include "regrafting.hpp"
+
+namespace treeten::detail {
+namespace {
+
+constexpr Index usual_fold_count = 8;
+constexpr Index default_rank_limit = 40;
+/// The most entries of one core, unless the user bounds the rank.
+constexpr double default_core_limit = 1 << 17;
+constexpr double absolute_core_limit = 1 << 24;
+/// A mean of more standard deviations than this is taken out. Taking out a lesser one would cost a
+/// product of functions its rank of one.
+constexpr double largest_kept_mean = 1000;
+constexpr double precise_share = 0.003;
+constexpr Index highest_steady_degree = 2;
+
+Names checked_names(Index columns, const FitOptions& options) {
+  require_at_least("max_rank", options.max_rank.value_or(1), 1);
+  require_at_least("degree", options.degree.value_or(0), 0);
+  require_at_least("max_sweeps", options.max_sweeps.value_or(1), 1);
+  require_at_least("max_averaged", options.max_averaged.value_or(1), 1);
+  require_at_least("tolerance", options.tolerance, 0);
+  require(columns > 0, "the points have no columns; a fit needs at least one variable");
+  if (options.names.empty()) return numbered_names(columns);
+  require(std::ssize(options.names) == columns,
+          "the points have {} columns, but {} names are given", columns, options.names.size());
+  return options.names;
+}
+
+Samples checked_samples(const MatrixView& points, const VectorView& values, const Names& names) {
+  Samples samples{points, values, {}};
+  require_samples(Tree::train(names), samples, "samples");
+  return samples;
+}
+
+}  // namespace
+
+bool Candidate::beats(const Candidate& other) const {
+  const double size_ratio = static_cast<double>(function.parameter_count()) /
+                            static_cast<double>(other.function.parameter_count());
+  return error * std::pow(size_ratio, size_preference) < other.error;
+}
+
+FitTask::FitTask(const MatrixView& points, const VectorView& values, const FitOptions& options)
+    : options_(&options),
+      names_(checked_names(points.cols(), options)),
+      samples_(checked_samples(points, values, names_)),
+      columns_(points, names_) {
+  Vector& targets = samples_.values;
+  exponent_ = static_cast<int>(extract_exponent(targets));
+  if (!targets.isZero(0)) root_mean_square_ = std::sqrt(targets.array().square().mean());
+  deviation_ = std::sqrt((targets.array() - targets.mean()).square().mean());
+  // Adding the mean again raises the ranks by one.
+  if (deviation_ > 0 && std::abs(targets.mean()) > largest_kept_mean * deviation_ &&
+      options.max_rank != 1) {
+    offset_ = targets.mean();
+    targets.array() -= offset_;
+  }
+}
+
+std::optional<Tree> FitTask::tree(const std::string& shape) const {
+  if (shape == "learn") return std::nullopt;
+  Tree tree = Tree::from_shape(shape, names_);
+  rank_limit(tree);
+  return tree;
+}
+
+Index FitTask::rank_limit(const Tree& tree) const {
+  Node widest = 0;
+  for (Node node = 0; node < tree.node_count(); ++node) {
+    if (tree.graph().degree(node) > tree.graph().degree(widest)) widest = node;
+  }
+  const Index bonds = std::max<Index>(1, tree.graph().degree(widest));
+  const auto rank_for = [&](double entries) {
+    return static_cast<Index>(std::pow(entries, 1 / static_cast<double>(bonds)) + 1e-9);
+  };
+  require(options_->max_rank == 1 || rank_for(absolute_core_limit) > 1,
+          "node {} has {} bonds, so its core would have 2^{} entries even at rank 2; use a tree "
+          "with fewer bonds per node",
+          widest, bonds, bonds);
+  if (!options_->max_rank)
+    return std::clamp<Index>(rank_for(default_core_limit), 2, default_rank_limit);
+  return std::min(*options_->max_rank - (offset_ != 0 ? 1 : 0), rank_for(absolute_core_limit));
+}
+
+double FitTask::tolerance() const { return options_->tolerance * root_mean_square_; }
+
+bool FitTask::is_precise(double error) const { return error <= precise_share * deviation_; }
+
+Index FitTask::fold_count() const { return std::min(usual_fold_count, samples_.values.size()); }
+
+Fold FitTask::fold(Index number) const {
+  const Index rows = samples_.values.size();
+  if (rows == 1) return {samples_, samples_};
+  const Index folds = fold_count();
+  std::vector<Index> training =
+      RandomStream(options_->seed).fork("folds").fork(number / folds).permutation(rows);
+  const auto begin = training.begin() + rows * (number % folds) / folds;
+  const auto end = training.begin() + rows * (number % folds + 1) / folds;
+  const std::vector<Index> validation(begin, end);
+  training.erase(begin, end);
+  return {rows_of(samples_, training), rows_of(samples_, validation)};
+}
+
+Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, double error,
+                    FitSummary summary) const {
+  TreeFunction shifted = offset_ == 0 ? f : f + TreeFunction::constant(f.space(), offset_);
+  if (tree) shifted = with_link(shifted, *tree);
+  std::vector<Basis> bases;
+  const std::vector<bool> stretched = stretches_of(f);
+  for (const Index degree : degrees_of(f)) {
+    // The slope at the end of a noisy polynomial of high degree is mostly noise.
+    const bool steady = degree <= highest_steady_degree || is_precise(error);
+    bases.push_back(
+        columns_.basis(std::ssize(bases), degree, stretched[bases.size()],
+                       options_->tails.value_or(steady ? Tails::linear : Tails::constant)));
+  }
+  std::vector<Array> cores = shifted.cores();
+  spread_exponent(cores, exponent_);
+  summary.validation_rmse = std::scalbn(error, exponent_);
+  summary.validation_error = relative(error);
+  return {{FunctionSpace(shifted.tree(), std::move(bases)), std::move(cores)}, summary};
+}
+
+double rms_error(const TreeFunction& f, const Samples& samples) {
+  const double error = std::sqrt((f(samples.points) - samples.values).array().square().mean());
+  return std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
+}
+
+}  // namespace treeten::detail

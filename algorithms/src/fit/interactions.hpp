@@ -1,0 +1,11 @@
+#pragma once
+
+#include "treeten/regression.hpp"
+
+namespace treeten::detail {
+
+/// How strongly each two variables act together on the targets, as an affinity for
+/// cluster_variables. It adds what a rough fit f has found to what its residuals still show.
+Matrix interaction_affinity(const TreeFunction& f, const Samples& samples, RandomStream random);
+
+}  // namespace treeten::detail
