@@ -1,0 +1,88 @@
+#include "fit_arguments.hpp"
+
+#include <cerrno>
+#include <cmath>
+#include <cstdlib>
+#include <system_error>
+
+#include <unistd.h>
+
+#include "treeten/detail/text.hpp"
+#include "treeten/table.hpp"
+
+namespace treeten::toolbox {
+namespace {
+
+void require_option_from(std::string_view option, std::optional<Index> value, Index least) {
+  detail::require(value.value_or(least) >= least, "{} is {}; it must be at least {}", option,
+                  value.value_or(least), least);
+}
+
+Index target_column(const Table& table, const std::optional<std::string>& target) {
+  detail::require(table.values.cols() >= 2,
+                  "{} has one column; a fit needs a target and at least one other", table.source);
+  if (!target) return table.values.cols() - 1;
+  if (const auto column = table.find(*target)) return *column;
+  throw InputError("--target is '{}', but {} has no such column; {}", *target, table.source,
+                   detail::suggest(*target, table.columns));
+}
+
+}  // namespace
+
+std::vector<Parameter> FitArguments::parameters(const std::vector<Parameter>& own) {
+  std::vector<Parameter> all{
+      {"DATA", &data_, "A table with a sample per row", Parameter::Presence::required},
+      {"--target", &target_, "The column to predict from the others (default: the last)"},
+      {"--rank", &rank_, "The largest rank of any bond (default: chosen on held-out rows)"},
+      {"--degree", &degree_, "The degree of every variable (default: chosen for each)"},
+      {"--sweeps", &sweeps_, "The most ALS sweeps in all (default: until the error stalls)"},
+      {"--tolerance", &tolerance_,
+       fmt::format("Stop at this relative validation error (default {})", tolerance_)}};
+  all.insert(all.begin() + 1, own.begin(), own.end());
+  return all;
+}
+
+void FitArguments::require_writable(const std::filesystem::path& output) const {
+  std::error_code ignored;
+  detail::require(output.has_filename() && !std::filesystem::is_directory(output, ignored),
+                  "cannot write '{}': a file name is needed, not a folder", output.string());
+  detail::require(!std::filesystem::equivalent(data_, output, ignored),
+                  "the output {} is the table of data; choose another name", output.string());
+  std::string probe = output.string() + ".XXXXXX";
+  const int descriptor = mkstemp(probe.data());
+  if (descriptor < 0) {
+    const std::string cause = std::generic_category().message(errno);
+    throw InputError("cannot write {}: {}", output.string(), cause);
+  }
+  close(descriptor);
+  std::filesystem::remove(probe, ignored);
+}
+
+FitInput FitArguments::read(const CommandContext& context) const {
+  require_option_from("--rank", rank_, 1);
+  require_option_from("--degree", degree_, 0);
+  require_option_from("--sweeps", sweeps_, 1);
+  detail::require(std::isfinite(tolerance_) && tolerance_ >= 0,
+                  "--tolerance is {}; it must be 0 or more", tolerance_);
+  const Table table = read_table(data_);
+  const Index target = target_column(table, target_);
+  std::vector<Index> variables;
+  Names names;
+  for (Index column = 0; column < table.values.cols(); ++column) {
+    if (column == target) continue;
+    variables.push_back(column);
+    names.push_back(table.columns[column]);
+  }
+  return {table.values(Eigen::all, variables),
+          table.values.col(target),
+          table.columns[target],
+          {.names = std::move(names),
+           .max_rank = rank_,
+           .degree = degree_,
+           .max_sweeps = sweeps_,
+           .tolerance = tolerance_,
+           .seed = context.seed.value_or(default_seed),
+           .progress = context.progress}};
+}
+
+}  // namespace treeten::toolbox

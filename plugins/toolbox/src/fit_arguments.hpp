@@ -1,0 +1,40 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "treeten/command.hpp"
+#include "treeten/fit.hpp"
+
+namespace treeten::toolbox {
+
+/// A table split into variables and a target, with the options for fitting it.
+struct FitInput {
+  Matrix points;
+  Vector values;
+  std::string target;
+  FitOptions options;
+};
+
+/// The arguments that `fit` and `compare` share.
+class FitArguments {
+ public:
+  /// The table, then a command's own parameters, then the shared options.
+  std::vector<Parameter> parameters(const std::vector<Parameter>& own);
+
+  /// Throws now what writing this file would throw after the work is done.
+  void require_writable(const std::filesystem::path& output) const;
+  FitInput read(const CommandContext& context) const;
+
+ private:
+  std::filesystem::path data_;
+  std::optional<std::string> target_;
+  std::optional<Index> rank_;
+  std::optional<Index> degree_;
+  std::optional<Index> sweeps_;
+  double tolerance_ = FitOptions().tolerance;
+};
+
+}  // namespace treeten::toolbox
