@@ -165,6 +165,10 @@ TEST_CASE("bad samples and options of a density are named, and a callback can ca
   CHECK_REFUSES(estimate_density(rows, names, {.domains = {{"c", {0, 1}}}}), "'c'");
   CHECK_REFUSES(estimate_density(rows, names, {.domains = {{"b", {0, 1}}}}), "outside its domain");
   CHECK_REFUSES(estimate_density(rows, names, {.bases = {{"a", legendre(2)}}}), "for 'a', where");
+  const Names many = numbered_names(30);
+  CHECK_REFUSES(
+      estimate_density(RandomStream(7).normal_matrix(40, 30), many, {.tree = Tree::tucker(many)}),
+      "too many bonds");
   CHECK_THROWS_AS(
       estimate_density(rows, names, {.progress = [](const Progress&) { return false; }}),
       Cancelled);

@@ -51,6 +51,7 @@ inline std::vector<Basis> built_in_bases() {
 inline FunctionSpace random_space(const std::vector<Basis>& choices, RandomStream& random) {
   const Tree tree = random_space(random).tree();
   std::vector<Basis> bases;
+  bases.reserve(tree.variable_count());
   for (Index i = 0; i < tree.variable_count(); ++i)
     bases.push_back(choices[random.below(std::ssize(choices))]);
   return {tree, bases};

@@ -63,6 +63,8 @@ class DensitySearch {
     best_ = {{best_.settings.tree, method,
               options_.degree.value_or(mixes ? first_mixture_degree : first_sketch_degree),
               options_.max_rank.value_or(mixes ? first_mixture_rank : density_ranks.back())}};
+    Index& degree = best_.settings.degree;
+    while (!options_.degree && degree > 1 && !trials_.affords(best_.settings)) degree /= 2;
   }
 
   void ensure_scored() {
@@ -76,6 +78,8 @@ class DensitySearch {
     const double usual = 12 + static_cast<double>(options_.tree_moves) / 2;
     report(options_.progress, 0.9 * done / (done + usual),
            fmt::format("trying a {} of degree {}", to_string(settings.method), settings.degree));
+    // With nothing to fall back on, the trial goes ahead and says what is wrong.
+    if (best_.scores.size() > 0 && !trials_.affords(settings)) return false;
     DensityTrial trial = trials_.run(settings, rows_);
     if (!trial.beats(best_, standard_errors, margin)) return false;
     best_ = std::move(trial);
@@ -147,7 +151,7 @@ class DensitySearch {
     }
     for (bool gained = best_.settings.max_rank == first_mixture_rank; gained;)
       gained = change_rank(-1);
-    for (bool gained = best_.settings.degree == first_mixture_degree; gained;)
+    for (bool gained = best_.settings.degree <= first_mixture_degree; gained;)
       gained = change_degree(-1);
     return best_;
   }

@@ -91,17 +91,22 @@ FunctionSpace DensityTrials::space(const Tree& tree, Index degree) {
   return {tree, bases};
 }
 
+bool DensityTrials::affords(const DensitySettings& settings) {
+  const Index rank = std::min(settings.max_rank, options_.max_rank.value_or(2));
+  return largest_core(space(settings.tree, settings.degree), rank) <=
+         (options_.max_rank ? core_size_limit : 8 * comfortable_core_size);
+}
+
 TreeFunction DensityTrials::fit(const DensitySettings& settings, const MatrixView& training,
                                 const ProgressCallback& progress) {
+  require(affords(settings),
+          "a node of this tree has too many bonds and variables: its core would be too large at "
+          "degree {} and rank {}; give lower ones, or another tree",
+          settings.degree, options_.max_rank.value_or(2));
   const FunctionSpace chosen = space(settings.tree, settings.degree);
   Index rank = settings.max_rank;
-  while (!options_.max_rank && rank > 1 && largest_core(chosen, rank) > comfortable_core_size)
+  while (!options_.max_rank && rank > 2 && largest_core(chosen, rank) > comfortable_core_size)
     --rank;
-  const double size = largest_core(chosen, rank);
-  require(size <= core_size_limit,
-          "at rank {} and degree {}, a core of this tree could have {:.3g} entries; lower them, or "
-          "use a tree with fewer bonds and variables per node",
-          rank, settings.degree, size);
   const Index affordable = std::max<Index>(
       2, std::min(most_features, most_feature_entries / training.rows()) / training.cols());
   if (settings.method == DensityMethod::mixture) {

@@ -44,6 +44,8 @@ class DensityTrials {
   bool can_validate() const;
   /// Whether the bases that are given allow DensityMethod::mixture.
   bool can_mix() const;
+  /// Whether the cores stay small enough, at the rank that is given or else at rank 2.
+  bool affords(const DensitySettings& settings);
   Index count() const { return count_; }
   FunctionSpace space(const Tree& tree, Index degree);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/parallel.hpp"
@@ -18,16 +19,27 @@ constexpr Index multiplied_variates = 4;
 /// A feature counts as dependent on the other side past this many standard errors.
 constexpr double feature_significance = 4;
 
+/// Up to this many features are quicker to go through than to look for among all partners.
+constexpr Index few_features = 64;
+
 /// The features of one side that correlate most with the other.
 std::vector<Index> dependent_features(const SampleFeatures& features,
                                       const std::vector<Index>& side,
                                       const std::vector<Index>& other, Index most) {
   const double least = feature_significance / std::sqrt(features.values.rows());
+  std::vector<char> is_other(features.variable_of.size(), 0);
+  for (const Index partner : other) is_other[partner] = 1;
   std::vector<std::pair<double, Index>> ranked;
   for (const Index feature : side) {
     double strongest = 0;
-    for (const Index partner : other)
-      strongest = std::max(strongest, std::abs(features.covariance(partner, feature)));
+    if (std::ssize(other) <= few_features) {
+      for (const Index partner : other)
+        strongest = std::max(strongest, std::abs(features.covariance(partner, feature)));
+    } else {
+      const int partner = *std::ranges::find_if(features.partners[feature],
+                                                [&](int each) { return is_other[each] != 0; });
+      strongest = std::abs(features.covariance(partner, feature));
+    }
     ranked.emplace_back(strongest, feature);
   }
   std::ranges::sort(ranked, std::greater());
@@ -72,6 +84,14 @@ SampleFeatures::SampleFeatures(const FunctionSpace& space, const MatrixView& sam
   covariance =
       Eigen::Map<const Matrix>(sums.data() + count, count, count).selfadjointView<Eigen::Lower>();
   covariance -= sums.head(count) * sums.head(count).transpose();
+  partners.assign(count, std::vector<int>(count));
+  for_blocks(count, 1, [&](Range one) {
+    const Vector sizes = covariance.col(one.begin).unaryExpr(
+        [](double entry) { return std::isnan(entry) ? 0 : std::abs(entry); });
+    std::vector<int>& order = partners[one.begin];
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, std::greater(), [&](int partner) { return sizes[partner]; });
+  });
 }
 
 SketchFunctions::SketchFunctions(std::vector<Index> features, Matrix combinations)

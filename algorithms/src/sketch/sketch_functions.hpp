@@ -15,6 +15,8 @@ struct SampleFeatures {
   Matrix values;
   std::vector<Index> variable_of;
   Matrix covariance;
+  /// Per feature, all features by falling size of their covariance with it.
+  std::vector<std::vector<int>> partners;
 };
 
 /// Functions of the variables on one side of a bond: the constant, a few combinations of features,
