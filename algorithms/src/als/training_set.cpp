@@ -13,7 +13,8 @@ TrainingSet::TrainingSet(const FunctionSpace& space, const std::vector<Array>& c
   const Index count = samples.values.size();
   Vector weights = samples.weights.size() > 0 ? samples.weights : Vector::Ones(count);
   weights /= weights.sum();
-  effective_size_ = 1 / weights.squaredNorm();
+  // Weights stand for inverse variances, so every sample that has one carries as much as another.
+  effective_size_ = static_cast<double>((weights.array() > 0).count());
   for (Index first = 0; first < count; first += sample_block_rows) {
     const Index rows = std::min(sample_block_rows, count - first);
     Block& block = blocks_.emplace_back(space, cores);

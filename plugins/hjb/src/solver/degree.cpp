@@ -30,7 +30,7 @@ Index choose_degree(const Backup& backup, const MatrixView& points, const Box& d
   const double allowed = tolerance * tolerance * energies.sum() / static_cast<double>(states);
   Index needed = 0;
   while (needed < most && energies.tail(nodes - 1 - needed).sum() > allowed) ++needed;
-  return std::min(most, std::max(needed, 6 + 32 / states));
+  return std::min(most, std::max(needed, 6 + 40 / states));
 }
 
 }  // namespace treeten::hjb

@@ -78,9 +78,11 @@ double measure_ray_trust(const Stage& stage, const MatrixView& states, const Vec
   const auto [at_boundary, change] = along_rays(stage, trials, reach(rows) / trial_boundary);
   const Vector true_change =
       fitted_value(stage)(trials).cwiseMax(stage.summary.least_value) - at_boundary;
-  return change.squaredNorm() > 0
-             ? std::clamp(change.dot(true_change) / change.squaredNorm(), 0.0, 1.0)
-             : 0;
+  const double agreement = change.dot(true_change);
+  if (!(agreement > 0)) return 0;
+  // The slope of the true change against the predicted one, times the share that it explains.
+  const double slope = agreement / change.squaredNorm();
+  return std::min(1.0, slope) * slope * agreement / true_change.squaredNorm();
 }
 
 }  // namespace treeten::hjb

@@ -70,6 +70,27 @@ Index sample_count(const Problem& problem, const SolverOptions& options) {
   return samples;
 }
 
+/// Where paths under constant actions are at the horizon. The last steps are solved first, before
+/// any policy shows where paths will have gone by then.
+Matrix path_ends(const Integrator& integrator, const Matrix& starts, RandomStream random) {
+  Paths paths(starts, uniform_in(integrator.problem().action_box, starts.rows(), random));
+  try {
+    for (Index step = 0; step < integrator.problem().steps; ++step)
+      integrator.advance({&paths, 1}, step, random.fork(step));
+  } catch (const UnstablePaths&) {
+    return starts;
+  }
+  // Such paths may run off, and that is not where its policy will take it.
+  constexpr double furthest = 2.5;
+  const Box& box = integrator.problem().state_box;
+  for (Index i = 0; i < starts.cols(); ++i) {
+    const double room = furthest * box[i].width() / 2;
+    paths.states.col(i) =
+        paths.states.col(i).cwiseMax(box[i].centre() - room).cwiseMin(box[i].centre() + room);
+  }
+  return paths.states;
+}
+
 }  // namespace
 
 void validate(const Problem& problem, const SolverOptions& options) {
@@ -102,7 +123,10 @@ Settings choose_settings(const Problem& problem, const SolverOptions& options) {
   raise_substeps_for(pilot.topLeftCorner(substep_probes, states),
                      pilot.topRightCorner(substep_probes, actions));
 
-  const Box domains = widened(problem.state_box, pilot.leftCols(states));
+  Box domains = widened(problem.state_box, pilot.leftCols(states));
+  if (gap_share(states) > 0)
+    domains = widened(std::move(domains),
+                      path_ends(Integrator(problem, 2 * substeps), box_probes, random));
   const Integrator integrator(problem, substeps);
   const Backup last_backup(integrator, problem.times_of(problem.steps - 1),
                            [&](const MatrixView& x) { return terminal_costs(problem, x); });

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "treeten/algebra.hpp"
+
 #include "../best_action.hpp"
 #include "../quantile.hpp"
 #include "domains.hpp"
@@ -25,6 +27,7 @@ constexpr Index reshaping_steps = 2;
 /// No sample sits exactly at the least value, which may lie below the least label by this share of
 /// its distance from the median one.
 constexpr double lower_margin = 0.1;
+constexpr Index spare_directions = 4;
 constexpr double first_penalty_scale = 0.1;
 
 class StageSolver {
@@ -168,7 +171,19 @@ class StageSolver {
     if (warm) candidates.push_back(carried_over(*task_.guide, space_));
     const Index best = best_start(candidates, validation);
     summary_.warm_started = warm && best + 1 == std::ssize(candidates);
-    return std::move(candidates[best]);
+    return with_spare_directions(candidates[best]);
+  }
+
+  /// In few dimensions a value soon needs ranks that ALS, at one direction per two sweeps, would
+  /// trail behind. Directions that turn out useless are pruned again.
+  TreeFunction with_spare_directions(const TreeFunction& start) const {
+    const Index spare = std::min(spare_directions, settings_.max_rank - start.max_rank());
+    const bool misfit =
+        task_.next != nullptr &&
+        task_.next->summary.q_error > 1.2 * task_.next->summary.label_noise + options_.tolerance;
+    if (!misfit || spare <= 0 || gap_share(states().cols()) == 0) return start;
+    RandomStream random = random_.fork("spare");
+    return start + 1e-9 * norm(start) * TreeFunction::random(space_, spare, random);
   }
 
   RegressionOptions fit_options(std::string_view name, double first_share,
