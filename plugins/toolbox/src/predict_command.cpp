@@ -1,5 +1,6 @@
 #include <cmath>
 
+#include "treeten/density.hpp"
 #include "treeten/model_file.hpp"
 #include "treeten/table.hpp"
 
@@ -33,15 +34,16 @@ void warn_of_extrapolation(const TreeFunction& f, const Matrix& points,
 class PredictCommand final : public Command {
  public:
   std::vector<Parameter> parameters() override {
-    return {{"MODEL", &model_, "A model file, as fit writes it", Parameter::Presence::required},
+    return {{"MODEL", &model_, "A model file, as fit or density writes it",
+             Parameter::Presence::required},
             {"X", &inputs_, "A table with the model's variables; with a header it may hold more",
              Parameter::Presence::required}};
   }
 
   void run(const CommandContext& context) override {
-    const TreeFunction f = load(model_);
+    const auto [f, kind] = load_model(model_);
     const Matrix points = read_table(inputs_).select(f.tree().names());
-    const Vector predictions = f(points);
+    const Vector predictions = kind == ModelKind::density ? Density(f)(points) : f(points);
     for (Index row = 0; row < predictions.size(); ++row) {
       if (std::isfinite(predictions[row])) continue;
       throw ComputationError(
