@@ -1,11 +1,7 @@
 #!/usr/bin/env python3
 """Compares the costs of `treeten plan` with opt_einsum's and cotengra's, in equal time on one core.
 
-The peers are needed for this benchmark only:
-
-    python3 -m venv build/planner-venv
-    build/planner-venv/bin/pip install numpy opt_einsum cotengra kahypar cmaes
-    build/planner-venv/bin/python tests/benchmarks/planner_bench.py
+`./run bench planner` installs the peers and runs it.
 """
 
 from __future__ import annotations
