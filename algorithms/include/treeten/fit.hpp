@@ -33,7 +33,7 @@ struct FitOptions {
   /// targets better, and has higher ranks.
   std::optional<Index> max_averaged;
   /// Stop once the validation error is this small.
-  double tolerance = 1e-9;
+  double tolerance = 3e-9;
   std::uint64_t seed = default_seed;
   ProgressCallback progress;
 };

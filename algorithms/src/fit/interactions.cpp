@@ -12,6 +12,8 @@ namespace treeten::detail {
 namespace {
 
 constexpr Index probe_rows = 128;
+/// Bounds the memory of the moments, which hold all their rows at once.
+constexpr Index most_moment_rows = 32768;
 /// Residuals are searched for products of polynomials of these many degrees, from the first.
 constexpr Index probe_degree = 2;
 /// A squared moment counts as far as it exceeds its sampling variance by this factor.
@@ -59,16 +61,17 @@ Matrix fitted_interactions(const TreeFunction& f, const Matrix& points, RandomSt
 /// The mean square that products of two variables' polynomials could take from the residuals.
 Matrix residual_interactions(const TreeFunction& f, const Samples& samples) {
   const Index count = samples.points.cols();
-  const Index rows = samples.points.rows();
-  const std::vector<Matrix> grams = marginal_grams(f.space(), samples.points);
+  const Index rows = std::min(samples.points.rows(), most_moment_rows);
+  const MatrixView points = samples.points.topRows(rows);
+  const std::vector<Matrix> grams = marginal_grams(f.space(), points);
   Matrix features = Matrix::Zero(rows, count * probe_degree);
   for (Index variable = 0; variable < count; ++variable) {
     const Index degree = std::min(probe_degree, grams[variable].rows() - 1);
     features.middleCols(variable * probe_degree, degree) =
-        f.space().basis(variable).values(samples.points.col(variable)) *
+        f.space().basis(variable).values(points.col(variable)) *
         ordered_whitener(grams[variable]).middleCols(1, degree);
   }
-  const Vector residuals = samples.values - f(samples.points);
+  const Vector residuals = samples.values.head(rows) - f(points);
   const Matrix weighted = residuals.asDiagonal() * features / static_cast<double>(rows);
   const Matrix moments = features.transpose() * weighted;
   const Matrix variances = Matrix(features.cwiseAbs2()).transpose() * Matrix(weighted.cwiseAbs2());
