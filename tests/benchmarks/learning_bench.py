@@ -1,11 +1,7 @@
 #!/usr/bin/env python3
 """Compares `treeten fit` with tensap on the same samples, both on one core and learning the tree.
 
-The peer is needed for this benchmark only. Its tree adaptation fails under NumPy 2.4.
-
-    python3 -m venv build/learning-venv
-    build/learning-venv/bin/pip install "numpy<2.3" tensap
-    build/learning-venv/bin/python tests/benchmarks/learning_bench.py
+`./run bench learning` installs the peer and runs it.
 """
 
 from __future__ import annotations

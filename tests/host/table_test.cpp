@@ -44,6 +44,8 @@ TEST_CASE("a cell that is no finite number is named by line and column") {
   CHECK_REFUSES(read("a\tb\n1\t2\n\t4\n"), "line 3, column 1 ('a')");
   CHECK_REFUSES(read("1,NaN\n3,4\n"), "line 1, column 2: found 'NaN'");
   CHECK_REFUSES(read("1,two\n3,4\n"), "line 1, column 2: found 'two'");
+  CHECK_REFUSES(read("a,b\n#DIV/0!,2\n3,4\n"), "line 2, column 1 ('a'): found '#DIV/0!'");
+  CHECK_REFUSES(read("1,2\n#N/A,4\n"), "line 2, column 1");
   CHECK_REFUSES(read("a,b\n1,2,3\n"), "line 2 has 3 cells");
   CHECK_REFUSES(read("a;b\n1,5;1.234\n"), "one decimal mark");
   CHECK_REFUSES(read("a,b\n\"1,234\",5\n"), "decimals or thousands");

@@ -37,7 +37,8 @@ std::optional<double> parse_number(std::string_view cell) {
 
 /// Whether a cell belongs in a row of data, be it as the mark of a missing value.
 bool looks_like_data(const std::string& cell) {
-  return parse_number(cell) || cell == "NA" || cell == "N/A" || cell == "#N/A" || cell == "null";
+  return parse_number(cell) || cell == "NA" || cell == "N/A" || starts_with_cell_error(cell) ||
+         cell == "null";
 }
 
 /// Notices where a comma or a point might group thousands instead of marking decimals.

@@ -8,13 +8,16 @@
 namespace treeten::detail {
 namespace {
 
+bool is_comment(std::string_view line) {
+  return line.starts_with('#') && !starts_with_cell_error(line);
+}
+
 /// The last line with a digit that is no comment. Titles and headers mislead more than data does.
 std::string_view last_data_line(std::string_view text) {
   while (!text.empty()) {
     const std::size_t newline = text.rfind('\n');
     const std::string_view line = text.substr(newline + 1);
-    if (line.find_first_of("0123456789") != std::string_view::npos &&
-        !trimmed(line).starts_with('#'))
+    if (line.find_first_of("0123456789") != std::string_view::npos && !is_comment(trimmed(line)))
       return line;
     text = text.substr(0, newline == std::string_view::npos ? 0 : newline);
   }
@@ -45,6 +48,15 @@ char delimiter_of(std::string_view line) {
 }
 
 }  // namespace
+
+bool starts_with_cell_error(std::string_view text) {
+  // Their names differ by language, but all are capitals that end in ! or ?, or a form of #N/A.
+  if (!text.starts_with('#')) return false;
+  const std::size_t end = text.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ/0", 1);
+  const std::string_view name = text.substr(1, end - 1);
+  if (name == "N/A" || name == "NV" || name == "N/D") return true;
+  return name.size() >= 3 && end < text.size() && (text[end] == '!' || text[end] == '?');
+}
 
 RecordReader::RecordReader(std::string_view text) : rest_(text) {
   if (text.size() > 5 && text.starts_with("sep=") && text[5] == '\n') {
@@ -90,7 +102,7 @@ bool RecordReader::next(Record& record) {
     std::size_t count = 0;
     bool blank = true;
     skip_padding();
-    if (rest_.starts_with('#')) rest_.remove_prefix(std::min(rest_.find('\n'), rest_.size()));
+    if (is_comment(rest_)) rest_.remove_prefix(std::min(rest_.find('\n'), rest_.size()));
     for (bool more = !at_line_end(); more;) {
       if (count == record.cells.size()) record.cells.emplace_back();
       const bool quoted = read_cell(record.cells[count]);

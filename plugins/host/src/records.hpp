@@ -11,6 +11,9 @@ namespace treeten::detail {
 /// Stands for any run of spaces and tabs as the delimiter.
 inline constexpr char any_blanks = ' ';
 
+/// Whether the text begins with what a spreadsheet writes for a failed formula, such as #DIV/0!.
+bool starts_with_cell_error(std::string_view text);
+
 /// One row of a text table, with its cells trimmed and unquoted.
 struct Record {
   Index line = 0;

@@ -148,7 +148,7 @@ Plot error_figure(const Solution& solution, const Check& check) {
   return {"Errors by step",
           "time",
           "%",
-          {{"Bellman residual, fresh paths", times, 100 * check.bellman_residuals, style, 0},
+          {{"Bellman residual", times, 100 * check.bellman_residuals, style, 0},
            {"paths not covered", times, 100 * check.uncovered_shares, style, 3},
            {"Q against held-out labels", times, 100 * fit, style, 1},
            {"noise of those labels", times, 100 * noise, style, 6}}};
