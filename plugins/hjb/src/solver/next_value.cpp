@@ -10,7 +10,7 @@ namespace treeten::hjb {
 namespace {
 
 /// The parabola goes through the centre, the boundary, and the point this far between them.
-constexpr double middle = 0.6;
+constexpr double inner_anchor = 0.6;
 
 struct Continuation {
   Vector at_boundary;
@@ -24,16 +24,16 @@ Continuation along_rays(const Stage& stage, const Matrix& states, const Vector& 
   const Eigen::RowVectorXd centre = stage.coverage.bounds().centre;
   const Matrix to_boundary = reach.cwiseInverse().asDiagonal() * (states.rowwise() - centre);
   Matrix anchors = centre.replicate(2 * count + 1, 1);
-  anchors.topRows(count) += middle * to_boundary;
+  anchors.topRows(count) += inner_anchor * to_boundary;
   anchors.middleRows(count, count) += to_boundary;
   const Eigen::ArrayXd known = fitted_value(stage)(anchors).cwiseMax(stage.summary.least_value);
 
-  const Eigen::ArrayXd inner_slope = (known.head(count) - known[2 * count]) / middle;
+  const Eigen::ArrayXd inner_slope = (known.head(count) - known[2 * count]) / inner_anchor;
   const Eigen::ArrayXd outer_slope =
-      (known.segment(count, count) - known.head(count)) / (1 - middle);
+      (known.segment(count, count) - known.head(count)) / (1 - inner_anchor);
   return {known.segment(count, count),
           (reach.array() - 1) *
-              (outer_slope + (reach.array() - middle) * (outer_slope - inner_slope).max(0))};
+              (outer_slope + (reach.array() - inner_anchor) * (outer_slope - inner_slope).max(0))};
 }
 
 std::vector<Index> rows_within(const Vector& reach, double above, double up_to) {
