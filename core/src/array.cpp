@@ -5,6 +5,7 @@
 
 #include <fmt/ranges.h>
 
+#include "treeten/detail/memory.hpp"
 #include "treeten/error.hpp"
 
 namespace treeten {
@@ -50,8 +51,12 @@ AxisSplit split_at(const Shape& shape, Index axis) {
 
 }  // namespace
 
-Array::Array(Shape shape)
-    : shape_(std::move(shape)), entries_(Vector::Zero(detail::entry_count(shape_))) {}
+Array::Array(Shape shape) : shape_(std::move(shape)) {
+  const Index count = detail::entry_count(shape_);
+  detail::require_memory(sizeof(double) * static_cast<double>(count), "an array",
+                         "lower the ranks or the degree");
+  entries_.setZero(count);
+}
 
 Array::Array(Shape shape, Vector entries) : shape_(std::move(shape)), entries_(std::move(entries)) {
   require(entries_.size() == detail::entry_count(shape_), "{} entries do not fill the shape {}",

@@ -5,34 +5,38 @@
 #include <ctime>
 #include <exception>
 #include <mutex>
-#include <vector>
 
 #include <omp.h>
+#include <pthread.h>
 
+#include "treeten/detail/interrupt.hpp"
+#include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
 #include "treeten/threads.hpp"
+
+#include "tasks.hpp"
 
 namespace treeten {
 namespace {
 
 constexpr int max_threads = 4096;
-/// A sum is split into at most this many partial sums, which bounds the threads that share it.
-constexpr Index max_partial_sums = 64;
-/// The partial sums that are held at one time have about this many entries together.
-constexpr Index partial_sum_budget = Index{1} << 20;
 
 std::atomic<int> chosen_thread_count = 0;
 
-Index block_count(Index count, Index block_size) { return (count + block_size - 1) / block_size; }
+/// OpenMP's threads do not survive a fork, and a child that asked for them would wait for ever.
+std::atomic<bool> lost_threads = false;
+
+void watch_for_forks() {
+  [[maybe_unused]] static const int watching =
+      pthread_atfork(nullptr, nullptr, [] { lost_threads = true; });
+}
 
 /// Part `part` of `parts` nearly equal runs of whole blocks.
 detail::Range share_of(Index count, Index block_size, Index part, Index parts) {
-  const Index blocks = block_count(count, block_size);
+  const Index blocks = detail::block_count(count, block_size);
   const Index begin = blocks * part / parts * block_size;
   return {begin, std::min(count, blocks * (part + 1) / parts * block_size) - begin};
 }
-
-int available_threads() { return omp_in_parallel() != 0 ? 1 : thread_count(); }
 
 double thread_seconds() {
   timespec now{};
@@ -64,14 +68,24 @@ class CrowdingWatch {
   double alone_until_ = 0;
 };
 
-/// A static schedule gives a thread the same samples in every pass, so they stay in its cache.
-void run_tasks(Index tasks, const std::function<void(Index)>& work) {
+}  // namespace
+
+int detail::available_threads() {
+  return lost_threads || omp_in_parallel() != 0 ? 1 : thread_count();
+}
+
+void detail::run_tasks(Index tasks, const std::function<void(Index)>& work) {
+  const Membership alone(nullptr);
   const int threads = available_threads();
   thread_local CrowdingWatch watch;
   if (threads == 1 || tasks <= 1 || watch.is_crowded()) {
-    for (Index task = 0; task < tasks; ++task) work(task);
+    for (Index task = 0; task < tasks; ++task) {
+      check_for_interrupt();
+      work(task);
+    }
     return;
   }
+  watch_for_forks();
   std::atomic<Index> first_failed = tasks;
   std::exception_ptr failure;
   std::mutex failure_mutex;
@@ -84,6 +98,7 @@ void run_tasks(Index tasks, const std::function<void(Index)>& work) {
     for (Index task = 0; task < tasks; ++task) {
       if (task > first_failed) continue;
       try {
+        check_for_interrupt();
         work(task);
       } catch (...) {
         const std::scoped_lock lock(failure_mutex);
@@ -98,8 +113,6 @@ void run_tasks(Index tasks, const std::function<void(Index)>& work) {
   watch.record(omp_get_wtime() - began, worked);
   if (failure) std::rethrow_exception(failure);
 }
-
-}  // namespace
 
 void set_thread_count(int count) {
   detail::require(count >= 0 && count <= max_threads,
@@ -122,26 +135,6 @@ void detail::for_blocks(Index count, Index block_size, const std::function<void(
 void detail::for_shares(Index count, Index block_size, const std::function<void(Range)>& work) {
   const Index parts = std::min<Index>(available_threads(), block_count(count, block_size));
   run_tasks(parts, [&](Index part) { work(share_of(count, block_size, part, parts)); });
-}
-
-Vector detail::sum_blocks(Index count, Index block_size, Index length,
-                          const std::function<void(Range, Vector&)>& add) {
-  const Index parts = std::min(max_partial_sums, block_count(count, block_size));
-  const Index wave = std::max<Index>(available_threads(), partial_sum_budget / (length + 1));
-  std::vector<Vector> partial(std::min(parts, wave));
-  Vector total = Vector::Zero(length);
-  for (Index first = 0; first < parts; first += wave) {
-    const Index held = std::min(wave, parts - first);
-    run_tasks(held, [&](Index i) {
-      const Range share = share_of(count, block_size, first + i, parts);
-      partial[i].setZero(length);
-      for (Index begin = share.begin; begin < share.end(); begin += block_size) {
-        add({begin, std::min(block_size, share.end() - begin)}, partial[i]);
-      }
-    });
-    for (Index i = 0; i < held; ++i) total += partial[i];
-  }
-  return total;
 }
 
 }  // namespace treeten

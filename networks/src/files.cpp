@@ -8,6 +8,8 @@
 
 #include <unistd.h>
 
+#include "treeten/detail/memory.hpp"
+#include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
 
 namespace treeten::detail {
@@ -26,6 +28,12 @@ std::string read_file(const std::filesystem::path& path) {
   const OpenFile file(std::fopen(path.c_str(), "rb"));
   if (!file) throw InputError("cannot read {}: {}", path.string(), last_system_error());
   std::string bytes;
+  std::error_code not_regular;
+  if (const std::uintmax_t size = std::filesystem::file_size(path, not_regular); !not_regular) {
+    // The bytes, and what is made of them.
+    require_memory(2 * static_cast<double>(size), "reading " + path.string(), "use a part of it");
+    bytes.reserve(size);
+  }
   std::array<char, 1 << 16> chunk{};
   while (const std::size_t count = std::fread(chunk.data(), 1, chunk.size(), file.get())) {
     bytes.append(chunk.data(), count);
@@ -37,6 +45,7 @@ std::string read_file(const std::filesystem::path& path) {
 }
 
 void write_file_atomically(const std::filesystem::path& path, std::string_view bytes) {
+  if (!is_leader()) return;
   const std::string partial = fmt::format("{}.{}.partial", path.string(), getpid());
   const OpenFile file(std::fopen(partial.c_str(), "wb"));
   if (!file) throw InputError("cannot write {}: {}", path.string(), last_system_error());

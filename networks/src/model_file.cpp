@@ -4,6 +4,8 @@
 #include <nlohmann/json.hpp>
 
 #include "treeten/detail/files.hpp"
+#include "treeten/detail/memory.hpp"
+#include "treeten/detail/model_bytes.hpp"
 #include "treeten/detail/npy.hpp"
 #include "treeten/error.hpp"
 
@@ -99,8 +101,7 @@ FunctionSpace space_of(const Json& manifest, const BasisLoaders& loaders) {
       std::move(bases)};
 }
 
-Model parse_model(std::string_view bytes, const BasisLoaders& loaders) {
-  const detail::ZipReader archive(bytes);
+StoredModel read_archive(const detail::ZipReader& archive, const BasisLoaders& loaders) {
   const Json manifest = parse_manifest(archive.read(manifest_member, max_manifest_bytes));
   FunctionSpace space = space_of(manifest, loaders);
   const auto ranks = manifest.at("ranks").get<std::vector<Index>>();
@@ -108,8 +109,11 @@ Model parse_model(std::string_view bytes, const BasisLoaders& loaders) {
                   "its manifest has {} ranks for {} bonds", ranks.size(),
                   space.tree().graph().edge_count());
   std::vector<Array> cores;
+  double bytes = 0;
   for (Node node = 0; node < space.tree().node_count(); ++node) {
     const Shape shape = space.core_shape(node, ranks);
+    bytes += sizeof(double) * static_cast<double>(detail::entry_count(shape));
+    detail::require_memory(bytes, "it", "load it on a larger machine");
     const Array& core = cores.emplace_back(detail::parse_npy(archive.read(
         core_member(node), detail::entry_count(shape) * sizeof(double) + max_npy_header_bytes)));
     detail::require(core.shape() == shape, "{} has the shape ({}), but the manifest implies ({})",
@@ -121,37 +125,43 @@ Model parse_model(std::string_view bytes, const BasisLoaders& loaders) {
 
 }  // namespace
 
-void save(const TreeFunction& f, const std::filesystem::path& path) {
-  save(f, path, ModelKind::function);
-}
-
-void save(const TreeFunction& f, const std::filesystem::path& path, ModelKind kind) {
+std::string detail::model_bytes(const TreeFunction& f, ModelKind kind) {
   std::vector<std::pair<std::string, std::string>> members;
   try {
     members.emplace_back(manifest_member, manifest_of(f, kind).dump(1));
   } catch (const Json::type_error& error) {
-    throw InputError("cannot save {}: names must be UTF-8 ({})", path.string(), error.what());
+    throw InputError("cannot save the model: names must be UTF-8 ({})", error.what());
   }
   for (Node node = 0; node < f.tree().node_count(); ++node) {
     if (!f.cores()[node].entries().allFinite()) {
-      throw ComputationError("cannot save {}: the core at node {} holds NaN or infinity",
-                             path.string(), node);
+      throw ComputationError("cannot save the model: the core at node {} holds NaN or infinity",
+                             node);
     }
-    members.emplace_back(core_member(node), detail::to_npy(f.cores()[node]));
+    members.emplace_back(core_member(node), to_npy(f.cores()[node]));
   }
-  detail::write_file_atomically(path, detail::to_zip(members));
+  return to_zip(members);
+}
+
+StoredModel detail::parse_model(std::string_view bytes, const BasisLoaders& loaders) {
+  try {
+    return read_archive(ZipReader(bytes), loaders);
+  } catch (const Json::exception& error) {
+    throw InputError("its manifest is damaged: {}", error.what());
+  }
+}
+
+void save(const TreeFunction& f, const std::filesystem::path& path, ModelKind kind) {
+  detail::write_file_atomically(path, detail::model_bytes(f, kind));
 }
 
 TreeFunction load(const std::filesystem::path& path) { return load_model(path).function; }
 
-Model load_model(const std::filesystem::path& path, const BasisLoaders& loaders) {
+StoredModel load_model(const std::filesystem::path& path, const BasisLoaders& loaders) {
   const std::string bytes = detail::read_file(path);
   try {
-    return parse_model(bytes, loaders);
+    return detail::parse_model(bytes, loaders);
   } catch (const InputError& error) {
     throw InputError("cannot load {}: {}", path.string(), error.what());
-  } catch (const Json::exception& error) {
-    throw InputError("cannot load {}: its manifest is damaged: {}", path.string(), error.what());
   }
 }
 

@@ -2,15 +2,22 @@
 
 namespace treeten::detail {
 
-PointBlock::PointBlock(const FunctionSpace& space, const std::vector<Array>& cores)
+PointBlock::PointBlock(const FunctionSpace& space, const std::vector<Array>& cores,
+                       IsSpent is_spent)
     : space_(&space),
       cores_(&cores),
-      cache_(space.tree().graph(), [this](const Arc& arc, Factors inbox, Panels& out) {
-        begin_factors(arc.from);
-        factors_.insert(factors_.end(), inbox.begin(), inbox.end());
-        contract_open((*cores_)[arc.from], factors_, space_->tree().axis_of(arc), panel_count(),
-                      out);
-      }) {}
+      cache_(space.tree().graph(),
+             [this, is_spent = std::move(is_spent)](const Arc& arc, Factors inbox, Panels& out) {
+               begin_factors(arc.from);
+               factors_.insert(factors_.end(), inbox.begin(), inbox.end());
+               contract_open((*cores_)[arc.from], factors_, space_->tree().axis_of(arc),
+                             panel_count(), out);
+               if (!is_spent) return;
+               for (const Arc& other : space_->tree().graph().arcs_from(arc.from)) {
+                 if (other.edge != arc.edge && is_spent(other.reversed(), arc))
+                   cache_.release(other.reversed());
+               }
+             }) {}
 
 void PointBlock::look_at(const MatrixView& points, Index first_row, Index rows) {
   points_ = points.data() + first_row;

@@ -15,15 +15,16 @@ namespace {
 
 using detail::require;
 
-/// Calls work(block, first row) for blocks of the points, in parallel.
+/// Calls work(block, first row) for blocks of the points, in parallel, to fill their rows of `out`.
 template <typename Work>
-void for_point_blocks(const TreeFunction& f, const MatrixView& points, const Work& work) {
+void for_point_blocks(const TreeFunction& f, const MatrixView& points, const MatrixSlot& out,
+                      const detail::PointBlock::IsSpent& is_spent, const Work& work) {
   require(points.cols() == f.tree().variable_count(),
           "the points have {} columns, but the function has {} variables", points.cols(),
           f.tree().variable_count());
   constexpr Index rows = detail::PointBlock::evaluation_rows;
-  detail::for_shares(points.rows(), rows, [&](detail::Range share) {
-    detail::PointBlock block(f.space(), f.cores());
+  detail::fill_shares({out}, rows, [&](detail::Range share) {
+    detail::PointBlock block(f.space(), f.cores(), is_spent);
     for (Index first = share.begin; first < share.end(); first += rows) {
       block.look_at(points, first, std::min(rows, share.end() - first));
       work(block, first);
@@ -108,15 +109,16 @@ Index TreeFunction::parameter_count() const {
 
 Vector TreeFunction::operator()(const MatrixView& points) const {
   Vector values(points.rows());
-  for_point_blocks(*this, points, [&](detail::PointBlock& block, Index first) {
-    block.values(tree().root(), values.segment(first, block.rows()));
-  });
+  for_point_blocks(*this, points, values, detail::PointBlock::always,
+                   [&](detail::PointBlock& block, Index first) {
+                     block.values(tree().root(), values.segment(first, block.rows()));
+                   });
   return values;
 }
 
 Matrix TreeFunction::gradient(const MatrixView& points) const {
   Matrix slopes(points.rows(), points.cols());
-  for_point_blocks(*this, points, [&](detail::PointBlock& block, Index first) {
+  for_point_blocks(*this, points, slopes, {}, [&](detail::PointBlock& block, Index first) {
     for (Index variable = 0; variable < points.cols(); ++variable) {
       const Matrix derivatives = space_.basis(variable).derivatives(block.column(variable));
       Matrix open(derivatives.rows(), derivatives.cols());

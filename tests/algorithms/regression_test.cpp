@@ -100,8 +100,8 @@ TEST_CASE("a sweep's message updates grow linearly with the nodes") {
       const Regression fit =
           regress(space, chain_samples(variables, 64, 0, random),
                   {.max_rank = 2, .adapt_ranks = false, .max_sweeps = 3, .patience = 0});
-      // One pass to begin with, then each arc at most once per sweep.
-      CHECK(fit.summary.message_updates <= (1 + 3 * 2) * space.tree().graph().edge_count());
+      // One pass to begin with, then each arc once per sweep, and once more if it was freed.
+      CHECK(fit.summary.message_updates <= (1 + 3 * 3) * space.tree().graph().edge_count());
       CHECK(fit.summary.message_updates >= 3 * space.tree().graph().edge_count());
     }
   }

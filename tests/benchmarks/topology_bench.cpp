@@ -1,18 +1,15 @@
 // The paper's 2D problem on three trees: the policy's cost, the error of v and the network's size.
 
 #include "treeten/hjb/check.hpp"
-#include "treeten/hjb/ginzburg_landau.hpp"
 #include "treeten/hjb/solver.hpp"
 
+#include "benchmarks/lattices.hpp"
 #include "benchmarks/stopwatch.hpp"
 
 using namespace treeten;
 
 int main() try {
-  const hjb::GinzburgLandau field{
-      .lattice = {8, 8}, .lambda = 0.5, .actuated = {0.2, 0.8}, .boundary = hjb::Boundary::free};
-  const hjb::Problem problem{
-      .model = make_model(field), .state_box = {{-2, 2}}, .action_box = {{-1, 1}}};
+  const hjb::Problem problem = testing::square_problem(8);
   fmt::print("{:<12} {:>17} {:>10} {:>17} {:>11} {:>5} {:>8}\n", "tree", "policy cost", "predicted",
              "worst residual %", "parameters", "rank", "seconds");
   for (const char* tree : {"lattice:8x8", "binary", "train"}) {
@@ -20,7 +17,7 @@ int main() try {
     const hjb::Solution solution = hjb::solve(problem, {.tree = tree});
     const double seconds = watch.seconds();
     const hjb::Check check = hjb::check(solution);
-    const TreeFunction& q = solution.stages().front().q;
+    const TreeFunction& q = solution.stages().front().q();
     fmt::print("{:<12} {:7.4f} +- {:.4f} {:10.4f} {:17.2f} {:11} {:5} {:8.0f}\n", tree,
                check.costs.policy_cost.means[0], check.costs.policy_cost.errors[0],
                check.costs.predicted_values[0], 100 * check.bellman_residuals.maxCoeff(),

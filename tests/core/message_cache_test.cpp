@@ -44,6 +44,21 @@ TEST_CASE("messages stay right as random nodes of random trees change") {
   }
 }
 
+TEST_CASE("a released message comes back, and still passes on that it is outdated") {
+  RandomStream random(2);
+  const Graph graph = testing::random_tree_graph(30, random);
+  std::vector<Index> weights(30, 1);
+  auto cache = weight_cache(graph, weights);
+  for (int change = 0; change < 300; ++change) {
+    cache.release(graph.arcs_from(random.below(30)).front());
+    const Node changed = random.below(30);
+    weights[changed] = random.below(1000);
+    cache.invalidate(changed);
+    CHECK(total_at(cache, weights, random.below(30)) ==
+          std::accumulate(weights.begin(), weights.end(), Index{}));
+  }
+}
+
 TEST_CASE("a tour that changes every node costs linear work, even on a very long chain") {
   const Index nodes = 100000;
   std::vector<Graph::Ends> edges;

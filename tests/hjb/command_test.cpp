@@ -91,11 +91,11 @@ TEST_CASE("a run answers after it is moved and the problem's files are gone") {
       "actions.csv", fmt::format("{}\n{}\n", best.values(0, 1), best.values(1, 1)));
   CHECK(work.eval("0.3", {"--actions", actions}).table().values.isApprox(best.values.col(0)));
 
-  const Table costs =
-      run_treeten({"hjb", "simulate", work.run, "--states", work.states, "--paths", "2000"})
-          .table();
-  const Matrix columns =
-      costs.select({"policy_cost", "standard_error", "predicted_value", "no_control_cost"});
+  const auto simulated =
+      run_treeten({"hjb", "simulate", work.run, "--states", work.states, "--paths", "2000"});
+  const Matrix columns = detail::parse_columns(
+      simulated.out, "the output",
+      {"policy_cost", "standard_error", "predicted_value", "no_control_cost"});
   CHECK(std::abs(columns(1, 0) - columns(1, 2)) < 4 * columns(1, 1));
   CHECK(columns(1, 0) < columns(1, 3));
 

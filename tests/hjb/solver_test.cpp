@@ -116,8 +116,8 @@ TEST_CASE("a bistable field passes its own check, and reports where paths were n
   CHECK(found.costs.predicted_values[0] ==
         doctest::Approx(found.costs.policy_cost.means[0]).scale(0).epsilon(0.03));
   CHECK(found.costs.policy_cost.means[0] < 0.9 * found.costs.idle_cost.means[0]);
-  CHECK(solution.stages()[0].summary.uncovered_share > 0);
-  CHECK(solution.stages()[0].summary.uncovered_share < 0.05);
+  CHECK(solution.stages()[0].summary().uncovered_share > 0);
+  CHECK(solution.stages()[0].summary().uncovered_share < 0.05);
 }
 
 TEST_CASE("a poor solution gets a warning that says what to raise") {
@@ -176,7 +176,7 @@ TEST_CASE("the paper's own choices solve a small problem") {
                                             .weighting = Weighting::equal,
                                             .norm = PenaltyNorm::sobolev});
   const Matrix x = 0.6 * test_states(problem, 100);
-  CHECK(solution.stages()[0].summary.sweeps == 5);
+  CHECK(solution.stages()[0].summary().sweeps == 5);
   CHECK(mean_relative_error(solution.value(0, x), Riccati(linear_chain(4), problem).value(0, x)) <
         0.05);
 }

@@ -1,9 +1,8 @@
-#include "treeten/table.hpp"
-
 #include <sstream>
 
 #include "treeten/detail/npy.hpp"
 #include "treeten/detail/svg_plot.hpp"
+#include "treeten/detail/user_files.hpp"
 #include "treeten/random.hpp"
 
 #include "support/refuses.hpp"
@@ -12,7 +11,7 @@ using namespace treeten;
 
 namespace {
 
-Matrix read(const std::string& text) { return parse_table(text, "t.csv").select({"a", "b"}); }
+Matrix read(const std::string& text) { return detail::parse_columns(text, "t.csv", {"a", "b"}); }
 
 std::string utf16(const std::string& ascii) {
   std::string bytes = "\xFF\xFE";
@@ -26,13 +25,12 @@ TEST_CASE("a table reads the same however it was saved") {
   const Matrix expected = (Matrix(2, 2) << 1.5, -2, 3000, 0.25).finished();
   for (const std::string& text : std::vector<std::string>{
            "1.5,-2\n3000,0.25\n", "a,b\r\n1.5,-2\r\n\r\n3e3,.25",
-           "\xEF\xBB\xBF"
-           "a\tb\n1.5\t-2\n3000\t0.25\n",
-           "  1.5   -2\n+3.0D+03 \t 0.25 \t\n", "a;b;\n1,5;-2;\n;;\n3000;0,25;\n",
-           "\"B\",\"A\"\n\"-2\",\"1.5\"\n0.25, 3000\n",
+           "\uFEFFa\tb\n1.5\t-2\n3000\t0.25\n", "  1.5   -2\n+3.0D+03 \t 0.25 \t\n",
+           "a;b;\n1,5;-2;\n;;\n3000;0,25;\n", "\"B\",\"A\"\n\"-2\",\"1.5\"\n0.25, 3000\n",
            "Results, 2024\n# measured\na,b\n1.5,-2\n3000,0.25\n# end\n",
            ",a,b\n0,1.5,-2\n1,3000,0.25\n", ",0,1\n0,1.5,-2\n1,3000,0.25\n",
            "caf\xE9,a,b\n0,1.5,-2\n0,3000,0.25\n", utf16("a,b\r\n1.5,-2\r\n3000,0.25\r\n"),
+           "name,a,note,b\nfirst run,1.5,,-2\n\"second, 1.5\",3000,NaN,0.25\n",
            detail::to_npy(Array::fold(expected, {2, 2}, 1))}) {
     CAPTURE(text);
     CHECK(read(text) == expected);
@@ -64,7 +62,7 @@ TEST_CASE("written tables read back exactly, and their names stay text") {
   std::ostringstream out;
   write_csv(out, names, values);
   CHECK(out.str().starts_with("'=SUM(A1),\"x, \"\"y\"\"\",plain\n"));
-  const Table table = parse_table(out.str(), "t.csv");
+  const Table table = detail::parse_table(out.str(), "t.csv");
   CHECK(table.columns == names);
   CHECK(table.values == values);
 }

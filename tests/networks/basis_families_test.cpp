@@ -117,7 +117,7 @@ TEST_CASE("a file in the first layout, which states no kind, still opens") {
       "bonds": [], "ranks": [], "variables": [{"name": "x", "node": 0, "basis": {
       "family": "legendre", "parameters": {"degree": [1], "interval": [-1, 1], "tails": [3]}}}]})";
   const std::string core = detail::to_npy(Array({2}, Vector{{2, 1}}));
-  const Model model = load_model(
+  const StoredModel model = load_model(
       folder.write("old.npz", detail::to_zip({{"manifest.json", manifest}, {"node_0.npy", core}})));
   CHECK(model.kind == ModelKind::function);
   CHECK(model.function(Matrix::Ones(1, 1))[0] == doctest::Approx(2 + std::sqrt(3)));

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "treeten/command.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 namespace treeten::testing {
 
@@ -14,7 +14,7 @@ struct CommandResult {
   std::string out;
   std::string errors;
 
-  Table table() const { return parse_table(out, "the output"); }
+  Table table() const { return detail::parse_table(out, "the output"); }
   /// Whether the command exited with this code and a message that holds the text.
   bool failed_with(int code, const std::string& text) const {
     return exit_code == code && errors.find(text) != std::string::npos;

@@ -24,6 +24,9 @@ constexpr std::string_view to_string(DensityMethod method) {
 
 /// What is not given is chosen by the likelihood of held-out rows.
 struct DensityEstimationOptions {
+  /// The tree_moves that the tree "learn" stands for.
+  static constexpr Index learning_moves = 100;
+
   /// It must have the columns' names, in their order. Without one, the best of a few guesses from
   /// the dependence between the columns is used.
   std::optional<Tree> tree;
@@ -59,8 +62,7 @@ struct DensityEstimation {
   DensityEstimationSummary summary;
 };
 
-/// Estimates the density of the rows, in any units. There is a name per
-/// column.
+/// Estimates the density of the rows, in any units. There is a name per column.
 DensityEstimation estimate_density(const MatrixView& samples, const Names& names,
                                    const DensityEstimationOptions& options = {});
 

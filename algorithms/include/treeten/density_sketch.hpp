@@ -5,7 +5,7 @@
 
 namespace treeten {
 
-struct DensityOptions {
+struct DensitySketchOptions {
   Index max_rank = 12;
   /// How many functions of each variable, after the constant, are searched for dependence.
   Index sketch_degree = 4;
@@ -17,6 +17,6 @@ struct DensityOptions {
 /// Estimates the density of the samples' rows by sketching their moments. The result is the density
 /// relative to the bases' measures, so its mean is one; it may dip below zero.
 TreeFunction sketch_density(const FunctionSpace& space, const MatrixView& samples,
-                            const DensityOptions& options = {});
+                            const DensitySketchOptions& options = {});
 
 }  // namespace treeten

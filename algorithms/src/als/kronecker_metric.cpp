@@ -30,7 +30,7 @@ Array KroneckerMetric::apply(Array array, double power) const {
     diagonal = products.reshaped();
   }
   diagonal.array() += ridge_;
-  // pow is slow, and conjugate gradients come here on every iteration.
+  // pow is slow.
   if (power == -1) {
     array.entries().array() /= diagonal.array();
   } else {
@@ -40,6 +40,20 @@ Array KroneckerMetric::apply(Array array, double power) const {
     if (vectors_[axis].size() > 0) array = array.transformed(axis, vectors_[axis].transpose());
   }
   return array;
+}
+
+KroneckerMetric::Whitened KroneckerMetric::whitened() const {
+  // A factor that is zero on all samples has no scale, and an infinite ridge would give NaN.
+  constexpr double least_value = 1e-100;
+  constexpr double largest_ridge = 1e100;
+  Whitened result{.ridge = Vector::Constant(1, ridge_)};
+  for (std::size_t axis = 0; axis < vectors_.size(); ++axis) {
+    const Vector inverses = values_[axis].cwiseMax(least_value).cwiseInverse();
+    result.whiteners.emplace_back(vectors_[axis] * inverses.cwiseSqrt().asDiagonal());
+    const Matrix products = inverses * result.ridge.transpose();
+    result.ridge = products.reshaped().cwiseMin(largest_ridge);
+  }
+  return result;
 }
 
 }  // namespace treeten::detail

@@ -16,6 +16,14 @@ class KroneckerMetric {
   /// The metric to a power, applied to an array.
   Array apply(Array array, double power) const;
 
+  /// Coordinates in which the product is the identity, and the ridge is a diagonal matrix. No Gram
+  /// matrix may be empty.
+  struct Whitened {
+    std::vector<Matrix> whiteners;
+    Vector ridge;
+  };
+  Whitened whitened() const;
+
  private:
   std::vector<Matrix> vectors_;
   std::vector<Vector> values_;

@@ -5,7 +5,7 @@
 #include "treeten/detail/linalg.hpp"
 #include "treeten/error.hpp"
 
-#include "kronecker_metric.hpp"
+#include "conjugate_gradients.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -14,11 +14,9 @@ namespace {
 constexpr Index largest_direct_core = 32;
 /// Past this many entries the dense matrix takes more than 2 GiB.
 constexpr Index largest_dense_core = 16384;
-constexpr Index max_iterations = 40;
-/// Iterations stop at a gain this small against their total gain, or against the error that is
-/// left. The other cores are about to change, so more precision would be wasted.
-constexpr double least_share_of_gain = 0.002;
-constexpr double least_share_of_error = 1e-5;
+/// Clearing and adding up a large matrix for each block would take as long as filling it.
+constexpr Index blocks_per_matrix = 8;
+constexpr Index large_matrix_entries = 1 << 16;
 
 double add_residuals(TrainingSet::Block& block, Factors factors, const Array& core) {
   Panels& residuals = block.weighted_residuals;
@@ -73,41 +71,6 @@ void add_normal_matrix(Factors factors, const Panels& weights, Index size, doubl
       .rankUpdate(design.transpose());
 }
 
-/// The normal equations' matrix times a direction, in one pass and without the matrix.
-Vector normal_product(TrainingSet& data, const LocalProblem& problem, const Array& direction) {
-  const Vector product = data.sum(direction.size(), [&](TrainingSet::Block& block, double* sum) {
-    thread_local Panels values;
-    const Factors factors = block.messages.factors(problem.node);
-    contract_closed(direction, factors, block.weights.count(), values);
-    for (Index p = 0; p < values.count(); ++p) *values[p] *= *block.weights[p];
-    add_outer_products(factors, values, sum);
-  });
-  return product + problem.penalty * direction.entries();
-}
-
-void conjugate_gradients(TrainingSet& data, const LocalProblem& problem,
-                         const KroneckerMetric& metric, double error, Array residual, Array& core) {
-  Array direction = metric.apply(residual, -1);
-  double alignment = residual.entries().dot(direction.entries());
-  double total_gain = 0;
-  for (Index iteration = 0; iteration < max_iterations && alignment > 0; ++iteration) {
-    const Vector product = normal_product(data, problem, direction);
-    const double curvature = product.dot(direction.entries());
-    if (!(curvature > 0)) return;
-    const double step = alignment / curvature;
-    core.entries() += step * direction.entries();
-    const double gain = step * alignment;
-    total_gain += gain;
-    if (gain < least_share_of_gain * total_gain || gain < least_share_of_error * error) return;
-
-    residual.entries() -= step * product;
-    const Array preconditioned = metric.apply(residual, -1);
-    const double previous =
-        std::exchange(alignment, residual.entries().dot(preconditioned.entries()));
-    direction.entries() = preconditioned.entries() + alignment / previous * direction.entries();
-  }
-}
-
 }  // namespace
 
 std::vector<Matrix> axis_grams(TrainingSet& data, Node node, const Shape& shape, Edge skipped) {
@@ -125,7 +88,7 @@ void update_residuals(TrainingSet& data, Node node, const Array& core) {
 
 void solve_local(TrainingSet& data, const LocalProblem& problem, LocalSolver solver, Array& core) {
   const Index size = core.size();
-  const bool direct = solver == LocalSolver::direct ||
+  const bool direct = solver == LocalSolver::direct || size == 1 ||
                       (solver == LocalSolver::automatic && size <= largest_direct_core);
   require(!direct || size <= largest_dense_core,
           "the core at node {} has {} entries, and the direct solver's limit is {}; use the "
@@ -134,7 +97,7 @@ void solve_local(TrainingSet& data, const LocalProblem& problem, LocalSolver sol
 
   // One pass gives the error, the gradient, and the matrix or its Kronecker factors.
   const Index matrix_entries = direct ? size * size : gram_entries(core.shape());
-  Vector sums = data.sum(1 + size + matrix_entries, [&](TrainingSet::Block& block, double* sum) {
+  const auto add = [&](TrainingSet::Block& block, double* sum) {
     const Factors factors = block.messages.factors(problem.node);
     *sum += add_residuals(block, factors, core);
     add_outer_products(factors, block.weighted_residuals, sum + 1);
@@ -143,7 +106,9 @@ void solve_local(TrainingSet& data, const LocalProblem& problem, LocalSolver sol
     } else {
       add_axis_grams(factors, core.shape(), block.weights, sum + 1 + size);
     }
-  });
+  };
+  Vector sums = data.sum(1 + size + matrix_entries, add,
+                         direct && matrix_entries > large_matrix_entries ? blocks_per_matrix : 1);
   if (!sums.allFinite()) throw ComputationError("ALS met NaN or infinity at node {}", problem.node);
   const double error = sums[0];
   Array descent(core.shape(), sums.segment(1, size) +
@@ -157,7 +122,8 @@ void solve_local(TrainingSet& data, const LocalProblem& problem, LocalSolver sol
   } else {
     const KroneckerMetric metric(unpack_grams(sums.data() + 1 + size, core.shape()),
                                  problem.penalty);
-    conjugate_gradients(data, problem, metric, error, std::move(descent), core);
+    core.entries() +=
+        conjugate_gradients(data, problem.node, metric, error, std::move(descent)).entries();
   }
 }
 

@@ -5,6 +5,7 @@
 
 #include "treeten/detail/gauge.hpp"
 #include "treeten/detail/linalg.hpp"
+#include "treeten/detail/panels.hpp"
 
 #include "../marginals.hpp"
 
@@ -18,7 +19,8 @@ constexpr double largest_first_variance = 0.3;
 /// The prior variance falls with the degree to this power.
 constexpr double degree_damping = 3.5;
 
-/// New function j is the sum over i of old function i times mixing(i, j).
+/// New function j is the sum over i of old function i times mixing(i, j), which is upper
+/// triangular.
 class MixedBasis final : public BasisFunctions {
  public:
   MixedBasis(Basis original, Matrix mixing)
@@ -26,10 +28,12 @@ class MixedBasis final : public BasisFunctions {
 
   Index size() const override { return mixing_.cols(); }
   void values(const VectorView& x, MatrixSlot out) const override {
-    out.noalias() = original_.values(x) * mixing_;
+    original_.functions().values(x, out);
+    mix(out);
   }
   void derivatives(const VectorView& x, MatrixSlot out) const override {
-    out.noalias() = original_.derivatives(x) * mixing_;
+    original_.functions().derivatives(x, out);
+    mix(out);
   }
   Quadrature quadrature(Index factors) const override {
     return original_.functions().quadrature(factors);
@@ -38,6 +42,21 @@ class MixedBasis final : public BasisFunctions {
   BasisDescription description() const override { return {"mixed", {}}; }
 
  private:
+  /// In place, from the last column, on as many rows at a time as registers hold.
+  void mix(MatrixSlot columns) const {
+    constexpr Index strip = 4 * lane_count;
+    const Index whole = columns.rows() / strip * strip;
+    for (Index row = 0; row < whole; row += strip) {
+      auto rows = columns.middleRows<strip>(row);
+      for (Index j = size() - 1; j >= 0; --j) {
+        Eigen::Vector<double, strip> sum = mixing_(j, j) * rows.col(j);
+        for (Index i = 0; i < j; ++i) sum += mixing_(i, j) * rows.col(i);
+        rows.col(j) = sum;
+      }
+    }
+    if (whole < columns.rows()) columns.bottomRows(columns.rows() - whole) *= mixing_;
+  }
+
   Basis original_;
   Matrix mixing_;
 };

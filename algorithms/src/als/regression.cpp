@@ -4,7 +4,9 @@
 #include <cmath>
 #include <limits>
 
+#include "treeten/detail/memory.hpp"
 #include "treeten/detail/parallel.hpp"
+#include "treeten/detail/team.hpp"
 
 #include "../checks.hpp"
 #include "../marginals.hpp"
@@ -31,6 +33,22 @@ void validate(const RegressionOptions& options) {
   detail::require_at_least("penalty_scale", options.penalty_scale, 0);
   require(options.validation_share >= 0 && options.validation_share < 1,
           "validation_share is {}; it must be at least 0 and below 1", options.validation_share);
+}
+
+/// Counts the copies of the cores, and the messages that this rank keeps for its samples.
+void require_memory_for(const FunctionSpace& space, const std::vector<Index>& ranks, Index rows) {
+  constexpr double copies_of_cores = 4;
+  constexpr double kept_share = 0.5;
+  const detail::Team* team = detail::current_team();
+  const Index own_rows = rows / (team != nullptr ? team->size() : 1);
+  double entries = 0;
+  for (const Index rank : ranks) entries += kept_share * static_cast<double>(rank * own_rows);
+  for (Node node = 0; node < space.tree().node_count(); ++node) {
+    entries +=
+        copies_of_cores * static_cast<double>(detail::entry_count(space.core_shape(node, ranks)));
+  }
+  detail::require_memory(sizeof(double) * entries, "the regression",
+                         "lower the rank or use fewer samples");
 }
 
 /// Steers the sweeps by the validation error, and keeps the best function seen.
@@ -173,6 +191,7 @@ Samples detail::rows_of(const Samples& samples, const std::vector<Index>& rows) 
 Regression detail::refine_damped(const TreeFunction& start, const Samples& training,
                                  const Samples& validation, const RegressionOptions& options,
                                  const Damping& damping) {
+  require_memory_for(start.space(), start.ranks(), training.values.size());
   return ValidatedFit(start, training, validation, options, damping).run();
 }
 
@@ -212,6 +231,7 @@ Regression regress(const FunctionSpace& space, const Samples& samples,
   const RandomStream random(options.seed);
   const Index rank =
       options.adapt_ranks ? std::min(first_adaptive_rank, options.max_rank) : options.max_rank;
+  require_memory_for(space, space.feasible_ranks(rank), samples.values.size());
   const std::vector<Index> order = random.fork("split").permutation(samples.values.size());
   const auto split = order.begin() + static_cast<Index>(options.validation_share *
                                                         static_cast<double>(order.size()));

@@ -1,6 +1,7 @@
 #include "training_set.hpp"
 
 #include <algorithm>
+#include <limits>
 
 #include "treeten/detail/parallel.hpp"
 
@@ -9,32 +10,69 @@
 namespace treeten::detail {
 
 TrainingSet::TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores,
-                         const Samples& samples) {
-  const Index count = samples.values.size();
-  Vector weights = samples.weights.size() > 0 ? samples.weights : Vector::Ones(count);
-  weights /= weights.sum();
+                         const Samples& samples)
+    : space_(&space),
+      cores_(&cores),
+      samples_(&samples),
+      heights_(space.tree().node_count(), 0),
+      blocks_((samples.values.size() + sample_block_rows - 1) / sample_block_rows) {
+  const bool weighted = samples.weights.size() > 0;
+  total_weight_ = weighted ? samples.weights.sum() : static_cast<double>(samples.values.size());
   // Weights stand for inverse variances, so every sample that has one carries as much as another.
-  effective_size_ = static_cast<double>((weights.array() > 0).count());
-  for (Index first = 0; first < count; first += sample_block_rows) {
-    const Index rows = std::min(sample_block_rows, count - first);
-    Block& block = blocks_.emplace_back(space, cores);
-    block.messages.look_at(samples.points, first, rows);
-    block.weights.assign(weights.segment(first, rows));
-    block.targets.assign(samples.values.segment(first, rows));
+  effective_size_ =
+      weighted ? static_cast<double>((samples.weights.array() > 0).count()) : total_weight_;
+  const std::vector<Arc> descent = space.tree().graph().descent(space.tree().root());
+  for (auto down = descent.rbegin(); down != descent.rend(); ++down) {
+    heights_[down->from] = std::max(heights_[down->from], heights_[down->to] + 1);
   }
 }
 
-void TrainingSet::invalidate(Node node) {
-  for (Block& block : blocks_) block.messages.invalidate(node);
+Index TrainingSet::message_updates() const {
+  Index most = 0;
+  for (const auto& block : blocks_) {
+    if (block) most = std::max(most, block->messages.update_count());
+  }
+  return most;
 }
 
-void TrainingSet::invalidate_all() {
-  for (Block& block : blocks_) block.messages.invalidate_all();
+TrainingSet::Block& TrainingSet::up_to_date(Index number) {
+  std::unique_ptr<Block>& block = blocks_[number];
+  if (!block) {
+    // Of the messages towards the root, those of every other level are freed, the leaves' first of
+    // all. One more update each saves two thirds of a binary tree's memory, and half of a train's.
+    const auto is_spent = [this](const Arc& in, const Arc& out) {
+      return heights_[out.to] > heights_[out.from] && heights_[in.from] % 2 == 0 &&
+             heights_[in.to] % 2 == 1;
+    };
+    block.reset(new Block{.messages = PointBlock(*space_, *cores_, is_spent)});
+    const Index first = number * sample_block_rows;
+    const Index rows = std::min(sample_block_rows, samples_->values.size() - first);
+    Vector weights = Vector::Ones(rows);
+    if (samples_->weights.size() > 0) weights = samples_->weights.segment(first, rows);
+    block->messages.look_at(samples_->points, first, rows);
+    block->weights.assign(weights / total_weight_);
+    block->single_weights.assign(block->weights, effective_size_,
+                                 std::numeric_limits<float>::max());
+    block->targets.assign(samples_->values.segment(first, rows));
+  } else if (block->last_pass + 1 < passes_) {
+    block->messages.invalidate_all();
+  } else if (block->last_pass < passes_) {
+    for (const Node node : changed_) block->messages.invalidate(node);
+  }
+  block->last_pass = passes_;
+  return *block;
 }
 
-Vector TrainingSet::sum(Index length, const std::function<void(Block&, double*)>& add) {
-  return sum_blocks(std::ssize(blocks_), 1, length,
-                    [&](Range range, Vector& total) { add(blocks_[range.begin], total.data()); });
+Vector TrainingSet::sum(Index length, const std::function<void(Block&, double*)>& add,
+                        Index blocks_per_vector) {
+  ++passes_;
+  Vector total =
+      sum_blocks(std::ssize(blocks_), blocks_per_vector, length, [&](Range run, Vector& sum) {
+        for (Index number = run.begin; number < run.end(); ++number)
+          add(up_to_date(number), sum.data());
+      });
+  changed_.clear();
+  return total;
 }
 
 }  // namespace treeten::detail

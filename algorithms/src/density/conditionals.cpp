@@ -107,6 +107,7 @@ Draws Conditionals::sample(Index count, const SampleOptions& options) const {
                      walk(rows.size, settle, sums);
                    }) /
         count;
+    exchange_rows(draws.points.middleRows(first, size), BlockMessages::block_rows);
     report(options.progress, static_cast<double>(first + size) / static_cast<double>(count),
            "sampling");
   }
@@ -139,6 +140,7 @@ Conditionals::Scores Conditionals::score(const MatrixView& points) const {
                    walk(rows.size, settle, sums);
                  }) /
       std::max<Index>(1, points.rows());
+  exchange_rows(scores.log_densities, BlockMessages::block_rows);
   return scores;
 }
 

@@ -4,6 +4,7 @@
 
 #include "treeten/algebra.hpp"
 #include "treeten/detail/contract_variables.hpp"
+#include "treeten/detail/memory.hpp"
 
 #include "../checks.hpp"
 #include "conditionals.hpp"
@@ -56,6 +57,8 @@ Draws Density::sample(Index count, const SampleOptions& options) const {
   const Index most = Array::max_size / std::max<Index>(1, tree().variable_count());
   detail::require(count >= 0 && count <= most,
                   "the number of samples is {}; it must be from 0 to {}", count, most);
+  detail::require_memory(sizeof(double) * static_cast<double>(count * tree().variable_count()),
+                         "the sample", "draw them in parts, each with another seed");
   return conditionals_->sample(count, options);
 }
 
@@ -84,7 +87,7 @@ void save(const Density& density, const std::filesystem::path& path) {
 }
 
 Density load_density(const std::filesystem::path& path, const BasisLoaders& loaders) {
-  const Model model = load_model(path, loaders);
+  const StoredModel model = load_model(path, loaders);
   detail::require(model.kind == ModelKind::density,
                   "{} holds a function, not a density; make one with treeten density",
                   path.string());

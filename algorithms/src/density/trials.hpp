@@ -16,7 +16,7 @@ struct DensitySettings {
   DensityMethod method = DensityMethod::sketch;
   Index degree = 0;
   Index max_rank = 1;
-  double significance = DensityOptions().significance;
+  double significance = DensitySketchOptions().significance;
 };
 
 struct DensityTrial {

@@ -18,7 +18,7 @@ namespace {
 class MomentSketcher {
  public:
   MomentSketcher(const FunctionSpace& space, const MatrixView& samples,
-                 const DensityOptions& options)
+                 const DensitySketchOptions& options)
       : space_(space),
         tree_(space.tree()),
         samples_(samples),
@@ -127,7 +127,7 @@ class MomentSketcher {
   const FunctionSpace& space_;
   const Tree& tree_;
   const MatrixView& samples_;
-  const DensityOptions& options_;
+  const DensitySketchOptions& options_;
   detail::SampleFeatures features_;
   std::vector<Index> rank_limits_;
   std::vector<detail::SketchFunctions> functions_;
@@ -137,7 +137,7 @@ class MomentSketcher {
 }  // namespace
 
 TreeFunction sketch_density(const FunctionSpace& space, const MatrixView& samples,
-                            const DensityOptions& options) {
+                            const DensitySketchOptions& options) {
   detail::require_at_least("max_rank", options.max_rank, 1);
   detail::require_at_least("sketch_degree", options.sketch_degree, 1);
   detail::require_at_least("significance", options.significance, 0);

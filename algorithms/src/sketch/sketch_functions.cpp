@@ -81,6 +81,7 @@ SampleFeatures::SampleFeatures(const FunctionSpace& space, const MatrixView& sam
                                        .rankUpdate(block.transpose());
                                  }) /
                       samples.rows();
+  exchange_rows(values, 4 * sample_block_rows);
   covariance =
       Eigen::Map<const Matrix>(sums.data() + count, count, count).selfadjointView<Eigen::Lower>();
   covariance -= sums.head(count) * sums.head(count).transpose();

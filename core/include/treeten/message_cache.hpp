@@ -27,16 +27,13 @@ class MessageCache {
 
   /// The graph must be a tree, and must outlive the cache.
   MessageCache(const Graph& graph, Rule rule)
-      : graph_(&graph),
-        rule_(std::move(rule)),
-        slots_(2 * graph.edge_count()),
-        last_written_(graph.edge_count(), -1) {
+      : graph_(&graph), rule_(std::move(rule)), slots_(2 * graph.edge_count()) {
     detail::require_tree(graph);
   }
 
-  /// The reference holds until a node behind the arc is invalidated.
+  /// The reference holds until a node behind the arc is invalidated or the arc is released.
   const Message& get(const Arc& arc) {
-    if (!slot(arc).current) update(arc);
+    if (slot(arc).state != State::held) update(arc);
     return slot(arc).message;
   }
 
@@ -56,7 +53,7 @@ class MessageCache {
       pending_.pop_back();
       ++visit_count_;
       // Whatever lies ahead of an outdated message is outdated already.
-      if (!std::exchange(slot(arc).current, false)) continue;
+      if (std::exchange(slot(arc).state, State::outdated) == State::outdated) continue;
       for (const Arc& next : graph_->arcs_from(arc.to)) {
         if (next.edge != arc.edge) pending_.push_back(next);
       }
@@ -64,7 +61,16 @@ class MessageCache {
   }
 
   void invalidate_all() {
-    for (Slot& each : slots_) each.current = false;
+    for (Slot& each : slots_) each.state = State::outdated;
+  }
+
+  /// Frees a message, to save memory. Those ahead of it stay, and it is computed again if asked
+  /// for. A rule may release the messages of its inbox.
+  void release(const Arc& arc) {
+    Slot& target = slot(arc);
+    target.message = Message{};
+    target.has_storage = false;
+    if (target.state == State::held) target.state = State::released;
   }
 
   /// How often the rule has run.
@@ -73,9 +79,11 @@ class MessageCache {
   Index visit_count() const { return visit_count_; }
 
  private:
+  enum class State : char { outdated, held, released };
   struct Slot {
     Message message{};
-    bool current = false;
+    State state = State::outdated;
+    bool has_storage = false;
   };
 
   Slot& slot(const Arc& arc) { return slots_[arc.id()]; }
@@ -90,7 +98,7 @@ class MessageCache {
       for (const Arc& out : graph_->arcs_from(arc.from)) {
         const Slot& in = slot(out.reversed());
         inbox_.push_back(out.edge == arc.edge ? nullptr : &in.message);
-        if (out.edge != arc.edge && !in.current) pending_.push_back(out.reversed());
+        if (out.edge != arc.edge && in.state != State::held) pending_.push_back(out.reversed());
       }
       if (pending_.size() > waiting) continue;
       pending_.pop_back();
@@ -102,19 +110,19 @@ class MessageCache {
     Slot& target = slot(arc);
     // The two directions share one buffer for as long as only one of them is needed at a time.
     Slot& opposite = slot(arc.reversed());
-    if (!opposite.current && last_written_[arc.edge] == arc.reversed().id()) {
+    if (!target.has_storage && opposite.has_storage && opposite.state == State::outdated) {
       std::swap(target.message, opposite.message);
+      opposite.has_storage = false;
     }
-    last_written_[arc.edge] = arc.id();
+    target.has_storage = true;
     rule_(arc, inbox_, target.message);
-    target.current = true;
+    target.state = State::held;
     ++update_count_;
   }
 
   const Graph* graph_;
   Rule rule_;
   std::vector<Slot> slots_;
-  std::vector<Index> last_written_;
   std::vector<Arc> pending_;
   std::vector<const Message*> inbox_;
   Index update_count_ = 0;

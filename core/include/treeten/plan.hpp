@@ -1,9 +1,9 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "treeten/einsum.hpp"
@@ -18,8 +18,21 @@ class Program;
 /// the list of operands and appends their contraction.
 using ContractionPath = std::vector<std::vector<Index>>;
 
-/// Arrays that are lent for the length of a call, as in plan.run({a, b, c}).
-using Operands = std::vector<std::reference_wrapper<const Array>>;
+/// An array that is lent for the length of a call, as in plan.run({a, b, c}).
+class Operand {
+ public:
+  Operand(const Array& array) : Operand(array.entries().data(), array.shape()) {}
+  /// Row-major entries in memory of your own.
+  Operand(const double* data, std::span<const Index> shape) : data_(data), shape_(shape) {}
+
+  const double* data() const { return data_; }
+  std::span<const Index> shape() const { return shape_; }
+
+ private:
+  const double* data_;
+  std::span<const Index> shape_;
+};
+using Operands = std::vector<Operand>;
 
 /// An order of contraction, made ready to run. It never changes, so threads may share it.
 class Plan {

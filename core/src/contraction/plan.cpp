@@ -107,7 +107,7 @@ Array Plan::run(const Operands& operands) const {
           "the plan takes {} operands, but was given {}", einsum_.operand_count(), operands.size());
   const auto size_of = [&](Index index) { return einsum_.sizes()[index]; };
   for (Index i = 0; i < einsum_.operand_count(); ++i) {
-    const Shape& shape = operands[i].get().shape();
+    const std::span<const Index> shape = operands[i].shape();
     if (std::ranges::equal(einsum_.inputs()[i], shape, {}, size_of)) continue;
     throw InputError("operand {} has the shape {}, but the plan was made for {}", i, shape,
                      einsum_.shape(einsum_.inputs()[i]));

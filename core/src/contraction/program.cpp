@@ -7,8 +7,9 @@
 #include <numeric>
 
 #include <sys/mman.h>
-#include <unistd.h>
 
+#include "treeten/detail/interrupt.hpp"
+#include "treeten/detail/memory.hpp"
 #include "treeten/error.hpp"
 
 namespace treeten::contraction {
@@ -17,12 +18,6 @@ namespace {
 /// Intermediates of some size start on a cache line.
 constexpr double entries_per_line = 8;
 constexpr double min_aligned_entries = 1024;
-
-double machine_memory() {
-  static const double bytes =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  return bytes;
-}
 
 /// Uninitialised entries. Faulting in small pages can take longer than a step's arithmetic.
 Vector allocate_entries(Index count) {
@@ -132,10 +127,7 @@ Array Program::run(const Operands& operands) const {
                   "the plan makes an array of {:.3g} entries, past the limit of {}; plan with a "
                   "memory_limit to have it sliced",
                   peak_size_, Array::max_size);
-  detail::require(memory() <= machine_memory(),
-                  "the plan needs {:.3g} bytes, but the machine has {:.3g}; plan with a "
-                  "memory_limit to have it sliced",
-                  memory(), machine_memory());
+  detail::require_memory(memory(), "the plan", "plan with a memory_limit to have it sliced");
   Vector workspace = allocate_entries(static_cast<Index>(workspace_size_));
   Vector result = allocate_entries(static_cast<Index>(result_size_));
   const bool is_sliced = !slice_starts_.empty();
@@ -143,6 +135,7 @@ Array Program::run(const Operands& operands) const {
 
   const double one = 1;
   for (Index slice = 0; slice < (is_sliced ? slice_starts_.back().size() : 1); ++slice) {
+    if (is_sliced) detail::check_for_interrupt();
     const auto start = [&](Index array) { return is_sliced ? slice_starts_[array].at(slice) : 0; };
     const auto place = [&](Index step) {
       return workspace.data() + static_cast<Index>(instructions_[step].offset);
@@ -150,7 +143,7 @@ Array Program::run(const Operands& operands) const {
     const auto source = [&](Index array) -> const double* {
       if (array == unit) return &one;
       if (array >= operand_count_) return place(array - operand_count_);
-      return operands[array].get().entries().data() + start(array);
+      return operands[array].data() + start(array);
     };
     for (Index i = 0; i < std::ssize(steps_); ++i) {
       const bool is_last = i + 1 == std::ssize(steps_);

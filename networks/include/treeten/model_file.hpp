@@ -18,14 +18,14 @@ constexpr std::string_view to_string(ModelKind kind) {
 }
 
 /// Writes an .npz file that numpy.load opens, whole or not at all.
-void save(const TreeFunction& f, const std::filesystem::path& path);
-void save(const TreeFunction& f, const std::filesystem::path& path, ModelKind kind);
+void save(const TreeFunction& f, const std::filesystem::path& path,
+          ModelKind kind = ModelKind::function);
 
 /// The function in a file of either kind. Refuses a damaged file, and one from a newer format
 /// version, with the cause.
 TreeFunction load(const std::filesystem::path& path);
 
-struct Model {
+struct StoredModel {
   TreeFunction function;
   ModelKind kind = ModelKind::function;
 };
@@ -34,6 +34,6 @@ struct Model {
 using BasisLoaders = std::map<std::string, std::function<Basis(const BasisDescription&)>>;
 
 /// Like load, but tells the kind and can read bases of your own.
-Model load_model(const std::filesystem::path& path, const BasisLoaders& loaders = {});
+StoredModel load_model(const std::filesystem::path& path, const BasisLoaders& loaders = {});
 
 }  // namespace treeten

@@ -1,4 +1,4 @@
-#include "treeten/hjb/coverage.hpp"
+#include "coverage.hpp"
 
 #include <algorithm>
 

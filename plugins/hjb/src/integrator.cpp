@@ -8,13 +8,18 @@
 
 #include "treeten/detail/parallel.hpp"
 
+#include "activity.hpp"
+
 namespace treeten::hjb {
 namespace {
 
 using treeten::detail::Range;
 
 /// Few enough paths that a block's work arrays stay in cache.
-Index block_rows(Index state_count) { return std::clamp<Index>(512 / state_count, 4, 64) * 8; }
+Index block_rows(const Problem& problem) {
+  return std::max(std::clamp<Index>(512 / std::ssize(problem.state_box), 4, 64) * 8,
+                  problem.model->wanted_rows());
+}
 
 std::string row_text(const MatrixView& matrix, Index row) {
   const Vector shown = matrix.row(row).head(std::min<Index>(6, matrix.cols()));
@@ -73,9 +78,8 @@ class HeunBlock {
 
   bool is_finite() const { return std::isfinite(x_.sum() + cost_.sum()); }
 
-  void finish(Paths& paths, Range rows) const {
-    paths.states.middleRows(rows.begin, rows.size) = x_;
-    paths.costs.segment(rows.begin, rows.size) = cost_;
+  void finish(Matrix& ends, Range rows) const {
+    ends.middleRows(rows.begin, rows.size) << x_, cost_;
   }
 
  private:
@@ -120,12 +124,16 @@ bool Integrator::is_noisy() const {
 
 void Integrator::advance(std::span<Paths> batches, Interval times,
                          const RandomStream& noise) const {
+  const TimeSpent timed(Activity::simulation);
   const Matrix& first = batches.front().states;
   const double h = times.width() / static_cast<double>(substeps_);
   const bool noisy = is_noisy() && std::ranges::any_of(batches, [](const Paths& paths) {
                        return paths.noise_sign != 0;
                      });
-  treeten::detail::for_blocks(first.rows(), block_rows(first.cols()), [&](Range rows) {
+  // The states, and then the costs. The batches stay as they are until all rows have arrived.
+  std::vector<Matrix> ends(batches.size());
+  for (Matrix& end : ends) end.resize(first.rows(), first.cols() + 1);
+  const auto advance_block = [&](Range rows) {
     thread_local std::vector<HeunBlock> blocks;
     thread_local Matrix normals;
     blocks.resize(batches.size());
@@ -140,17 +148,22 @@ void Integrator::advance(std::span<Paths> batches, Interval times,
           block.step(times.low + static_cast<double>(substep) * h, h, normals);
       }
       if (!std::ranges::all_of(blocks, &HeunBlock::is_finite)) continue;
-      for (std::size_t i = 0; i < batches.size(); ++i) blocks[i].finish(batches[i], rows);
+      for (std::size_t i = 0; i < batches.size(); ++i) blocks[i].finish(ends[i], rows);
       return;
     }
     throw UnstablePaths("the paths diverge by time {:.4g}; they may need more substeps",
                         times.high);
-  });
+  };
+  treeten::detail::fill_blocks({ends.begin(), ends.end()}, block_rows(*problem_), advance_block);
+  for (std::size_t i = 0; i < batches.size(); ++i) {
+    batches[i].states = ends[i].leftCols(first.cols());
+    batches[i].costs = ends[i].rightCols<1>();
+  }
 }
 
 Vector terminal_costs(const Problem& problem, const MatrixView& states) {
   Vector costs(states.rows());
-  treeten::detail::for_blocks(states.rows(), block_rows(states.cols()), [&](Range rows) {
+  treeten::detail::for_blocks(states.rows(), block_rows(problem), [&](Range rows) {
     problem.model->terminal_cost(states.middleRows(rows.begin, rows.size),
                                  costs.segment(rows.begin, rows.size));
   });

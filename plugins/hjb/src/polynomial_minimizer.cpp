@@ -58,7 +58,7 @@ PolynomialMinimizer::PolynomialMinimizer(const Basis& basis) : domain_(basis.dom
   to_powers_ = treeten::detail::pseudo_inverse(powers) * to_grid_;
 }
 
-void PolynomialMinimizer::minimize(const Matrix& coefficients, VectorSlot places,
+void PolynomialMinimizer::minimize(const MatrixView& coefficients, VectorSlot places,
                                    VectorSlot values) const {
   const Matrix on_grid = to_grid_ * coefficients.transpose();
   const Matrix all_powers = to_powers_ * coefficients.transpose();

@@ -10,8 +10,9 @@ class PolynomialMinimizer {
  public:
   explicit PolynomialMinimizer(const Basis& basis);
 
+  Interval domain() const { return domain_; }
   /// One polynomial per row of coefficients.
-  void minimize(const Matrix& coefficients, VectorSlot places, VectorSlot values) const;
+  void minimize(const MatrixView& coefficients, VectorSlot places, VectorSlot values) const;
 
  private:
   Interval domain_;

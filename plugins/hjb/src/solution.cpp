@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "best_action.hpp"
 #include "boxes.hpp"
 #include "integrator.hpp"
 #include "names.hpp"
+#include "stage.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -39,9 +39,18 @@ Matrix terminal_gradient(const Problem& problem, Matrix states) {
 
 }  // namespace
 
+Stage::Stage(Contents contents)
+    : contents_(std::make_shared<const Contents>(std::move(contents))) {}
+
+const TreeFunction& Stage::q() const { return contents_->policy.q(); }
+
+const std::optional<TreeFunction>& Stage::v() const { return contents_->v; }
+
+const StageSummary& Stage::summary() const { return contents_->summary; }
+
 Decision Stage::decide(const MatrixView& states) const {
-  require_batch(states, coverage.bounds().centre.size(), "states");
-  Decision best = best_actions(q, states);
+  require_batch(states, contents_->coverage.bounds().centre.size(), "states");
+  Decision best = contents_->policy.decide(states);
   if (!best.values.allFinite())
     throw ComputationError("Q overflows at a state far outside state_box");
   return best;
@@ -49,7 +58,7 @@ Decision Stage::decide(const MatrixView& states) const {
 
 Matrix Stage::value_gradient(const MatrixView& states) const {
   // At a minimum over the actions, their own change with the state adds nothing.
-  return q.gradient(side_by_side(states, decide(states).actions)).leftCols(states.cols());
+  return q().gradient(side_by_side(states, decide(states).actions)).leftCols(states.cols());
 }
 
 Solution::Solution(Problem problem, std::vector<Stage> stages)
@@ -58,7 +67,7 @@ Solution::Solution(Problem problem, std::vector<Stage> stages)
           "the problem has {} steps, but {} stages are given", problem_.steps, stages_.size());
   const Names names = variable_names(*problem_.model);
   for (Index step = 0; step < problem_.steps; ++step) {
-    require(stages_[step].q.tree().names() == names,
+    require(stages_[step].q().tree().names() == names,
             "Q of step {} is not a function of the problem's states and actions", step);
   }
 }
@@ -106,11 +115,11 @@ Vector Solution::q(double time, const MatrixView& states, const MatrixView& acti
   require(states.rows() == actions.rows(),
           "there are {} states but {} actions; give one action per state", states.rows(),
           actions.rows());
-  return stages_[moment_of(time).step].q(side_by_side(states, actions));
+  return stages_[moment_of(time).step].q()(side_by_side(states, actions));
 }
 
 Vector Solution::reach(double time, const MatrixView& states) const {
-  const Vector from_training = stages_[moment_of(time).step].coverage.reach(states);
+  const Vector from_training = stages_[moment_of(time).step].contents().coverage.reach(states);
   return from_training.cwiseMin(box_reach(problem_.state_box, states));
 }
 

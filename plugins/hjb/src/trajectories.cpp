@@ -5,7 +5,7 @@
 namespace treeten::hjb {
 
 Integrator checking_integrator(const Solution& solution, Index step) {
-  return {solution.problem(), 2 * solution.stages()[step].summary.substeps};
+  return {solution.problem(), 2 * solution.stages()[step].summary().substeps};
 }
 
 ValueFunction value_after(const Solution& solution, Index step) {

@@ -112,7 +112,7 @@ std::optional<Record> read_heading(RecordReader& reader, Record& record) {
   throw InputError("it has no rows of numbers");
 }
 
-Table read_records(RecordReader reader) {
+Table read_records(RecordReader reader, const ColumnFilter& is_needed) {
   Record record;
   const std::optional<Record> header = read_heading(reader, record);
   const Record first = header.value_or(record);
@@ -130,6 +130,10 @@ Table read_records(RecordReader reader) {
                             : std::to_string(i + 1);
   };
 
+  std::vector<bool> needed(width, true);
+  if (table.has_header)
+    std::transform(first.cells.begin(), first.cells.end(), needed.begin(), is_needed);
+
   std::vector<double> numbers;
   DecimalMarks marks;
   do {
@@ -137,6 +141,10 @@ Table read_records(RecordReader reader) {
             record.cells.size(), first.line, width);
     record.cells.resize(width);
     for (std::size_t i = skipped; i < width; ++i) {
+      if (!needed[i]) {
+        numbers.push_back(0);
+        continue;
+      }
       const std::string& cell = record.cells[i];
       const std::optional<double> number = parse_number(cell);
       if (!number || !std::isfinite(*number)) {
@@ -159,16 +167,16 @@ Table read_records(RecordReader reader) {
 
 }  // namespace
 
-Table parse_delimited(std::string_view text) {
+Table parse_delimited(std::string_view text, const ColumnFilter& is_needed) {
   RecordReader reader(text);
   try {
-    return read_records(reader);
+    return read_records(reader, is_needed);
   } catch (const InputError& with_tabs) {
     if (reader.delimiter() != '\t') throw;
     // Typed tables mix tabs and spaces. A missing cell is still missing when they are read so.
     reader.set_delimiter(any_blanks);
     try {
-      return read_records(reader);
+      return read_records(reader, is_needed);
     } catch (const InputError&) {
       throw InputError("{}", with_tabs.what());
     }

@@ -11,6 +11,7 @@
 #include "treeten/detail/files.hpp"
 #include "treeten/detail/npy.hpp"
 #include "treeten/detail/text.hpp"
+#include "treeten/detail/user_files.hpp"
 #include "treeten/error.hpp"
 
 #include "delimited_text.hpp"
@@ -40,13 +41,18 @@ Table table_of(const Array& array) {
   return table;
 }
 
-void check_header(Names& columns) {
+/// Undoes csv_text's guard.
+std::string_view unguarded(std::string_view name) {
+  return name.starts_with('\'') && starts_like_formula(name.substr(1)) ? name.substr(1) : name;
+}
+
+void check_header(Names& columns, const detail::ColumnFilter& is_needed) {
   std::unordered_set<std::string_view> seen;
-  for (std::string& name : columns) {
-    // Undoes csv_text's guard.
-    if (name.starts_with('\'') && starts_like_formula(name.substr(1))) name.erase(0, 1);
-    require(!name.empty(), "column {} has no name in the header", seen.size() + 1);
-    require(seen.insert(name).second, "two columns are named '{}'", name);
+  for (std::size_t i = 0; i < columns.size(); ++i) {
+    if (!is_needed(columns[i])) continue;
+    columns[i] = std::string(unguarded(columns[i]));
+    require(!columns[i].empty(), "column {} has no name in the header", i + 1);
+    require(seen.insert(columns[i]).second, "two columns are named '{}'", columns[i]);
   }
 }
 
@@ -55,6 +61,45 @@ std::string some_of(const Names& names) {
   if (names.size() <= shown) return fmt::format("{}", fmt::join(names, ", "));
   return fmt::format("{}, ..., {}", fmt::join(names.begin(), names.begin() + shown / 2, ", "),
                      names.back());
+}
+
+Matrix select_columns(const Table& table, const Names& wanted) {
+  const auto& [source, has_header, columns, values] = table;
+  if (!has_header) {
+    require(values.cols() == std::ssize(wanted), "{} has {} columns, but {} are needed: {}", source,
+            values.cols(), wanted.size(), some_of(wanted));
+    return values;
+  }
+  std::vector<Index> chosen;
+  std::vector<bool> taken(columns.size(), false);
+  for (const std::string& name : wanted) {
+    const std::optional<Index> column = table.find(name);
+    if (!column || taken[*column]) {
+      throw InputError(
+          "{} has no column '{}'. It has {} columns ({}), and {} are needed ({}); name them so, or "
+          "remove the header",
+          source, name, columns.size(), some_of(columns), wanted.size(), some_of(wanted));
+    }
+    taken[*column] = true;
+    chosen.push_back(*column);
+  }
+  return values(Eigen::all, chosen);
+}
+
+Table parse_any(std::string_view bytes, std::string source, const detail::ColumnFilter& is_needed) {
+  try {
+    require(!bytes.starts_with("PK\3\4"),
+            "it is a zip archive, such as .xlsx or .npz; save the table as CSV or .npy");
+    Table table = detail::is_npy(bytes)
+                      ? table_of(detail::parse_npy(bytes))
+                      : detail::parse_delimited(detail::decode_text(bytes), is_needed);
+    if (!table.has_header) table.columns = numbered_names(table.values.cols());
+    check_header(table.columns, is_needed);
+    table.source = std::move(source);
+    return table;
+  } catch (const InputError& error) {
+    throw InputError("{}: {}", source, error.what());
+  }
 }
 
 }  // namespace
@@ -71,48 +116,28 @@ std::optional<Index> Table::find(std::string_view name) const {
   return found - columns.begin();
 }
 
-Matrix Table::select(const Names& wanted) const {
-  if (!has_header) {
-    require(values.cols() == std::ssize(wanted), "{} has {} columns, but {} are needed: {}", source,
-            values.cols(), wanted.size(), some_of(wanted));
-    return values;
-  }
-  std::vector<Index> chosen;
-  std::vector<bool> taken(columns.size(), false);
-  for (const std::string& name : wanted) {
-    const std::optional<Index> column = find(name);
-    if (!column || taken[*column]) {
-      throw InputError(
-          "{} has no column '{}'. It has {} columns ({}), and {} are needed ({}); name them so, or "
-          "remove the header",
-          source, name, columns.size(), some_of(columns), wanted.size(), some_of(wanted));
-    }
-    taken[*column] = true;
-    chosen.push_back(*column);
-  }
-  return values(Eigen::all, chosen);
+Table detail::parse_table(std::string_view bytes, std::string source) {
+  return parse_any(bytes, std::move(source), [](std::string_view) { return true; });
 }
 
-Table parse_table(std::string_view bytes, std::string source) {
-  try {
-    require(!bytes.starts_with("PK\3\4"),
-            "it is a zip archive, such as .xlsx or .npz; save the table as CSV or .npy");
-    Table table = detail::is_npy(bytes) ? table_of(detail::parse_npy(bytes))
-                                        : detail::parse_delimited(detail::decode_text(bytes));
-    if (!table.has_header) table.columns = numbered_names(table.values.cols());
-    check_header(table.columns);
-    table.source = std::move(source);
-    return table;
-  } catch (const InputError& error) {
-    throw InputError("{}: {}", source, error.what());
-  }
+Matrix detail::parse_columns(std::string_view bytes, std::string source, const Names& wanted) {
+  const auto is_wanted = [&](std::string_view heading) {
+    return std::ranges::any_of(wanted, [&](const std::string& name) {
+      return equal_ignoring_case(name, unguarded(heading));
+    });
+  };
+  return select_columns(parse_any(bytes, std::move(source), is_wanted), wanted);
 }
 
 Table read_table(const std::filesystem::path& path) {
-  return parse_table(detail::read_file(path), path.string());
+  return detail::parse_table(detail::read_file(path), path.string());
 }
 
-std::string csv_text(std::string_view text) {
+Matrix read_columns(const std::filesystem::path& path, const Names& wanted) {
+  return detail::parse_columns(detail::read_file(path), path.string(), wanted);
+}
+
+std::string detail::csv_text(std::string_view text) {
   std::string cell = starts_like_formula(text) ? "'" : "";
   if (text.find_first_of(",;\"\n\r\t#") == std::string_view::npos) return cell.append(text);
   for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
@@ -123,21 +148,13 @@ void write_csv(std::ostream& out, const Names& columns, const MatrixView& values
   require(std::ssize(columns) == values.cols(), "{} names cannot head {} columns", columns.size(),
           values.cols());
   Names header;
-  std::ranges::transform(columns, std::back_inserter(header), csv_text);
+  std::ranges::transform(columns, std::back_inserter(header), detail::csv_text);
   out << fmt::format("{}\n", fmt::join(header, ","));
   std::vector<double> cells(values.cols());
   for (Index row = 0; row < values.rows(); ++row) {
     Eigen::Map<Vector>(cells.data(), values.cols()) = values.row(row);
     out << fmt::format("{}\n", fmt::join(cells, ","));
   }
-}
-
-std::string newick_or_shape(const std::string& tree, const std::filesystem::path& folder) {
-  const bool named_shape =
-      tree == "binary" || tree == "train" || tree == "tucker" || tree == "learn";
-  std::error_code no_such_file;
-  if (named_shape || !std::filesystem::is_regular_file(folder / tree, no_such_file)) return tree;
-  return std::string(detail::trimmed(detail::decode_text(detail::read_file(folder / tree))));
 }
 
 }  // namespace treeten

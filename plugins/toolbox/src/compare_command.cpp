@@ -2,7 +2,7 @@
 
 #include "treeten/detail/files.hpp"
 #include "treeten/detail/svg_plot.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 #include "commands.hpp"
 #include "fit_arguments.hpp"
@@ -50,21 +50,21 @@ class CompareCommand final : public Command {
   }
 
   void run(const CommandContext& context) override {
-    if (plot_) arguments_.require_writable(*plot_);
+    if (plot_) detail::require_writable(*plot_, arguments_.data());
     const FitInput input = arguments_.read(context);
     const Names labels = trees_.empty() ? Names{"binary", "train", "learn"} : trees_;
     std::vector<std::string> shapes;
     shapes.reserve(labels.size());
-    for (const std::string& label : labels) shapes.push_back(newick_or_shape(label));
+    for (const std::string& label : labels) shapes.push_back(detail::newick_or_shape(label));
     const auto comparisons = compare(input.points, input.values, shapes, input.options);
 
     context.out << "tree,validation_error,validation_rmse,parameters,max_rank,seconds,newick\n";
     for (std::size_t tree = 0; tree < labels.size(); ++tree) {
       const auto& [f, summary] = comparisons[tree].fit;
-      context.out << fmt::format("{},{},{},{},{},{:.3f},{}\n", csv_text(labels[tree]),
+      context.out << fmt::format("{},{},{},{},{},{:.3f},{}\n", detail::csv_text(labels[tree]),
                                  summary.validation_error, summary.validation_rmse,
                                  f.parameter_count(), f.max_rank(), comparisons[tree].seconds,
-                                 csv_text(f.tree().newick()));
+                                 detail::csv_text(f.tree().newick()));
     }
     if (!plot_) return;
     detail::write_file_atomically(

@@ -4,7 +4,7 @@
 #include <fmt/core.h>
 
 #include "treeten/density_estimation.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 #include "commands.hpp"
 #include "named_values.hpp"
@@ -12,15 +12,18 @@
 namespace treeten::toolbox {
 namespace {
 
-constexpr Index default_density_moves = 100;
 constexpr double worrying_negative_share = 0.05;
 
 std::string density_report(const Table& table, const DensityEstimation& estimation) {
   const auto& [density, summary] = estimation;
   std::string text = fmt::format(
-      "rows            {}\ntree            {}\nmethod          {}\ndegree          {}\nlargest "
-      "rank    {}\nparameters  "
-      "    {}\nnegative share  {:.2g}%\n",
+      "rows            {}\n"
+      "tree            {}\n"
+      "method          {}\n"
+      "degree          {}\n"
+      "largest rank    {}\n"
+      "parameters      {}\n"
+      "negative share  {:.2g}%\n",
       table.values.rows(), density.tree().newick(), to_string(summary.method), summary.degree,
       density.function().max_rank(), density.function().parameter_count(),
       100 * summary.negative_share);
@@ -42,7 +45,7 @@ class DensityCommand final : public Command {
          "guess from the dependence between columns)"},
         {"--tree-moves", &tree_moves_,
          fmt::format("Local changes of the tree to try (default {} with --tree learn, else 0)",
-                     default_density_moves)},
+                     DensityEstimationOptions::learning_moves)},
         {"--method", &method_, "sketch or mixture (default: chosen on held-out rows)"},
         {"--rank", &rank_, "The largest rank (default: chosen on held-out rows)"},
         {"--degree", &degree_, "The degree of the bases (default: chosen on held-out rows)"},
@@ -54,7 +57,7 @@ class DensityCommand final : public Command {
     detail::require(rank_.value_or(1) >= 1, "--rank is {}; it must be at least 1",
                     rank_.value_or(1));
     const Table table = read_table(samples_);
-    require_output_is_possible();
+    detail::require_writable(output_, samples_);
     const DensityEstimation estimation =
         estimate_density(table.values, table.columns, options(table, context));
     save(estimation.density, output_);
@@ -70,20 +73,10 @@ class DensityCommand final : public Command {
   }
 
  private:
-  /// These faults would otherwise show only after the work is done.
-  void require_output_is_possible() const {
-    std::error_code ignored;
-    detail::require(!std::filesystem::equivalent(samples_, output_, ignored),
-                    "the output {} is the table of samples; choose another name", output_.string());
-    const std::filesystem::path folder = output_.parent_path();
-    detail::require(folder.empty() || std::filesystem::is_directory(folder, ignored),
-                    "cannot write {}: there is no folder {}", output_.string(), folder.string());
-  }
-
   DensityEstimationOptions options(const Table& table, const CommandContext& context) const {
     const bool learns = tree_ == "learn";
     DensityEstimationOptions chosen{
-        .tree_moves = tree_moves_.value_or(learns ? default_density_moves : 0),
+        .tree_moves = tree_moves_.value_or(learns ? DensityEstimationOptions::learning_moves : 0),
         .degree = degree_,
         .max_rank = rank_,
         .seed = context.seed.value_or(default_seed),
@@ -93,7 +86,8 @@ class DensityCommand final : public Command {
                       "--method is '{}'; it must be sketch or mixture", *method_);
       chosen.method = method_ == "sketch" ? DensityMethod::sketch : DensityMethod::mixture;
     }
-    if (tree_ && !learns) chosen.tree = Tree::from_shape(newick_or_shape(*tree_), table.columns);
+    if (tree_ && !learns)
+      chosen.tree = Tree::from_shape(detail::newick_or_shape(*tree_), table.columns);
     for (const auto& [name, text] : named_values("--domain", domains_, table.columns)) {
       const std::size_t colon = text.find(':');
       detail::require(colon != std::string::npos, "--domain has '{}' for '{}'; write LOW:HIGH",

@@ -1,11 +1,6 @@
 #include "fit_arguments.hpp"
 
-#include <cerrno>
 #include <cmath>
-#include <cstdlib>
-#include <system_error>
-
-#include <unistd.h>
 
 #include "treeten/detail/text.hpp"
 #include "treeten/table.hpp"
@@ -40,22 +35,6 @@ std::vector<Parameter> FitArguments::parameters(const std::vector<Parameter>& ow
        fmt::format("Stop at this relative validation error (default {})", tolerance_)}};
   all.insert(all.begin() + 1, own.begin(), own.end());
   return all;
-}
-
-void FitArguments::require_writable(const std::filesystem::path& output) const {
-  std::error_code ignored;
-  detail::require(output.has_filename() && !std::filesystem::is_directory(output, ignored),
-                  "cannot write '{}': a file name is needed, not a folder", output.string());
-  detail::require(!std::filesystem::equivalent(data_, output, ignored),
-                  "the output {} is the table of data; choose another name", output.string());
-  std::string probe = output.string() + ".XXXXXX";
-  const int descriptor = mkstemp(probe.data());
-  if (descriptor < 0) {
-    const std::string cause = std::generic_category().message(errno);
-    throw InputError("cannot write {}: {}", output.string(), cause);
-  }
-  close(descriptor);
-  std::filesystem::remove(probe, ignored);
 }
 
 FitInput FitArguments::read(const CommandContext& context) const {

@@ -24,8 +24,7 @@ class FitArguments {
   /// The table, then a command's own parameters, then the shared options.
   std::vector<Parameter> parameters(const std::vector<Parameter>& own);
 
-  /// Throws now what writing this file would throw after the work is done.
-  void require_writable(const std::filesystem::path& output) const;
+  const std::filesystem::path& data() const { return data_; }
   FitInput read(const CommandContext& context) const;
 
  private:

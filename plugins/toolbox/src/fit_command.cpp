@@ -4,8 +4,8 @@
 
 #include <fmt/ranges.h>
 
+#include "treeten/detail/user_files.hpp"
 #include "treeten/model_file.hpp"
-#include "treeten/table.hpp"
 
 #include "commands.hpp"
 #include "fit_arguments.hpp"
@@ -62,9 +62,9 @@ class FitCommand final : public Command {
   void run(const CommandContext& context) override {
     detail::require(average_.value_or(1) >= 1, "--average is {}; it must be at least 1",
                     average_.value_or(1));
-    arguments_.require_writable(output_);
+    detail::require_writable(output_, arguments_.data());
     FitInput input = arguments_.read(context);
-    input.options.tree = newick_or_shape(tree_);
+    input.options.tree = detail::newick_or_shape(tree_);
     input.options.max_averaged = average_;
     if (tails_) input.options.tails = read_tails(*tails_);
     const Fit result = fit(input.points, input.values, input.options);

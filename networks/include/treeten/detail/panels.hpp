@@ -18,30 +18,55 @@ inline constexpr Index lane_count = 4;
 inline constexpr Index lane_count = 2;
 #endif
 
-using Lanes = double __attribute__((vector_size(lane_count * sizeof(double))));
+template <typename Real>
+struct Register {
+  // An alias template would lose the attribute.
+  typedef Real Type __attribute__((vector_size(lane_count * sizeof(double))));
+};
+template <typename Real>
+using LanesOf = typename Register<Real>::Type;
+using Lanes = LanesOf<double>;
 
-/// A matrix with a row per sample, stored in panels of lane_count rows. The last panel is padded
-/// with zeros when it is filled from a matrix.
-class Panels {
+/// A matrix with a row per sample, stored in panels of as many rows as a register has lanes.
+template <typename Real>
+class PanelsOf {
  public:
   Index count() const { return count_; }
   Index width() const { return width_; }
-  Lanes* operator[](Index panel) { return lanes_.data() + panel * width_; }
-  const Lanes* operator[](Index panel) const { return lanes_.data() + panel * width_; }
+  LanesOf<Real>* operator[](Index panel) {
+    return reinterpret_cast<LanesOf<Real>*>(entries_.data()) + panel * width_;
+  }
+  const LanesOf<Real>* operator[](Index panel) const {
+    return reinterpret_cast<const LanesOf<Real>*>(entries_.data()) + panel * width_;
+  }
 
   /// Keeps the storage, but not the contents.
   void resize(Index count, Index width) {
     count_ = count;
     width_ = width;
-    if (count * width > std::ssize(lanes_)) lanes_ = std::vector<Lanes>(count * width);
+    const Index size = count * width * Index{sizeof(Lanes) / sizeof(Real)};
+    if (size > entries_.size()) entries_.resize(size);
   }
-  void assign(const MatrixView& rows);
-  void copy_to(MatrixSlot rows) const;
 
  private:
   Index count_ = 0;
   Index width_ = 0;
-  std::vector<Lanes> lanes_;
+  /// Eigen aligns these to 64 bytes and leaves them uninitialised.
+  Eigen::VectorX<Real> entries_;
+};
+
+class Panels : public PanelsOf<double> {
+ public:
+  /// Pads the last panel with zeros.
+  void assign(const MatrixView& rows);
+  void copy_to(MatrixSlot rows) const;
+};
+
+/// Single precision doubles the lanes, where it is enough.
+class SinglePanels : public PanelsOf<float> {
+ public:
+  /// Takes `scale` times each entry, cut off at plus or minus `limit`.
+  void assign(const Panels& panels, double scale, float limit);
 };
 
 /// One factor per axis of a core, each with the same number of panels.
@@ -56,6 +81,11 @@ void contract_closed(const Array& core, Factors factors, Index panels, Panels& o
 
 /// The adjoint of contract_closed: sum(i, j, k) += sum over s of scale(s) a(s, i) b(s, j) c(s, k).
 void add_outer_products(Factors factors, const Panels& scale, double* sum);
+
+/// contract_closed and then add_outer_products, scaled by `weights`: the matrix of a core's normal
+/// equations times a direction, without the matrix.
+void add_normal_product(const Eigen::VectorXf& direction, std::span<const SinglePanels> factors,
+                        const SinglePanels& weights, double* sum);
 
 /// sum(i, j) += sum over s of scale(s) a(s, i) a(s, j).
 inline void add_gram(const Panels& a, const Panels& scale, double* sum) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "treeten/detail/panels.hpp"
@@ -12,11 +13,16 @@ namespace treeten::detail {
 /// the functions that the part behind the arc spans. One thread works on a block at a time.
 class PointBlock {
  public:
-  /// With this many points, all messages of a typical network fit in a core's own cache.
+  /// With this many points, the messages in use fit in a core's nearest cache.
   static constexpr Index evaluation_rows = 128;
 
-  /// Both arguments must outlive the block. Call invalidate when a core changes.
-  PointBlock(const FunctionSpace& space, const std::vector<Array>& cores);
+  /// Says whether a message may be freed once it has gone into another.
+  using IsSpent = std::function<bool(const Arc& in, const Arc& out)>;
+  /// For a single pass towards one node, which then needs the messages on one path only.
+  static bool always(const Arc& /*in*/, const Arc& /*out*/) { return true; }
+
+  /// The space and the cores must outlive the block. Call invalidate when a core changes.
+  PointBlock(const FunctionSpace& space, const std::vector<Array>& cores, IsSpent is_spent = {});
   PointBlock(const PointBlock&) = delete;
   PointBlock& operator=(const PointBlock&) = delete;
 

@@ -26,7 +26,7 @@ class EvalCommand final : public Command {
     treeten::detail::require(!(actions_ && gradient_),
                              "--gradient is that of the value, so it cannot go with --actions");
     auto [solution, options] = load_run(run_, context.registry);
-    const Matrix states = read_table(states_).select(solution.problem().model->states());
+    const Matrix states = read_columns(states_, solution.problem().model->states());
     const Matrix actions =
         actions_ ? read_actions(context, solution.problem(), states.rows()) : Matrix();
     warn_of_far_states(context, solution.reach(time_, states));
@@ -39,7 +39,7 @@ class EvalCommand final : public Command {
     if (actions_) {
       write_csv(
           context.out, {"q"},
-          solved ? solved->q(side_by_side(states, actions)) : solution.q(time_, states, actions));
+          solved ? solved->q()(side_by_side(states, actions)) : solution.q(time_, states, actions));
       return;
     }
     const Model& model = *solution.problem().model;
@@ -57,7 +57,7 @@ class EvalCommand final : public Command {
 
  private:
   Matrix read_actions(const CommandContext& context, const Problem& problem, Index rows) const {
-    Matrix actions = read_table(*actions_).select(problem.model->actions());
+    Matrix actions = read_columns(*actions_, problem.model->actions());
     treeten::detail::require(actions.rows() == rows,
                              "{} has {} rows but {} has {}; give one action per state",
                              actions_->string(), actions.rows(), states_.string(), rows);

@@ -44,7 +44,7 @@ class SimulateCommand final : public Command {
     const Problem& problem = solution.problem();
     if (states_) {
       options.paths = paths_.value_or(options.paths);
-      return simulate(solution, read_table(*states_).select(problem.model->states()), options);
+      return simulate(solution, read_columns(*states_, problem.model->states()), options);
     }
     const Index total = paths_.value_or(default_total_paths);
     const Index count = std::clamp<Index>(total / least_paths_per_state, 1, most_test_states);

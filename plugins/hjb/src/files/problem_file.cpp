@@ -5,8 +5,9 @@
 #include <sstream>
 
 #include "treeten/detail/files.hpp"
+#include "treeten/detail/problem_text.hpp"
 #include "treeten/detail/text.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 #include "../solver/settings.hpp"
 #include "section.hpp"
@@ -84,15 +85,14 @@ SolverOptions read_solver(Section::Contents contents) {
   read_choice("norm", options.norm, {"damped", "sobolev"});
   read_choice("local_solver", options.local_solver, {"automatic", "direct", "iterative"});
   if (section.has("tree")) {
-    options.tree = newick_or_shape(section.text("tree"), contents.folder);
+    options.tree = treeten::detail::newick_or_shape(section.text("tree"), contents.folder);
     contents.table.insert_or_assign("tree", *options.tree);
   }
   return options;
 }
 
-ProblemFile parse_problem_file(std::string_view bytes, const std::filesystem::path& folder,
-                               const Registry& models) {
-  toml::table file = toml::parse(treeten::detail::decode_text(bytes));
+ProblemFile read_tables(toml::table file, const std::filesystem::path& folder,
+                        const Registry& models) {
   require(!file.contains("model"), "the line [problem] must stand above the problem's keys");
   Section::Contents{file, {}, folder}.allow_only({"problem", "solver"});
   ProblemFile read{.problem = read_problem(section_named(file, "problem", folder), models)};
@@ -113,7 +113,8 @@ void add_model(Registry& registry, std::string name, std::string summary, ModelT
 ProblemFile read_problem_file(const std::filesystem::path& path, const Registry& models) {
   const std::string bytes = treeten::detail::read_file(path);
   try {
-    return parse_problem_file(bytes, path.parent_path(), models);
+    return read_tables(toml::parse(treeten::detail::decode_text(bytes)), path.parent_path(),
+                       models);
   } catch (const toml::parse_error& error) {
     throw InputError("{}: line {}, column {}: {}", path.string(), error.source().begin.line,
                      error.source().begin.column, error.description());
@@ -123,3 +124,17 @@ ProblemFile read_problem_file(const std::filesystem::path& path, const Registry&
 }
 
 }  // namespace treeten::hjb
+
+treeten::hjb::ProblemFile treeten::detail::parse_problem_text(std::string_view text,
+                                                              std::string_view solver_keys,
+                                                              const Registry& models) try {
+  toml::table file = toml::parse(text);
+  for (const auto& [key, value] : toml::parse(solver_keys)) {
+    auto& solver = file.insert("solver", toml::table()).first->second.ref<toml::table>();
+    solver.insert_or_assign(key.str(), value);
+  }
+  // A copy has no line numbers, which would mean nothing to the caller.
+  return hjb::read_tables(toml::table(file), {}, models);
+} catch (const toml::parse_error& error) {
+  throw InputError("{}", error.description());
+}

@@ -10,6 +10,11 @@
 namespace treeten::hjb {
 namespace {
 
+/// "line 3: ", or nothing for a key that came from a program.
+std::string place_of(const toml::source_region& source) {
+  return source.begin ? fmt::format("line {}: ", source.begin.line) : "";
+}
+
 /// A value of the file, or a part of one, that knows how to complain.
 class Field {
  public:
@@ -69,7 +74,7 @@ class Field {
   }
 
   [[noreturn]] void fail(std::string_view problem) const {
-    throw InputError("line {}: '{}' {}", node_->source().begin.line, key_, problem);
+    throw InputError("{}'{}' {}", place_of(node_->source()), key_, problem);
   }
 
  private:
@@ -93,7 +98,7 @@ toml::array rows_of(const Matrix& matrix) {
 void Section::Contents::allow_only(const Names& keys) const {
   for (const auto& [key, value] : table) {
     if (std::ranges::find(keys, key.str()) != keys.end()) continue;
-    throw InputError("line {}: unknown key '{}'{}; {}", key.source().begin.line, key.str(),
+    throw InputError("{}unknown key '{}'{}; {}", place_of(value.source()), key.str(),
                      name.empty() ? "" : fmt::format(" in [{}]", name),
                      treeten::detail::suggest(key.str(), keys));
   }

@@ -79,7 +79,7 @@ Plot q_figure(const Solution& solution, Index action, const RandomStream& random
       return points;
     };
     const Vector curve = Vector::LinSpaced(curve_points, low, high);
-    plot.series.push_back({"Q at " + name, curve, solution.stages()[last].q(points_at(curve)),
+    plot.series.push_back({"Q at " + name, curve, solution.stages()[last].q()(points_at(curve)),
                            Series::Style::line, 2 * side});
 
     const Vector places = Vector::LinSpaced(simulated_points, low, high);
@@ -141,8 +141,8 @@ Plot error_figure(const Solution& solution, const Check& check) {
   Vector fit(steps);
   Vector noise(steps);
   for (Index step = 0; step < steps; ++step) {
-    fit[step] = solution.stages()[step].summary.q_error;
-    noise[step] = solution.stages()[step].summary.label_noise;
+    fit[step] = solution.stages()[step].summary().q_error;
+    noise[step] = solution.stages()[step].summary().label_noise;
   }
   constexpr auto style = Series::Style::line_and_points;
   return {"Errors by step",

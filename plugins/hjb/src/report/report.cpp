@@ -68,7 +68,7 @@ std::string html_report(const Solution& solution, std::uint64_t seed,
   behaviour.push_back(error_figure(solution, found));
   treeten::detail::report(progress, 1, "drawn");
 
-  const TreeFunction& q = solution.stages().front().q;
+  const TreeFunction& q = solution.stages().front().q();
   return fmt::format(
       "<!DOCTYPE html>\n<html lang=\"en\">\n<head><meta charset=\"utf-8\"><meta name=\"viewport\" "
       "content=\"width=device-width\">"

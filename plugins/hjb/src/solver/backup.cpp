@@ -4,13 +4,22 @@
 #include <cmath>
 #include <vector>
 
+#include "treeten/detail/parallel.hpp"
+
 namespace treeten::hjb {
 namespace {
 
+using treeten::detail::Range;
+
 constexpr Index pilot_pairs = 4;
 
-Index chunk_rows(const MatrixView& points) {
-  return std::max<Index>(1024, (Index{1} << 18) / points.cols() / 256 * 256);
+/// A thread takes a chunk from its start to its label, within its cache. Small batches are still
+/// cut into several.
+Index chunk_rows(const Problem& problem, const MatrixView& points) {
+  constexpr Index step = 32;
+  const Index most = std::clamp<Index>(512 / points.cols(), 4, 32) * 2 * step;
+  return std::max(std::min(most, (points.rows() / (8 * step) + 1) * step),
+                  problem.model->wanted_rows());
 }
 
 }  // namespace
@@ -20,40 +29,39 @@ Paths Backup::paths_from(const MatrixView& points, double noise_sign) const {
   return {points.leftCols(states), points.rightCols(points.cols() - states), noise_sign};
 }
 
-Vector Backup::without_noise(const MatrixView& points, Matrix* next_states) const {
-  if (next_states != nullptr)
-    next_states->resize(points.rows(), std::ssize(integrator_.problem().state_box));
-  Vector backups(points.rows());
-  for (Index first = 0; first < points.rows(); first += chunk_rows(points)) {
-    const Index rows = std::min(chunk_rows(points), points.rows() - first);
-    Paths paths = paths_from(points.middleRows(first, rows), 0);
-    integrator_.advance({&paths, 1}, times_, RandomStream());
-    backups.segment(first, rows) = paths.costs + next_value_(paths.states);
-    if (next_states != nullptr) next_states->middleRows(first, rows) = paths.states;
-  }
-  return backups;
+Vector Backup::without_noise(const MatrixView& points, const ValueFunction& also,
+                             Vector* at_next_states) const {
+  Matrix results(points.rows(), also ? 2 : 1);
+  treeten::detail::fill_blocks(
+      {results}, chunk_rows(integrator_.problem(), points), [&](Range rows) {
+        Paths paths = paths_from(points.middleRows(rows.begin, rows.size), 0);
+        integrator_.advance({&paths, 1}, times_, RandomStream());
+        results.col(0).segment(rows.begin, rows.size) = paths.costs + next_value_(paths.states);
+        if (also) results.col(1).segment(rows.begin, rows.size) = also(paths.states);
+      });
+  if (also) *at_next_states = results.col(1);
+  return results.col(0);
 }
 
 Matrix Backup::pair_means(const MatrixView& points, bool with_twin,
                           const RandomStream& random) const {
   const Eigen::RowVectorXd twin =
       points.topRows(std::min<Index>(points.rows(), 1024)).colwise().mean();
-  Matrix means = Matrix::Zero(points.rows(), with_twin ? 2 : 1);
-  for (Index first = 0; first < points.rows(); first += chunk_rows(points)) {
-    const Index rows = std::min(chunk_rows(points), points.rows() - first);
+  Matrix means(points.rows(), with_twin ? 2 : 1);
+  treeten::detail::fill_blocks({means}, chunk_rows(integrator_.problem(), points), [&](Range rows) {
     std::vector<Paths> batches;
     for (const double sign : {1, -1})
-      batches.push_back(paths_from(points.middleRows(first, rows), sign));
+      batches.push_back(paths_from(points.middleRows(rows.begin, rows.size), sign));
     if (with_twin) {
       for (const double sign : {1, -1})
-        batches.push_back(paths_from(twin.replicate(rows, 1), sign));
+        batches.push_back(paths_from(twin.replicate(rows.size, 1), sign));
     }
-    integrator_.advance(batches, times_, random.fork(first));
+    integrator_.advance(batches, times_, random.fork(rows.begin));
+    auto chunk = means.middleRows(rows.begin, rows.size).setZero();
     for (Index i = 0; i < std::ssize(batches); ++i) {
-      means.col(i / 2).segment(first, rows) +=
-          (batches[i].costs + next_value_(batches[i].states)) / 2;
+      chunk.col(i / 2) += (batches[i].costs + next_value_(batches[i].states)) / 2;
     }
-  }
+  });
   return means;
 }
 

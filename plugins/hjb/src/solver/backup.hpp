@@ -24,8 +24,10 @@ class Backup {
   Backup(const Integrator& integrator, Interval times, ValueFunction next_value)
       : integrator_(integrator), times_(times), next_value_(std::move(next_value)) {}
 
-  /// The backup along the path that meets no noise. Where that path ends goes to `next_states`.
-  Vector without_noise(const MatrixView& points, Matrix* next_states = nullptr) const;
+  /// The backup along the path that meets no noise. If given, `also` is evaluated where that
+  /// path ends, into `at_next_states`.
+  Vector without_noise(const MatrixView& points, const ValueFunction& also = {},
+                       Vector* at_next_states = nullptr) const;
 
   /// Estimates of the expected backup from antithetic pairs, which cancel the noise's odd terms.
   /// A twin pair from the points' mean meets the same noise; its luck is subtracted, which cancels

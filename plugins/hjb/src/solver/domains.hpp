@@ -1,8 +1,9 @@
 #pragma once
 
-#include "treeten/hjb/coverage.hpp"
 #include "treeten/hjb/problem.hpp"
 #include "treeten/tree_function.hpp"
+
+#include "../coverage.hpp"
 
 namespace treeten::hjb {
 

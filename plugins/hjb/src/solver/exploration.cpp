@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numbers>
 
-#include "../best_action.hpp"
 #include "../boxes.hpp"
 
 namespace treeten::hjb {
@@ -81,8 +80,8 @@ Matrix box_states(const Box& box, Index count, RandomStream& random) {
   return into_box(unit.transpose(), box);
 }
 
-Matrix explore(const Integrator& integrator, Index step, const TreeFunction* guide,
-               Sampling sampling, Index count, RandomStream random) {
+Matrix explore(const Integrator& integrator, Index step, const Policy* guide, Sampling sampling,
+               Index count, RandomStream random) {
   const Problem& problem = integrator.problem();
   const Box& action_box = problem.action_box;
   const bool as_paper = sampling == Sampling::paper;
@@ -93,7 +92,7 @@ Matrix explore(const Integrator& integrator, Index step, const TreeFunction* gui
   Matrix points(count, states.cols() + std::ssize(action_box));
   Index filled = 0;
   for (Index age = 0; age < std::ssize(sizes); ++age) {
-    Matrix actions = guide != nullptr && !as_paper ? best_actions(*guide, states).actions
+    Matrix actions = guide != nullptr && !as_paper ? guide->decide(states).actions
                                                    : idle_actions(action_box, sizes[age]);
     if (!as_paper) {
       const double uniform_share = age == 0 ? uniform_share_at_first : uniform_share_later;

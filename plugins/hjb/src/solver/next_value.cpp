@@ -4,8 +4,6 @@
 #include <cmath>
 #include <vector>
 
-#include "../best_action.hpp"
-
 namespace treeten::hjb {
 namespace {
 
@@ -19,14 +17,14 @@ struct Continuation {
 };
 
 /// Continues a stage's value to states that are `reach` times as far out as some boundary.
-Continuation along_rays(const Stage& stage, const Matrix& states, const Vector& reach) {
+Continuation along_rays(const Stage::Contents& stage, const Matrix& states, const Vector& reach) {
   const Index count = states.rows();
   const Eigen::RowVectorXd centre = stage.coverage.bounds().centre;
   const Matrix to_boundary = reach.cwiseInverse().asDiagonal() * (states.rowwise() - centre);
   Matrix anchors = centre.replicate(2 * count + 1, 1);
   anchors.topRows(count) += inner_anchor * to_boundary;
   anchors.middleRows(count, count) += to_boundary;
-  const Eigen::ArrayXd known = fitted_value(stage)(anchors).cwiseMax(stage.summary.least_value);
+  const Eigen::ArrayXd known = fitted_value(stage)(anchors).cwiseMax(stage.lessons.least_value);
 
   const Eigen::ArrayXd inner_slope = (known.head(count) - known[2 * count]) / inner_anchor;
   const Eigen::ArrayXd outer_slope =
@@ -46,21 +44,21 @@ std::vector<Index> rows_within(const Vector& reach, double above, double up_to) 
 
 }  // namespace
 
-ValueFunction fitted_value(const Stage& stage) {
+ValueFunction fitted_value(const Stage::Contents& stage) {
   return [&stage](const MatrixView& states) {
-    return stage.v ? (*stage.v)(states) : best_actions(stage.q, states).values;
+    return stage.v ? (*stage.v)(states) : stage.policy.decide(states).values;
   };
 }
 
-ValueFunction guarded_value(const Stage& stage) {
+ValueFunction guarded_value(const Stage::Contents& stage) {
   return [&stage](const MatrixView& states) {
-    Vector values = fitted_value(stage)(states).cwiseMax(stage.summary.least_value);
+    Vector values = fitted_value(stage)(states).cwiseMax(stage.lessons.least_value);
     const Vector reach = stage.coverage.reach(states);
     const std::vector<Index> outside = rows_within(reach, 1, HUGE_VAL);
     if (outside.empty()) return values;
     const auto [at_boundary, change] =
         along_rays(stage, states(outside, Eigen::all), reach(outside));
-    const double trust = stage.summary.ray_trust;
+    const double trust = stage.lessons.ray_trust;
     // A false fall would lure the policy outwards, so a fall needs nearly full trust.
     values(outside) =
         at_boundary + trust * change.cwiseMax(0) + std::pow(trust, 8) * change.cwiseMin(0);
@@ -68,7 +66,8 @@ ValueFunction guarded_value(const Stage& stage) {
   };
 }
 
-double measure_ray_trust(const Stage& stage, const MatrixView& states, const Vector& reach) {
+double measure_ray_trust(const Stage::Contents& stage, const MatrixView& states,
+                         const Vector& reach) {
   constexpr double trial_boundary = 0.7;
   constexpr std::size_t most_trials = 2048;
   std::vector<Index> rows = rows_within(reach, 0.8, 1);
@@ -77,7 +76,7 @@ double measure_ray_trust(const Stage& stage, const MatrixView& states, const Vec
   const Matrix trials = states(rows, Eigen::all);
   const auto [at_boundary, change] = along_rays(stage, trials, reach(rows) / trial_boundary);
   const Vector true_change =
-      fitted_value(stage)(trials).cwiseMax(stage.summary.least_value) - at_boundary;
+      fitted_value(stage)(trials).cwiseMax(stage.lessons.least_value) - at_boundary;
   const double agreement = change.dot(true_change);
   if (!(agreement > 0)) return 0;
   // The slope of the true change against the predicted one, times the share that it explains.

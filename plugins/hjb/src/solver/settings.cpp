@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include <unistd.h>
+#include "treeten/detail/memory.hpp"
 
 #include "../boxes.hpp"
 #include "degree.hpp"
@@ -51,15 +51,10 @@ void validate_numbers(const SolverOptions& options) {
 
 void require_memory_for(Index samples, Index variables) {
   // Copies of the points, and a message on each bond.
-  constexpr double bytes_per_entry = 150;
-  const double needed =
-      bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables);
-  const double installed =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  require(needed <= installed,
-          "{} samples of {} variables need about {:.1f} GiB, and this machine has {:.1f}; lower "
-          "samples",
-          samples, variables, needed / 0x1p30, installed / 0x1p30);
+  constexpr double bytes_per_entry = 80;
+  treeten::detail::require_memory(
+      bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables),
+      fmt::format("a solve with {} samples of {} variables", samples, variables), "lower samples");
 }
 
 Index sample_count(const Problem& problem, const SolverOptions& options) {
@@ -80,7 +75,7 @@ Matrix path_ends(const Integrator& integrator, const Matrix& starts, RandomStrea
   } catch (const UnstablePaths&) {
     return starts;
   }
-  // Such paths may run off, and that is not where its policy will take it.
+  // Such paths may run off to where no policy would take them.
   constexpr double furthest = 2.5;
   const Box& box = integrator.problem().state_box;
   for (Index i = 0; i < starts.cols(); ++i) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "checkpoints.hpp"
 #include "stage_solver.hpp"
 
 namespace treeten::hjb {
@@ -16,23 +17,26 @@ void require_converged(Index step, const StageSummary& summary) {
   if (error < diverged_error) return;
   throw ComputationError(
       "the solve diverged at step {}: the fit misses held-out backups by {:.3g} %; raise samples "
-      "or ranks, "
-      "lower degree, or shrink the boxes",
+      "or ranks, lower degree, or shrink the boxes",
       step, 100 * std::max(summary.q_error, summary.v_error));
 }
 
 }  // namespace
 
-Solution solve(const Problem& problem, const SolverOptions& options, Checkpoints checkpoints) {
+Solution solve(const Problem& problem, const SolverOptions& options) {
+  return solve_from(problem, options, {});
+}
+
+Solution solve_from(const Problem& problem, const SolverOptions& options, Checkpoints checkpoints) {
   const Problem checked = validated(problem);
   std::vector<Stage> stages = std::move(checkpoints.finished);
   const Settings settings = choose_settings(checked, options);
   for (Index step = checked.steps - 1 - std::ssize(stages); step >= 0; --step) {
-    const Stage* next = stages.empty() ? nullptr : &stages.back();
-    Stage stage =
-        solve_stage(checked, options, settings,
-                    {step, checked.times_of(step), next, next != nullptr ? &next->q : nullptr});
-    require_converged(step, stage.summary);
+    const Stage::Contents* next = stages.empty() ? nullptr : &stages.back().contents();
+    Stage stage = solve_stage(
+        checked, options, settings,
+        {step, checked.times_of(step), next, next != nullptr ? &next->policy : nullptr});
+    require_converged(step, stage.summary());
     if (checkpoints.store) checkpoints.store(step, stage);
     stages.push_back(std::move(stage));
   }
@@ -51,10 +55,12 @@ Stage solve_between_steps(const Solution& solution, double time, const SolverOpt
 
   Settings settings = choose_settings(problem, options);
   settings.value = ValueForm::minimum;
-  const Stage* next = step + 1 < problem.steps ? &solution.stages()[step + 1] : nullptr;
-  Stage stage = solve_stage(problem, options, settings,
-                            {step, {time, problem.time_of(step + 1)}, next, &in_force.q});
-  require_converged(step, stage.summary);
+  const Stage::Contents* next =
+      step + 1 < problem.steps ? &solution.stages()[step + 1].contents() : nullptr;
+  Stage stage =
+      solve_stage(problem, options, settings,
+                  {step, {time, problem.time_of(step + 1)}, next, &in_force.contents().policy});
+  require_converged(step, stage.summary());
   treeten::detail::report(options.progress, 1, "solved");
   return stage;
 }

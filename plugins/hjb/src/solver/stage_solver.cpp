@@ -6,7 +6,7 @@
 
 #include "treeten/algebra.hpp"
 
-#include "../best_action.hpp"
+#include "../activity.hpp"
 #include "../quantile.hpp"
 #include "domains.hpp"
 #include "exploration.hpp"
@@ -30,6 +30,12 @@ constexpr double lower_margin = 0.1;
 constexpr Index spare_directions = 4;
 constexpr double first_penalty_scale = 0.1;
 
+Regression improved(const TreeFunction& start, const SampleSplit& samples,
+                    const RegressionOptions& options) {
+  const TimeSpent timed(Activity::als);
+  return refine(start, samples.training, samples.validation, options);
+}
+
 class StageSolver {
  public:
   StageSolver(const Problem& problem, const SolverOptions& options, const Settings& settings,
@@ -42,25 +48,27 @@ class StageSolver {
         integrator_(problem, substeps),
         points_(explore(integrator_, task.step, task.guide, options.sampling, settings.samples,
                         random_.fork("explore"))),
-        space_(widened(task.guide != nullptr ? task.guide->space() : settings.q_space, states())),
+        space_(
+            widened(task.guide != nullptr ? task.guide->q().space() : settings.q_space, states())),
         coverage_(filled_coverage()),
         reach_(coverage_.reach(states())),
         summary_{.substeps = substeps} {}
 
   Stage run() && {
     const SampleSplit samples = label_points();
-    Regression q = refine(q_start(samples.validation), samples.training, samples.validation,
-                          fit_options("Q", 0.3, 0.8));
+    Regression q = improved(q_start(samples.validation), samples, fit_options("Q", 0.3, 0.8));
     summary_.sweeps = q.summary.sweeps;
     summary_.start_error = q.summary.start_error;
     summary_.q_error = q.summary.validation_error;
-    summary_.penalty_scale = q.summary.penalty_scale;
+    lessons_.penalty_scale = q.summary.penalty_scale;
 
+    Policy policy(std::move(q.function), states().cols());
     std::optional<TreeFunction> v;
-    if (settings_.value == ValueForm::network) v = fit_value(q.function);
-    Stage stage{std::move(q.function), std::move(v), std::move(coverage_), summary_};
-    stage.summary.ray_trust = measure_ray_trust(stage, states(), reach_);
-    return stage;
+    if (settings_.value == ValueForm::network) v = fit_value(policy);
+    Stage::Contents stage{std::move(policy), std::move(v), std::move(coverage_), summary_,
+                          lessons_};
+    stage.lessons.ray_trust = measure_ray_trust(stage, states(), reach_);
+    return Stage(std::move(stage));
   }
 
  private:
@@ -74,7 +82,7 @@ class StageSolver {
   /// to go far below the error that the network itself makes.
   double wanted_noise() const {
     const Index parameters =
-        task_.guide != nullptr ? task_.guide->parameter_count() : 200 * points_.cols();
+        task_.guide != nullptr ? task_.guide->q().parameter_count() : 200 * points_.cols();
     const double averaging =
         std::sqrt(static_cast<double>(points_.rows()) / static_cast<double>(parameters));
     const double misfit =
@@ -93,7 +101,7 @@ class StageSolver {
         fmt::format("step {} of {}: {}", done + 1, problem_.steps, activity));
   }
 
-  ValueFunction next_value(ValueFunction (*form)(const Stage&)) const {
+  ValueFunction next_value(ValueFunction (*form)(const Stage::Contents&)) const {
     if (task_.next != nullptr) return form(*task_.next);
     return [this](const MatrixView& x) { return terminal_costs(problem_, x); };
   }
@@ -103,8 +111,11 @@ class StageSolver {
   SampleSplit label_points() {
     report(0.05, "simulating");
     const Backup backup(integrator_, task_.times, next_value(guarded_value));
-    Matrix next_states;
-    const Vector smooth = backup.without_noise(points_, &next_states);
+    ValueFunction reach_of;
+    if (task_.next != nullptr)
+      reach_of = [&](const MatrixView& x) { return task_.next->coverage.reach(x); };
+    Vector next_reach;
+    const Vector smooth = backup.without_noise(points_, reach_of, &next_reach);
     const Matrix pilot = points_.topRows(std::min(pilot_rows, points_.rows()));
     const double offset =
         quantile(backup.labels(pilot, {}, random_.fork("offset")) - smooth.head(pilot.rows()), 0.5);
@@ -114,16 +125,15 @@ class StageSolver {
                     settings_.most_pairs, random_.fork("plan"));
     const Vector labels = backup.labels(points_, plan, random_.fork("labels"));
     noise_offset_ = quantile(labels - smooth, 0.5);
-    summary_.least_value =
+    lessons_.least_value =
         labels.minCoeff() - lower_margin * (quantile(labels, 0.5) - labels.minCoeff());
     summary_.antithetic_pairs = plan.pairs;
     summary_.label_noise = plan.noise;
 
     if (task_.next != nullptr) {
       // Precision is worth less where the label is uncertain, or the action is far from the best.
-      const Vector next_reach = task_.next->coverage.reach(next_states);
       summary_.uncovered_share = (next_reach.array() > 1).cast<double>().mean();
-      const Vector regret = (*task_.guide)(points_)-best_actions(*task_.guide, states()).values;
+      const Vector regret = task_.guide->q()(points_) - task_.guide->decide(states()).values;
       scales = (scales + regret.cwiseMax(0).cwiseMin(4 * scales)).cwiseProduct(fading(next_reach));
     }
     // The bases cannot follow a function far past their domains.
@@ -148,6 +158,7 @@ class StageSolver {
   }
 
   TreeFunction q_start(const Samples& validation) {
+    const TimeSpent timed(Activity::sketching);
     report(0.2, "sketching Q");
     const bool first = task_.guide == nullptr;
     std::vector<TreeFunction> candidates;
@@ -158,7 +169,7 @@ class StageSolver {
           markov.start_for(space_, next_value(fitted_value), sketch_options(points_.cols())));
     } else if (first || options_.start == Start::sketch ||
                (options_.start == Start::best &&
-                (is_reshaping() || !task_.next->summary.warm_started))) {
+                (is_reshaping() || !task_.next->lessons.warm_started))) {
       const Backup backup(integrator_, task_.times, next_value(fitted_value));
       const BlackBox noise_free = [&](const Matrix& points) -> Vector {
         return backup.without_noise(points).array() + noise_offset_;
@@ -168,9 +179,9 @@ class StageSolver {
       candidates.push_back(quadratic_sketch(space_, noise_free, sketch_options(points_.cols())));
     }
     const bool warm = !first && options_.start != Start::sketch;
-    if (warm) candidates.push_back(carried_over(*task_.guide, space_));
+    if (warm) candidates.push_back(carried_over(task_.guide->q(), space_));
     const Index best = best_start(candidates, validation);
-    summary_.warm_started = warm && best + 1 == std::ssize(candidates);
+    lessons_.warm_started = warm && best + 1 == std::ssize(candidates);
     return with_spare_directions(candidates[best]);
   }
 
@@ -197,7 +208,7 @@ class StageSolver {
             .norm = options_.norm,
             .penalty = options_.penalty,
             .penalty_scale = task_.next != nullptr
-                                 ? std::clamp(task_.next->summary.penalty_scale,
+                                 ? std::clamp(task_.next->lessons.penalty_scale,
                                               first_penalty_scale / 10, 10 * first_penalty_scale)
                                  : first_penalty_scale,
             .local_solver = options_.local_solver,
@@ -209,24 +220,25 @@ class StageSolver {
             }};
   }
 
-  TreeFunction fit_value(const TreeFunction& q) {
+  TreeFunction fit_value(const Policy& policy) {
+    const TimeSpent timed(Activity::sketching);
     report(0.8, "sketching v");
-    const Vector values = best_actions(q, states()).values.cwiseMax(summary_.least_value);
+    const Vector values = policy.decide(states()).values.cwiseMax(lessons_.least_value);
     const Vector scales = options_.weighting == Weighting::equal
                               ? Vector::Ones(values.size())
                               : Vector(relative_scales(values).cwiseProduct(fading(reach_)));
-    const auto [training, validation] = split_samples(states(), values, scales);
+    const SampleSplit samples = split_samples(states(), values, scales);
     std::vector<Index> state_variables(states().cols());
     std::iota(state_variables.begin(), state_variables.end(), 0);
-    const FunctionSpace space = q.space().with_only(state_variables);
-    const BlackBox minimum = [&](const Matrix& x) { return best_actions(q, x).values; };
+    const FunctionSpace space = space_.with_only(state_variables);
+    const BlackBox minimum = [&](const Matrix& x) { return policy.decide(x).values; };
     std::vector<TreeFunction> candidates;
     candidates.push_back(interpolate(space, minimum, sketch_options(states().cols())).function);
     candidates.push_back(quadratic_sketch(space, minimum, sketch_options(states().cols())));
     if (task_.next != nullptr && task_.next->v)
       candidates.push_back(carried_over(*task_.next->v, space));
-    Regression v = refine(candidates[best_start(candidates, validation)], training, validation,
-                          fit_options("v", 0.85, 0.99));
+    Regression v = improved(candidates[best_start(candidates, samples.validation)], samples,
+                            fit_options("v", 0.85, 0.99));
     summary_.v_error = v.summary.validation_error;
     return std::move(v.function);
   }
@@ -242,6 +254,7 @@ class StageSolver {
   Coverage coverage_;
   Vector reach_;
   StageSummary summary_;
+  Lessons lessons_;
   /// What the noise typically adds to the backup.
   double noise_offset_ = 0;
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../stage.hpp"
 #include "settings.hpp"
 
 namespace treeten::hjb {
@@ -9,9 +10,9 @@ struct StageTask {
   /// From the step's start, or from a time within it, to its end.
   Interval times;
   /// The stage that follows; null at the last step.
-  const Stage* next = nullptr;
+  const Stage::Contents* next = nullptr;
   /// A Q of a nearby time, to steer the exploration and to start from; null if there is none.
-  const TreeFunction* guide = nullptr;
+  const Policy* guide = nullptr;
 };
 
 /// Fits Q, and v if it is wanted. The result depends on the arguments alone, which is what lets a

@@ -34,6 +34,8 @@ class Model {
 
   /// A tree over the states that keeps coupled ones close.
   virtual Tree tree() const { return Tree::binary(states()); }
+  /// Batches are sized for the cache. A model with a high cost per call may ask for more rows.
+  virtual Index wanted_rows() const { return 1; }
 };
 
 /// One interval for all components, or one for each.

@@ -19,6 +19,10 @@ struct CheckedSolution {
 CheckedSolution solve_into(const std::filesystem::path& folder, const ProblemFile& file,
                            ExistingRun existing = ExistingRun::refuse);
 
+/// Writes the folder for a problem that is solved already.
+void save_run(const std::filesystem::path& folder, const ProblemFile& file,
+              const Solution& solution, ExistingRun existing = ExistingRun::refuse);
+
 struct Run {
   Solution solution;
   /// What it was solved with.

@@ -1,9 +1,9 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <vector>
 
-#include "treeten/hjb/coverage.hpp"
 #include "treeten/hjb/problem.hpp"
 #include "treeten/tree_function.hpp"
 
@@ -14,20 +14,15 @@ struct StageSummary {
   Index substeps = 0;
   Index antithetic_pairs = 0;
   Index sweeps = 0;
-  bool warm_started = false;
+  /// That of the function from which ALS started.
   double start_error = 0;
   /// Q against simulated backups, whose own noise is part of it: the Bellman residual.
   double q_error = 0;
   double label_noise = 0;
   /// The network v against the minimum of Q.
   double v_error = 0;
-  double penalty_scale = 0;
   /// The share of next states that lay outside the region that the next step was trained on.
   double uncovered_share = 0;
-  /// A lower bound on v that the labels suggest.
-  double least_value = 0;
-  /// From 0 to 1, how well parabolas along rays from the centre continue v outwards.
-  double ray_trust = 0;
 };
 
 /// Per state, the least value over the actions, and an action that attains it.
@@ -36,18 +31,24 @@ struct Decision {
   Matrix actions;
 };
 
-/// The functions of one time step.
-struct Stage {
+/// The functions of one time step. It is immutable and cheap to copy.
+class Stage {
+ public:
+  struct Contents;
+  explicit Stage(Contents contents);
+
   /// Of the states, then the actions.
-  TreeFunction q;
+  const TreeFunction& q() const;
   /// Of the states: a network fitted to the minimum of q over the actions, if the solver used one.
-  std::optional<TreeFunction> v;
-  /// Where the training states lay.
-  Coverage coverage;
-  StageSummary summary;
+  const std::optional<TreeFunction>& v() const;
+  const StageSummary& summary() const;
+  const Contents& contents() const { return *contents_; }
 
   Decision decide(const MatrixView& states) const;
   Matrix value_gradient(const MatrixView& states) const;
+
+ private:
+  std::shared_ptr<const Contents> contents_;
 };
 
 /// A solved problem. A time within rounding of t(k) means step k. Between steps the value is

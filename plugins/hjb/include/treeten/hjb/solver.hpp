@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <string>
 
@@ -69,17 +68,9 @@ struct SolverOptions {
   ProgressCallback progress;
 };
 
-/// Lets a solve be stored as it goes and taken up again, with the result of an unbroken one.
-struct Checkpoints {
-  /// The stages of the last steps, latest step first.
-  std::vector<Stage> finished;
-  std::function<void(Index step, const Stage&)> store;
-};
-
 /// Steps backwards from the horizon. Throws ComputationError if the model returns NaN or the
 /// iteration diverges.
-Solution solve(const Problem& problem, const SolverOptions& options = {},
-               Checkpoints checkpoints = {});
+Solution solve(const Problem& problem, const SolverOptions& options = {});
 
 /// Fits Q for an action that is held from `time` to the end of the step in force. Its minimum is
 /// the value at that time without the error of interpolating between steps. It costs about one

@@ -1,4 +1,4 @@
-#include "best_action.hpp"
+#include "policy.hpp"
 
 #include <algorithm>
 #include <limits>
@@ -6,8 +6,8 @@
 #include "treeten/detail/parallel.hpp"
 #include "treeten/detail/point_block.hpp"
 
+#include "activity.hpp"
 #include "boxes.hpp"
-#include "polynomial_minimizer.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -37,19 +37,19 @@ Matrix search_starts(const Box& box) {
 class ActionSearch {
  public:
   ActionSearch(const TreeFunction& q, const std::vector<PolynomialMinimizer>& minimizers,
-               const Box& box)
+               const Matrix& starts)
       : q_(q),
         minimizers_(minimizers),
-        box_(box),
-        first_action_(q.tree().variable_count() - std::ssize(box)),
-        starts_(search_starts(box)),
-        block_(q.space(), q.cores()) {}
+        starts_(starts),
+        first_action_(q.tree().variable_count() - starts.cols()),
+        block_(q.space(), q.cores(),
+               starts.cols() == 1 ? PointBlock::always : PointBlock::IsSpent()) {}
 
   void run(const MatrixView& states, VectorSlot values, MatrixSlot actions) {
     points_ = side_by_side(states, starts_.row(0).replicate(states.rows(), 1));
     values_.resize(states.rows());
     block_.look_at(points_, 0, states.rows());
-    if (box_.size() == 1) {
+    if (starts_.cols() == 1) {
       minimize_along(0, actions.col(0), values);
       return;
     }
@@ -90,7 +90,7 @@ class ActionSearch {
         for (Index row = 0; row < points_.rows(); ++row) {
           if (settled[row]) continue;
           double& place = points_(row, first_action_ + action);
-          if (std::abs(places[row] - place) > settled_move * box_[action].width())
+          if (std::abs(places[row] - place) > settled_move * minimizers_[action].domain().width())
             still[row] = false;
           place = places[row];
           values_[row] = values[row];
@@ -103,9 +103,8 @@ class ActionSearch {
 
   const TreeFunction& q_;
   const std::vector<PolynomialMinimizer>& minimizers_;
-  const Box& box_;
+  const Matrix& starts_;
   Index first_action_;
-  Matrix starts_;
   PointBlock block_;
   Matrix points_;
   Matrix coefficients_;
@@ -114,17 +113,25 @@ class ActionSearch {
 
 }  // namespace
 
-Decision best_actions(const TreeFunction& q, const MatrixView& states) {
-  std::vector<PolynomialMinimizer> minimizers;
+Policy::Policy(TreeFunction q, Index state_count)
+    : q_(std::move(q)), single_state_(SingleState::of(q_, state_count)) {
   Box box;
-  for (Index variable = states.cols(); variable < q.tree().variable_count(); ++variable) {
-    minimizers.emplace_back(q.space().basis(variable));
-    box.push_back(q.space().basis(variable).domain());
+  for (Index variable = state_count; variable < q_.tree().variable_count(); ++variable) {
+    box.push_back(minimizers_.emplace_back(q_.space().basis(variable)).domain());
   }
-  Decision best{Vector(states.rows()), Matrix(states.rows(), std::ssize(box))};
-  treeten::detail::for_shares(
-      states.rows(), PointBlock::evaluation_rows, [&](treeten::detail::Range share) {
-        ActionSearch search(q, minimizers, box);
+  starts_ = search_starts(box);
+}
+
+Decision Policy::decide(const MatrixView& states) const {
+  const TimeSpent timed(Activity::minimisation);
+  Decision best{Vector(states.rows()), Matrix(states.rows(), starts_.cols())};
+  if (states.rows() == 1 && single_state_) {
+    minimizers_[0].minimize(single_state_->coefficients(states), best.actions.col(0), best.values);
+    return best;
+  }
+  treeten::detail::fill_shares(
+      {best.values, best.actions}, PointBlock::evaluation_rows, [&](treeten::detail::Range share) {
+        ActionSearch search(q_, minimizers_, starts_);
         for (Index first = share.begin; first < share.end(); first += PointBlock::evaluation_rows) {
           const Index rows = std::min(PointBlock::evaluation_rows, share.end() - first);
           search.run(states.middleRows(first, rows), best.values.segment(first, rows),

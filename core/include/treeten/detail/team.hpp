@@ -1,0 +1,46 @@
+#pragma once
+
+#include <span>
+
+#include "treeten/matrix.hpp"
+
+namespace treeten::detail {
+
+/// Processes, called ranks, that all run the same program on the same input. They share the work of
+/// sum_blocks and fill_shares, and each does everything else for itself.
+class Team {
+ public:
+  virtual ~Team() = default;
+
+  virtual Index rank() const = 0;
+  virtual Index size() const = 0;
+
+  virtual void send(std::span<const double> data, Index to) = 0;
+  virtual void receive(std::span<double> data, Index from) = 0;
+  virtual void broadcast(std::span<double> data, Index from) = 0;
+  /// Rank r has the entries from bounds[r] up to bounds[r + 1]; afterwards each has all.
+  virtual void exchange(std::span<double> data, std::span<const Index> bounds) = 0;
+};
+
+/// Makes the calling thread a member of a team while it lives. With null, the thread works alone.
+class Membership {
+ public:
+  explicit Membership(Team* team);
+  Membership(const Membership&) = delete;
+  Membership& operator=(const Membership&) = delete;
+  ~Membership();
+
+ private:
+  Team* outer_;
+};
+
+/// Null for a thread that works alone.
+Team* current_team();
+
+/// Whether this is rank 0, which alone writes files.
+bool is_leader();
+
+/// The leader's value. The other ranks wait here until it has come this far.
+Index leaders_value(Index value);
+
+}  // namespace treeten::detail

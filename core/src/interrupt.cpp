@@ -1,0 +1,21 @@
+#include "treeten/detail/interrupt.hpp"
+
+#include <utility>
+
+namespace treeten::detail {
+namespace {
+
+thread_local const std::function<void()>* current_check = nullptr;
+
+}  // namespace
+
+InterruptScope::InterruptScope(std::function<void()> check)
+    : check_(std::move(check)), outer_(std::exchange(current_check, &check_)) {}
+
+InterruptScope::~InterruptScope() { current_check = outer_; }
+
+void check_for_interrupt() {
+  if (current_check != nullptr) (*current_check)();
+}
+
+}  // namespace treeten::detail

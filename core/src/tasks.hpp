@@ -1,0 +1,18 @@
+#pragma once
+
+#include <functional>
+
+#include "treeten/matrix.hpp"
+
+namespace treeten::detail {
+
+inline Index block_count(Index count, Index block_size) {
+  return (count + block_size - 1) / block_size;
+}
+
+int available_threads();
+
+/// A static schedule gives a thread the same samples in every pass, so they stay in its cache.
+void run_tasks(Index tasks, const std::function<void(Index)>& work);
+
+}  // namespace treeten::detail

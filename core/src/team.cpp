@@ -1,0 +1,26 @@
+#include "treeten/detail/team.hpp"
+
+#include <utility>
+
+namespace treeten::detail {
+namespace {
+
+thread_local Team* joined_team = nullptr;
+
+}  // namespace
+
+Membership::Membership(Team* team) : outer_(std::exchange(joined_team, team)) {}
+
+Membership::~Membership() { joined_team = outer_; }
+
+Team* current_team() { return joined_team; }
+
+bool is_leader() { return joined_team == nullptr || joined_team->rank() == 0; }
+
+Index leaders_value(Index value) {
+  auto number = static_cast<double>(value);
+  if (joined_team != nullptr) joined_team->broadcast({&number, 1}, 0);
+  return static_cast<Index>(number);
+}
+
+}  // namespace treeten::detail

@@ -1,0 +1,104 @@
+#include "arrays.hpp"
+
+#include <memory>
+
+#include <fmt/format.h>
+
+#include "treeten/detail/parallel.hpp"
+
+namespace treeten::python {
+namespace {
+
+using StridedInput = nb::ndarray<const double, nb::device::cpu>;
+
+/// Rows that are turned from one order to the other while they stay in the cache.
+constexpr Index transposed_rows = 256;
+
+template <typename Input>
+Input numbers_of(const nb::object& object, std::string_view what, const char* order) {
+  // Subclasses, such as masked arrays, may mean more than their buffer says.
+  static const nb::handle plain =
+      nb::object(nb::module_::import_("numpy").attr("ndarray")).release();
+  Input numbers;
+  if (object.type().is(plain) && nb::try_cast(object, numbers, false)) return numbers;
+  return nb::cast<Input>(support("as_floats")(object, what, order));
+}
+
+std::string shape_text(const StridedInput& numbers) {
+  return fmt::format("({})",
+                     fmt::join(numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim(), ", "));
+}
+
+Matrix copy_of(const double* data, Index rows, Index columns, Index row_stride,
+               Index column_stride) {
+  Matrix copy(rows, columns);
+  detail::for_blocks(rows, transposed_rows, [&](detail::Range block) {
+    for (Index column = 0; column < columns; ++column) {
+      for (Index row = block.begin; row < block.end(); ++row) {
+        copy(row, column) = data[row * row_stride + column * column_stride];
+      }
+    }
+  });
+  return copy;
+}
+
+/// One axis makes one column.
+Matrix copy_of(const StridedInput& numbers, std::string_view what) {
+  if (numbers.ndim() != 1 && numbers.ndim() != 2) {
+    throw InputError("{} has the shape {}; it must have one or two axes", what,
+                     shape_text(numbers));
+  }
+  const bool flat = numbers.ndim() == 1;
+  return copy_of(numbers.data(), numbers.shape_ptr()[0], flat ? 1 : numbers.shape_ptr()[1],
+                 numbers.stride(0), flat ? 0 : numbers.stride(1));
+}
+
+}  // namespace
+
+RowMajorInput ArrayLike::row_major(std::string_view what) const {
+  return numbers_of<RowMajorInput>(object, what, "C");
+}
+
+Array ArrayLike::array(std::string_view what) const {
+  const RowMajorInput numbers = row_major(what);
+  return {Shape(numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim()),
+          Eigen::Map<const Vector>(numbers.data(), static_cast<Index>(numbers.size()))};
+}
+
+Matrix ArrayLike::matrix(std::string_view what) const {
+  return copy_of(numbers_of<StridedInput>(object, what, "K"), what);
+}
+
+Vector ArrayLike::vector(std::string_view what) const {
+  const Matrix column = matrix(what);
+  detail::require(column.cols() == 1, "{} has {} columns; it must have one", what, column.cols());
+  return column;
+}
+
+Matrix ArrayLike::points(std::string_view what, const Names& variables) const {
+  const nb::object ordered =
+      nb::hasattr(object, "columns") ? support("ordered")(object, variables) : object;
+  const auto numbers = numbers_of<StridedInput>(ordered, what, "K");
+  Matrix rows = copy_of(numbers, what);
+  if (numbers.ndim() == 1 && variables.size() != 1) rows.transposeInPlace();
+  if (rows.cols() == std::ssize(variables)) return rows;
+  throw InputError("{} has the shape {}; it must have {} columns", what, shape_text(numbers),
+                   variables.size());
+}
+
+Names ArrayLike::column_names(const std::optional<Names>& given, Index count) const {
+  if (given) return *given;
+  const auto headings = nb::cast<Names>(support("headings")(object));
+  return headings.empty() ? numbered_names(count) : headings;
+}
+
+NumpyArray to_numpy(Array array) {
+  const std::vector<std::size_t> shape(array.shape().begin(), array.shape().end());
+  auto owned = std::make_unique<Array>(std::move(array));
+  double* data = owned->entries().data();
+  const nb::capsule owner(owned.release(),
+                          [](void* pointer) noexcept { delete static_cast<Array*>(pointer); });
+  return {data, shape.size(), shape.data(), owner};
+}
+
+}  // namespace treeten::python

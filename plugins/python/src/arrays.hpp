@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+
+#include <nanobind/ndarray.h>
+
+#include "treeten/array.hpp"
+
+#include "bindings.hpp"
+
+namespace treeten::python {
+
+using RowMajorInput = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
+using NumpyArray = nb::ndarray<nb::numpy, double>;
+
+/// Anything that NumPy turns into real numbers. Errors call it by the name `what`.
+struct ArrayLike {
+  nb::object object;
+
+  /// Without a copy, if it is of this kind already.
+  RowMajorInput row_major(std::string_view what) const;
+  Array array(std::string_view what) const;
+  /// Also takes a single column.
+  Vector vector(std::string_view what) const;
+  Matrix matrix(std::string_view what) const;
+  /// A column per variable. Those of a data frame are matched by name if it has them all. One axis
+  /// is one point, or with a single variable that many points.
+  Matrix points(std::string_view what, const Names& variables) const;
+  /// The names given, or else the headings of a data frame, or else x1, x2, ...
+  Names column_names(const std::optional<Names>& given, Index count) const;
+};
+
+NumpyArray to_numpy(Array array);
+
+}  // namespace treeten::python
+
+template <>
+struct nanobind::detail::type_caster<treeten::python::ArrayLike> {
+  NB_TYPE_CASTER(treeten::python::ArrayLike, const_name("numpy.typing.ArrayLike"))
+
+  bool from_python(handle source, uint32_t /*flags*/, cleanup_list* /*cleanup*/) noexcept {
+    value.object = borrow(source);
+    return true;
+  }
+  static handle from_cpp(const Value& source, rv_policy /*policy*/,
+                         cleanup_list* /*cleanup*/) noexcept {
+    return source.object.inc_ref();
+  }
+};

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <variant>
+
+#include <nanobind/eigen/dense.h>
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/variant.h>
+#include <nanobind/stl/vector.h>
+
+#include "treeten/basis.hpp"
+#include "treeten/detail/text.hpp"
+#include "treeten/error.hpp"
+#include "treeten/tree.hpp"
+
+namespace treeten::python {
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+void bind_trees(nb::module_& module);
+void bind_functions(nb::module_& module);
+void bind_contraction(nb::module_& module);
+void bind_learning(nb::module_& module);
+void bind_densities(nb::module_& module);
+void bind_control(nb::module_& module);
+
+/// A function or class of the package's Python part.
+inline nb::object support(const char* name) {
+  return nb::module_::import_("treeten._support").attr(name);
+}
+
+using Ends = std::pair<double, double>;
+inline Interval interval_of(const Ends& ends) { return {ends.first, ends.second}; }
+
+/// Names, or how many numbered ones.
+using Variables = std::variant<Index, Names>;
+Names names_of(const Variables& variables, std::string_view prefix = "x");
+
+/// A tree, the name of a shape, Newick text, or the path of a file that holds some.
+using TreeChoice = std::variant<std::string, Tree>;
+std::string text_of(const TreeChoice& tree);
+
+/// The names are in the order of the enumeration's values.
+template <typename Choice>
+Choice choice_of(std::string_view argument, const std::string& text, const Names& names) {
+  const auto found = std::ranges::find(names, text);
+  if (found != names.end()) return static_cast<Choice>(found - names.begin());
+  throw InputError("{} cannot be '{}'; {}", argument, text, detail::suggest(text, names));
+}
+
+inline Tails tails_of(const std::string& text) {
+  return choice_of<Tails>("tails", text, {"constant", "linear", "quadratic", "polynomial"});
+}
+
+}  // namespace treeten::python

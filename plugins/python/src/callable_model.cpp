@@ -1,0 +1,52 @@
+#include "callable_model.hpp"
+
+namespace treeten::python {
+namespace {
+
+class CallableModel final : public hjb::Model {
+ public:
+  explicit CallableModel(Callables callables) : callables_(std::move(callables)) {}
+
+  Names states() const override { return callables_.states; }
+  Names actions() const override { return callables_.actions; }
+
+  void drift(double time, const MatrixView& x, const MatrixView& a, MatrixSlot out) const override {
+    call("drift", callables_.drift, out, time, Matrix(x), Matrix(a));
+  }
+  void running_cost(double time, const MatrixView& x, const MatrixView& a,
+                    VectorSlot out) const override {
+    call("running_cost", callables_.running_cost, out, time, Matrix(x), Matrix(a));
+  }
+  void terminal_cost(const MatrixView& x, VectorSlot out) const override {
+    call("terminal_cost", callables_.terminal_cost, out, Matrix(x));
+  }
+  bool has_diffusion() const override { return callables_.diffusion.has_value(); }
+  void diffusion(double time, const MatrixView& x, const MatrixView& a,
+                 MatrixSlot out) const override {
+    call("diffusion", *callables_.diffusion, out, time, Matrix(x), Matrix(a));
+  }
+
+  /// Enough to outweigh the interpreter's cost per call.
+  Index wanted_rows() const override {
+    return std::clamp<Index>(128 / std::ssize(callables_.states), 2, 16) * 256;
+  }
+
+ private:
+  template <typename... Arguments>
+  static void call(const char* name, nb::handle function, MatrixSlot out, Arguments... arguments) {
+    const nb::gil_scoped_acquire gil;
+    out = ArrayLike{support("shaped")(function(std::move(arguments)...), name, out.rows(),
+                                      out.cols())}
+              .matrix(name);
+  }
+
+  Callables callables_;
+};
+
+}  // namespace
+
+std::shared_ptr<const hjb::Model> make_model(Callables callables) {
+  return std::make_shared<CallableModel>(std::move(callables));
+}
+
+}  // namespace treeten::python

@@ -1,0 +1,166 @@
+#include "treeten/fit.hpp"
+#include "treeten/interpolation.hpp"
+#include "treeten/regression.hpp"
+
+#include "arrays.hpp"
+#include "long_calls.hpp"
+#include "stored.hpp"
+
+namespace treeten::python {
+namespace {
+
+using Fitted = Summarised<TreeFunction>;
+using Count = std::optional<Index>;
+using PythonBlackBox = nb::typed<nb::callable, ArrayLike(Matrix)>;
+
+Fitted fitted(Fit result) {
+  const FitSummary& summary = result.summary;
+  return {std::move(result.function),
+          {{"reason", std::string(to_string(summary.reason))},
+           {"validation_error", summary.validation_error},
+           {"validation_rmse", summary.validation_rmse},
+           {"sweeps", summary.sweeps},
+           {"averaged", summary.averaged}}};
+}
+
+Fitted fit_table(const ArrayLike& x, const ArrayLike& y, const std::optional<Names>& names,
+                 const TreeChoice& tree, Count rank, Count degree, Count sweeps, Count average,
+                 const std::optional<std::string>& tails, double tolerance, std::uint64_t seed,
+                 const ProgressChoice& progress) {
+  const Matrix points = x.matrix("X");
+  const Vector values = y.vector("y");
+  const Names columns = x.column_names(names, points.cols());
+  return fitted(with_progress(progress, [&](const ProgressCallback& report) {
+    return fit(points, values,
+               {.names = columns,
+                .tree = text_of(tree),
+                .max_rank = rank,
+                .degree = degree,
+                .tails = tails ? std::optional(tails_of(*tails)) : std::nullopt,
+                .max_sweeps = sweeps,
+                .max_averaged = average,
+                .tolerance = tolerance,
+                .seed = seed,
+                .progress = report});
+  }));
+}
+
+std::vector<Fitted> compare_trees(const ArrayLike& x, const ArrayLike& y,
+                                  const std::vector<TreeChoice>& trees,
+                                  const std::optional<Names>& names, Count rank, Count degree,
+                                  Count sweeps, double tolerance, std::uint64_t seed,
+                                  const ProgressChoice& progress) {
+  const Matrix points = x.matrix("X");
+  const Vector values = y.vector("y");
+  const Names columns = x.column_names(names, points.cols());
+  Names texts(trees.size());
+  std::ranges::transform(trees, texts.begin(), text_of);
+  return with_progress(progress, [&](const ProgressCallback& report) {
+    std::vector<Fitted> fits;
+    for (TreeComparison& each : compare(points, values, texts,
+                                        {.names = columns,
+                                        .max_rank = rank,
+                                        .degree = degree,
+                                        .max_sweeps = sweeps,
+                                        .tolerance = tolerance,
+                                        .seed = seed,
+                                        .progress = report})) {
+      fits.emplace_back(fitted(std::move(each.fit))).summary["seconds"] = each.seconds;
+    }
+    return fits;
+  });
+}
+
+Fitted regress_in(const FunctionSpace& space, const ArrayLike& x, const ArrayLike& y,
+                  const std::optional<ArrayLike>& weights, Index rank, bool adapt_ranks,
+                  Index sweeps, Index patience, std::optional<double> penalty, double tolerance,
+                  double validation_share, std::uint64_t seed, const ProgressChoice& progress) {
+  const Samples samples{x.points("X", space.tree().names()), y.vector("y"),
+                        weights ? weights->vector("weights") : Vector()};
+  auto [f, summary] = with_progress(progress, [&](const ProgressCallback& report) {
+    return regress(space, samples,
+                   {.max_rank = rank,
+                    .adapt_ranks = adapt_ranks,
+                    .max_sweeps = sweeps,
+                    .tolerance = tolerance,
+                    .patience = patience,
+                    .penalty = penalty,
+                    .validation_share = validation_share,
+                    .seed = seed,
+                    .progress = report});
+  });
+  return {std::move(f),
+          {{"reason", std::string(to_string(summary.reason))},
+           {"validation_error", summary.validation_error},
+           {"sweeps", summary.sweeps},
+           {"penalty", summary.penalty}}};
+}
+
+Fitted interpolate_callable(const FunctionSpace& space, const PythonBlackBox& function,
+                            double tolerance, Index rank, Index rounds,
+                            const std::optional<ArrayLike>& typical_points,
+                            const std::optional<ArrayLike>& hints, std::uint64_t seed,
+                            const ProgressChoice& progress) {
+  const BlackBox black_box = [&](const Matrix& points) {
+    const nb::gil_scoped_acquire gil;
+    return ArrayLike{function(Matrix(points))}.vector("the function's result");
+  };
+  const Names& names = space.tree().names();
+  InterpolationOptions options{
+      .tolerance = tolerance, .max_rank = rank, .max_rounds = rounds, .seed = seed};
+  if (typical_points) options.typical_points = typical_points->points("typical_points", names);
+  if (hints) options.hints = hints->points("hints", names);
+  auto [f, summary] = with_progress(progress, [&](const ProgressCallback& report) {
+    options.progress = report;
+    return interpolate(space, black_box, options);
+  });
+  return {std::move(f),
+          {{"reason", std::string(to_string(summary.reason))},
+           {"validation_error", summary.validation_error},
+           {"rounds", summary.rounds},
+           {"evaluations", summary.evaluations}}};
+}
+
+}  // namespace
+
+void bind_learning(nb::module_& module) {
+  const nb::object none = nb::none();
+  const FitOptions fitting;
+  const RegressionOptions regression;
+  const InterpolationOptions interpolation;
+  bind_summarised<TreeFunction>(module, "Fit",
+                                "A tree function that was learnt, with a `summary`.");
+  module.def(
+      "fit", &fit_table, "X"_a, "y"_a, nb::kw_only(), "names"_a = none, "tree"_a = fitting.tree,
+      "rank"_a = none, "degree"_a = none, "sweeps"_a = none, "average"_a = none, "tails"_a = none,
+      "tolerance"_a = fitting.tolerance, "seed"_a = default_seed, "progress"_a = true,
+      "Fits y as a function of the rows of X. What is not given is chosen on held-out rows.\n\n"
+      "`tree` is 'learn' or anything that `Tree` takes. `rank`, `sweeps` and `average` bound the\n"
+      "bonds, the ALS sweeps and the fits whose mean is returned. `tails` says how the function\n"
+      "goes on outside the data. The fit stops at the relative validation error `tolerance`.");
+  module.def(
+      "compare", &compare_trees, "X"_a, "y"_a, "trees"_a, nb::kw_only(), "names"_a = none,
+      "rank"_a = none, "degree"_a = none, "sweeps"_a = none, "tolerance"_a = fitting.tolerance,
+      "seed"_a = default_seed, "progress"_a = true,
+      "Fits each tree on the same rows and scores it on the same others. The options are `fit`'s.");
+  module.def(
+      "regress", &regress_in, "space"_a, "X"_a, "y"_a, nb::kw_only(), "weights"_a = none,
+      "rank"_a = regression.max_rank, "adapt_ranks"_a = regression.adapt_ranks,
+      "sweeps"_a = regression.max_sweeps, "patience"_a = regression.patience, "penalty"_a = none,
+      "tolerance"_a = regression.tolerance, "validation_share"_a = regression.validation_share,
+      "seed"_a = default_seed, "progress"_a = true,
+      "Alternating least squares in a space of your own.\n\n"
+      "It stops after `patience` pairs of sweeps without gain on the held-out `validation_share`\n"
+      "of the rows; with 0, all `sweeps` run. Without a `penalty`, validation chooses one.");
+  module.def(
+      "interpolate", &interpolate_callable, "space"_a, "function"_a, nb::kw_only(),
+      "tolerance"_a = interpolation.tolerance, "rank"_a = interpolation.max_rank,
+      "rounds"_a = interpolation.max_rounds, "typical_points"_a = none, "hints"_a = none,
+      "seed"_a = default_seed, "progress"_a = true,
+      "Approximates a function that maps an (N, d) array to N values, to a relative error.\n\n"
+      "`typical_points` show where it matters, and `hints` must not be missed, like a narrow "
+      "peak.\n"
+      "The summary tells whether the tolerance was met.");
+}
+
+}  // namespace treeten::python

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <chrono>
+
+#include "treeten/detail/interrupt.hpp"
+#include "treeten/progress.hpp"
+
+#include "bindings.hpp"
+
+namespace treeten::python {
+
+/// Whether to show progress, or a function that gets the share done and a message.
+using ProgressChoice = std::variant<bool, nb::typed<nb::callable, nb::object(double, std::string)>>;
+
+/// Runs `work` while other Python threads go on. Ctrl-C ends it.
+template <typename Work>
+auto without_gil(const Work& work) {
+  using Clock = std::chrono::steady_clock;
+  const detail::InterruptScope scope([last = Clock::now()]() mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(50)) return;
+    const nb::gil_scoped_acquire gil;
+    last = Clock::now();
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  });
+  const nb::gil_scoped_release released;
+  return work();
+}
+
+/// The same, for work that takes a ProgressCallback.
+template <typename Work>
+auto with_progress(const ProgressChoice& choice, const Work& work) {
+  const nb::object reporter = support("reporter")(choice);
+  const ProgressCallback callback = [&](const Progress& progress) {
+    const nb::gil_scoped_acquire gil;
+    return !reporter(progress.fraction, progress.message).is(nb::bool_(false));
+  };
+  return without_gil([&] { return work(callback); });
+}
+
+}  // namespace treeten::python

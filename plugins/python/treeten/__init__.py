@@ -1,0 +1,85 @@
+"""Tensor networks on graphs: contraction, functions on trees, learning, and control in `hjb`."""
+
+from typing import TYPE_CHECKING
+
+from . import hjb
+from ._core import (
+    Basis,
+    Cancelled,
+    ComputationError,
+    Density,
+    DensityFit,
+    Error,
+    Fit,
+    FunctionSpace,
+    InputError,
+    Plan,
+    Tree,
+    TreeBuilder,
+    TreeFunction,
+    TreeOperator,
+    __version__,
+    b_splines,
+    compare,
+    contract,
+    density,
+    discrete,
+    fit,
+    fourier,
+    hermite,
+    interpolate,
+    legendre,
+    load,
+    plan,
+    read_table,
+    regress,
+    set_thread_count,
+    thread_count,
+)
+
+__all__ = [
+    "Basis",
+    "Cancelled",
+    "ComputationError",
+    "Density",
+    "DensityFit",
+    "Error",
+    "Fit",
+    "FunctionSpace",
+    "InputError",
+    "Plan",
+    "Tree",
+    "TreeBuilder",
+    "TreeFunction",
+    "TreeOperator",
+    "__version__",
+    "b_splines",
+    "compare",
+    "contract",
+    "density",
+    "discrete",
+    "fit",
+    "fourier",
+    "hermite",
+    "hjb",
+    "interpolate",
+    "legendre",
+    "load",
+    "plan",
+    "read_table",
+    "regress",
+    "set_thread_count",
+    "thread_count",
+]
+
+if TYPE_CHECKING:
+    from ._regressor import Regressor as Regressor
+else:
+
+    def __getattr__(name: str) -> object:
+        # scikit-learn is optional, and slow to import.
+        if name != "Regressor":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from ._regressor import Regressor
+
+        return Regressor

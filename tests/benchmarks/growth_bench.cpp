@@ -1,0 +1,57 @@
+// How a sweep's time, memory and traffic between ranks grow with the samples and the variables, on
+// a binary tree of degree 6 and rank 6.
+
+#include "treeten/detail/parallel.hpp"
+
+#include "benchmarks/child.hpp"
+#include "benchmarks/field.hpp"
+#include "benchmarks/stopwatch.hpp"
+
+using namespace treeten;
+
+namespace {
+
+struct Sweep {
+  double seconds = 0;
+  double mebibytes = 0;
+  double reductions = 0;
+  double bytes = 0;
+};
+
+Sweep measure(Index variables, Index count) {
+  const Sweep sweep = testing::in_child([&] {
+    constexpr Index sweeps = 4;
+    RandomStream random;
+    const Samples training = testing::field_samples(variables, count, random);
+    const Samples validation = testing::field_samples(variables, 500, random);
+    const TreeFunction start = testing::neutral_start(Tree::binary(numbered_names(variables)), 6);
+    const int repeats = variables * count < 20'000'000 ? 3 : 1;
+    const double seconds = testing::best_seconds(
+        repeats, [&] { refine(start, training, validation, testing::fixed_sweeps(sweeps)); });
+    const detail::Traffic traffic = detail::traffic();
+    const auto all_sweeps = static_cast<double>(repeats * sweeps);
+    return Sweep{seconds / sweeps, testing::peak_mebibytes(),
+                 static_cast<double>(traffic.reductions) / all_sweeps,
+                 static_cast<double>(traffic.bytes) / all_sweeps};
+  });
+  fmt::print("{:9} {:9} {:9.3f} {:9.0f} {:11.0f} {:10.0f}\n", variables, count, sweep.seconds,
+             sweep.mebibytes, sweep.reductions, sweep.bytes);
+  return sweep;
+}
+
+}  // namespace
+
+int main() try {
+  fmt::print("variables   samples   seconds  peak MiB  reductions      bytes\n");
+  const Sweep base = measure(64, 20'000);
+  const Sweep longer = measure(64, 200'000);
+  const Sweep wider = measure(640, 20'000);
+  measure(64, 1'000'000);
+  fmt::print("ten times the samples: {:.1f} times the time, {:.1f} times the memory\n",
+             longer.seconds / base.seconds, longer.mebibytes / base.mebibytes);
+  fmt::print("ten times the variables: {:.1f} times the time, {:.1f} times the memory\n",
+             wider.seconds / base.seconds, wider.mebibytes / base.mebibytes);
+} catch (const Error& error) {
+  fmt::print(stderr, "{}\n", error.what());
+  return 1;
+}

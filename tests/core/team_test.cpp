@@ -1,0 +1,113 @@
+#include "treeten/detail/team.hpp"
+
+#include <condition_variable>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <thread>
+
+#include <doctest/doctest.h>
+
+#include "treeten/detail/parallel.hpp"
+#include "treeten/error.hpp"
+#include "treeten/random.hpp"
+
+using namespace treeten;
+
+namespace {
+
+struct Mailboxes {
+  std::mutex mutex;
+  std::condition_variable arrived;
+  std::map<std::pair<Index, Index>, std::deque<std::vector<double>>> letters;
+};
+
+/// Ranks as threads, so that any number of them can be tried.
+class ThreadTeam final : public detail::Team {
+ public:
+  ThreadTeam(Mailboxes& post, Index rank, Index size) : post_(post), rank_(rank), size_(size) {}
+
+  Index rank() const override { return rank_; }
+  Index size() const override { return size_; }
+
+  void send(std::span<const double> data, Index to) override {
+    const std::scoped_lock lock(post_.mutex);
+    post_.letters[{rank_, to}].emplace_back(data.begin(), data.end());
+    post_.arrived.notify_all();
+  }
+  void receive(std::span<double> data, Index from) override {
+    std::unique_lock lock(post_.mutex);
+    auto& box = post_.letters[{from, rank_}];
+    post_.arrived.wait(lock, [&] { return !box.empty(); });
+    std::ranges::copy(box.front(), data.begin());
+    box.pop_front();
+  }
+  void broadcast(std::span<double> data, Index from) override {
+    if (from != rank_) return receive(data, from);
+    for (Index to = 0; to < size_; ++to) {
+      if (to != rank_) send(data, to);
+    }
+  }
+  void exchange(std::span<double> data, std::span<const Index> bounds) override {
+    for (Index from = 0; from < size_; ++from) {
+      broadcast(data.subspan(bounds[from], bounds[from + 1] - bounds[from]), from);
+    }
+  }
+
+ private:
+  Mailboxes& post_;
+  Index rank_;
+  Index size_;
+};
+
+template <typename Work>
+auto on_ranks(Index size, const Work& work) {
+  Mailboxes post;
+  std::vector<decltype(work())> results(size);
+  std::vector<std::jthread> ranks;
+  for (Index rank = 0; rank < size; ++rank) {
+    ranks.emplace_back([&, rank] {
+      ThreadTeam team(post, rank, size);
+      const detail::Membership member(&team);
+      results[rank] = work();
+    });
+  }
+  ranks.clear();
+  return results;
+}
+
+}  // namespace
+
+TEST_CASE("every rank of any team gets the bits that one process gets") {
+  for (const Index count : {1, 25, 1003}) {
+    const Vector terms = RandomStream(1).uniform_matrix(count, 1, -1e6, 1e6);
+    const auto work = [&] {
+      Vector squares(count);
+      detail::fill_blocks({squares}, 10, [&](detail::Range rows) {
+        squares.segment(rows.begin, rows.size) = terms.segment(rows.begin, rows.size).cwiseAbs2();
+      });
+      return detail::sum_blocks(count, 10, 1, [&](detail::Range rows, Vector& sum) {
+        sum[0] += squares.reverse().segment(rows.begin, rows.size).sum();
+      })[0];
+    };
+    const double alone = work();
+    CHECK(alone == doctest::Approx(terms.squaredNorm()));
+    for (const Index size : {2, 3, 5}) {
+      for (const double found : on_ranks(size, work)) CHECK(found == alone);
+    }
+  }
+}
+
+TEST_CASE("a computation that fails on one rank fails on all, with its message") {
+  const auto work = []() -> std::string {
+    try {
+      detail::sum_blocks(100, 10, 1, [](detail::Range rows, Vector&) {
+        if (rows.begin == 70) throw ComputationError("block at 70");
+      });
+    } catch (const ComputationError& error) {
+      return error.what();
+    }
+    return "no error";
+  };
+  for (const std::string& message : on_ranks(3, work)) CHECK(message == "block at 70");
+}

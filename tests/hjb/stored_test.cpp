@@ -1,0 +1,43 @@
+// The files in tests/fixtures were written by the first release, and must never be written anew.
+
+#include "treeten/density.hpp"
+#include "treeten/hjb/run_folder.hpp"
+#include "treeten/table.hpp"
+
+#include "support/refuses.hpp"
+#include "support/scratch_folder.hpp"
+
+using namespace treeten;
+
+namespace {
+
+const std::filesystem::path version_1 = TREETEN_FIXTURES "/version_1";
+
+}  // namespace
+
+TEST_CASE("model files of version 1 give the values that they gave then") {
+  const std::filesystem::path table = version_1 / "model_values.csv";
+  const TreeFunction f = load(version_1 / "function.npz");
+  CHECK(
+      f(read_columns(table, f.tree().names())).isApprox(read_columns(table, {"function"}), 1e-10));
+  const Density density = load_density(version_1 / "density.npz");
+  CHECK(density(read_columns(table, density.tree().names()))
+            .isApprox(read_columns(table, {"density"}), 1e-10));
+}
+
+TEST_CASE("a run folder of version 1 gives the answers that it gave then, and can be resumed") {
+  const std::filesystem::path table = version_1 / "run_values.csv";
+  const hjb::Solution solution = hjb::load_run(version_1 / "run").solution;
+  const Matrix states = read_columns(table, solution.problem().model->states());
+  const hjb::Decision decision = solution.decide(0, states);
+  CHECK(decision.values.isApprox(read_columns(table, {"value"}), 1e-9));
+  CHECK(decision.actions.isApprox(read_columns(table, solution.problem().model->actions()), 1e-6));
+
+  const testing::ScratchFolder folder;
+  std::filesystem::copy(version_1 / "run", folder / "run");
+  std::filesystem::remove(folder / "run/step_0.json");
+  const hjb::ProblemFile file = hjb::read_problem_file(folder / "run/problem.toml");
+  CHECK(hjb::solve_into(folder / "run", file, hjb::ExistingRun::resume)
+            .solution.value(0, states)
+            .isApprox(decision.values, 0.05));
+}

@@ -1,0 +1,89 @@
+import subprocess
+
+import numpy as np
+import pytest
+
+import treeten
+from treeten import hjb
+
+STATES = np.array([[-0.8], [0.1], [0.6]])
+FILE = """
+[problem]
+model = "linear-quadratic"
+horizon = 1
+steps = 2
+beta = 8
+state_box = [-1, 1]
+action_box = [-4, 4]
+A = [[0]]
+B = [[1]]
+Q = [[0]]
+R = [[1]]
+Qf = [[1]]
+"""
+
+
+def drifting(**changes):
+    keys = dict(
+        states=["x"],
+        actions=1,
+        drift=lambda t, x, a: a,
+        running_cost=lambda t, x, a: a[:, 0] ** 2,
+        terminal_cost=lambda x: x[:, 0] ** 2,
+        horizon=1,
+        steps=2,
+        beta=8,
+        state_box=(-1, 1),
+        action_box=np.array([[-4, 4]]),
+    )
+    return hjb.Problem(**(keys | changes))
+
+
+def assert_matches_riccati(solution):
+    # The weight on x^2 is 1 / (2 - t), and each step adds its variance of 1/8 times the next weight.
+    assert solution.value(0, STATES) == pytest.approx(
+        STATES[:, 0] ** 2 / 2 + (1 + 2 / 3) / 8, rel=0.02
+    )
+    assert solution.action(0, STATES) == pytest.approx(-STATES / 2, abs=0.02)
+    assert solution.value_gradient(0, STATES) == pytest.approx(STATES, abs=0.03)
+
+
+@pytest.mark.parametrize("noise", [{}, {"beta": None, "diffusion": lambda t, x, a: 0.5}])
+def test_callables_give_the_riccati_solution(noise, tmp_path):
+    problem = drifting(**noise)
+    solution = hjb.solve(problem, samples=4000)
+    assert_matches_riccati(solution)
+    costs = solution.check().costs
+    assert costs.policy_cost.means[0] < costs.idle_cost.means[0]
+    solution.save(tmp_path / "run")
+    assert np.array_equal(
+        hjb.load_run(tmp_path / "run", problem).value(0, STATES), solution.value(0, STATES)
+    )
+
+
+def test_a_file_gives_a_run_that_the_command_reads(tmp_path):
+    (tmp_path / "problem.toml").write_text(FILE)
+    solution = hjb.solve(tmp_path / "problem.toml", tmp_path / "run", samples=4000)
+    assert_matches_riccati(solution)
+    np.save(tmp_path / "x.npy", STATES)
+    with open(tmp_path / "out.csv", "w") as out:
+        command = "treeten hjb eval run --time 0 --states x.npy"
+        subprocess.run(command.split(), cwd=tmp_path, stdout=out, check=True)
+    assert np.array_equal(
+        treeten.read_table(tmp_path / "out.csv")[1][:, 0], solution.value(0, STATES)
+    )
+    with pytest.raises(treeten.InputError, match="holds a run already"):
+        solution.save(tmp_path / "run")
+
+
+def test_faults_become_exceptions_that_name_them():
+    with pytest.raises(treeten.InputError, match="^unknown key 'sample'.*did you mean 'samples'"):
+        hjb.solve(drifting(), sample=10)
+    with pytest.raises(treeten.InputError, match="state_box"):
+        drifting(state_box=(1, -1))
+    with pytest.raises(treeten.InputError, match="drift returned the shape"):
+        hjb.solve(drifting(drift=lambda t, x, a: a.T))
+    with pytest.raises(treeten.ComputationError, match="NaN"):
+        hjb.solve(drifting(terminal_cost=lambda x: np.nan))
+    with pytest.raises(IndexError):
+        hjb.solve(drifting(drift=lambda t, x, a: a[:, 5]))

@@ -1,0 +1,59 @@
+#!/usr/bin/env bash
+# Two MPI ranks must write the bytes that one process writes, fail together, and resume.
+set -euo pipefail
+treeten=$1
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMP_NUM_THREADS=1
+launch() { timeout 300 mpirun --oversubscribe --mca btl self,vader "$@"; }
+
+awk 'BEGIN {
+  srand(1)
+  for (i = 0; i < 3000; i++) { a = rand(); b = a + rand(); c = rand(); print a, b, c, sin(a * b) + c * c + 0.01 * rand() }
+}' >table.txt
+problem() {
+  cat <<END
+[problem]
+model = "expressions"
+horizon = 1
+steps = 3
+beta = 10
+states = ["x", "y"]
+actions = ["a"]
+drift = ["y", "a - sin(x)"]
+running_cost = "$1"
+terminal_cost = "x^2 + y^2"
+state_box = [-1, 1]
+action_box = [-1, 1]
+[solver]
+samples = 4000
+END
+}
+problem "x^2 + a^2" >problem.toml
+
+mkdir one two
+for command in "fit table.txt -o FOLDER/fit.npz" "density table.txt -o FOLDER/density.npz --rank 4 --degree 8" \
+  "hjb solve problem.toml -o FOLDER/run"; do
+  # shellcheck disable=SC2086
+  "$treeten" ${command/FOLDER/one} >>one/printed
+  # shellcheck disable=SC2086
+  launch -n 2 "$treeten" ${command/FOLDER/two} >>two/printed
+done
+diff -r one two
+
+fails_with() {
+  local text=$1
+  shift
+  if launch "$@" 2>errors; then return 1; fi
+  grep "$text" errors
+}
+# Only rank 1 meets the fault, first in its input and then while it computes.
+solve=("$treeten" hjb solve -o two/run --resume)
+rm two/run/step_[01].json
+fails_with "rank 1: .*absent.toml" -n 1 "${solve[@]}" problem.toml : -n 1 "${solve[@]}" absent.toml
+problem "t < 0.3 ? sqrt(-1) : x^2 + a^2" >faulty.toml
+fails_with "rank 1: .*NaN" -n 1 "${solve[@]}" problem.toml : -n 1 "${solve[@]}" faulty.toml
+test ! -e two/run/step_0.json
+launch -n 2 "${solve[@]}" problem.toml
+diff -r one two
