@@ -78,11 +78,28 @@ struct Contract {
   }
 };
 
-template <typename Real>
-Real lane_sum(LanesOf<Real> lanes) {
-  return Eigen::Map<const Eigen::Array<Real, sizeof(lanes) / sizeof(Real), 1>>(
-             reinterpret_cast<const Real*>(&lanes))
-      .sum();
+/// The sums of neighbouring lanes: those of `low`, then those of `high`.
+template <typename Vector, std::size_t... Lane>
+Vector pair_sums(Vector low, Vector high, std::index_sequence<Lane...> /*lanes*/) {
+  return __builtin_shufflevector(low, high, 2 * Lane...) +
+         __builtin_shufflevector(low, high, 2 * Lane + 1 ...);
+}
+
+/// Lane i of the result, counted on through its vectors, is the sum of the lanes of vector i.
+/// Folding the vectors together takes a third of the instructions of summing each on its own.
+template <typename Real, std::size_t Count, std::size_t Spread = sizeof(Lanes) / sizeof(Real)>
+[[gnu::always_inline]] inline auto lane_sums(const std::array<LanesOf<Real>, Count>& vectors) {
+  if constexpr (Spread == 1) {
+    return vectors;
+  } else {
+    std::array<LanesOf<Real>, (Count + 1) / 2> folded;
+#pragma GCC unroll 12
+    for (std::size_t i = 0; i < folded.size(); ++i) {
+      folded[i] = pair_sums(vectors[2 * i], vectors[std::min(2 * i + 1, Count - 1)],
+                            std::make_index_sequence<sizeof(Lanes) / sizeof(Real)>());
+    }
+    return lane_sums<Real, folded.size(), Spread / 2>(folded);
+  }
 }
 
 /// sum(i, j, k) += sum over s of outer(s, i) inner(s, j) last(s, k), for Tile values of k.
@@ -98,7 +115,7 @@ struct Accumulate {
       outer[r] = in.outer.data + row / static_cast<unsigned>(in.inner.width);
       inner[r] = in.inner.data + row % static_cast<unsigned>(in.inner.width);
     }
-    std::array<std::array<LanesOf<Real>, Tile>, Count> sums{};
+    std::array<LanesOf<Real>, Count * Tile> sums{};
     for (Index p = 0; p < panels; ++p, last += width) {
       std::array<LanesOf<Real>, Count> product;
 #pragma GCC unroll 4
@@ -109,13 +126,17 @@ struct Accumulate {
       for (Index k = 0; k < Tile; ++k) {
         const LanesOf<Real> factor = last[k];
 #pragma GCC unroll 4
-        for (Index r = 0; r < Count; ++r) sums[r][k] += product[r] * factor;
+        for (Index r = 0; r < Count; ++r) sums[r * Tile + k] += product[r] * factor;
       }
     }
-#pragma GCC unroll 4
+    const auto folded = lane_sums<Real>(sums);
+    const auto* totals = reinterpret_cast<const Real*>(folded.data());
+    if (width == Tile) {
+      for (Index i = 0; i < Count * Tile; ++i) sum[first * Tile + i] += totals[i];
+      return;
+    }
     for (Index r = 0; r < Count; ++r) {
-#pragma GCC unroll 12
-      for (Index k = 0; k < Tile; ++k) sum[(first + r) * width + k] += lane_sum<Real>(sums[r][k]);
+      for (Index k = 0; k < Tile; ++k) sum[(first + r) * width + k] += totals[r * Tile + k];
     }
   }
 

@@ -21,6 +21,8 @@ TEST_CASE("a train of 10,000 nodes is built, stored, reduced and fitted") {
   std::vector<Array> cores;
   for (Node node = 0; node < count; ++node) {
     Vector entries = (Vector(8) << 1, 0, 0, 1, 0, x, 0, 0).finished();
+    // Past the middle, the bond to the right is the earlier axis.
+    if (node > count / 2) std::swap(entries[5], entries[6]);
     if (node == 0) entries = (Vector(4) << 1, 0, 0, x).finished();
     if (node == count - 1) entries = (Vector(4) << 0, 1, x, 0).finished();
     cores.emplace_back(space.core_shape(node, ranks), entries);

@@ -109,19 +109,26 @@ TEST_CASE("closed forms pin the noise, time dependence, stiffness and costs of a
   }
 }
 
-TEST_CASE("a bistable field passes its own check, and reports where paths were not covered") {
+TEST_CASE("a bistable field passes its own check") {
   const Solution solution = solve(paper_problem(6, 7, 5), {.samples = 8000});
   const Check found = check(solution);
   CHECK(found.warnings.empty());
   CHECK(found.costs.predicted_values[0] ==
         doctest::Approx(found.costs.policy_cost.means[0]).scale(0).epsilon(0.03));
   CHECK(found.costs.policy_cost.means[0] < 0.9 * found.costs.idle_cost.means[0]);
+  for (const Stage& stage : solution.stages()) CHECK(stage.summary().uncovered_share < 0.05);
+}
+
+TEST_CASE("next states outside the covered region are reported, and the solve stays stable") {
+  const Problem problem = scalar_problem("2*x", "u^2", "x^2", HUGE_VAL);
+  const Solution solution = solve(problem, {.samples = 4000});
   CHECK(solution.stages()[0].summary().uncovered_share > 0);
-  CHECK(solution.stages()[0].summary().uncovered_share < 0.05);
+  CHECK(solution.value(0, Matrix::Constant(1, 1, 0.3))[0] ==
+        doctest::Approx(0.09 * std::exp(4)).epsilon(0.01));
 }
 
 TEST_CASE("a poor solution gets a warning that says what to raise") {
-  const Check found = check(solve(scalar_problem("u", "u^2", "1 + cos(4*x)", 50),
+  const Check found = check(solve(scalar_problem("u", "u^2", "2 + cos(4*x)", 50),
                                   {.degree = 2, .samples = 2000, .weighting = Weighting::equal}));
   REQUIRE(!found.warnings.empty());
   CHECK(found.warnings.front().find("raise") != std::string::npos);

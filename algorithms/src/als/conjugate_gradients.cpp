@@ -10,10 +10,24 @@ constexpr Index max_iterations = 40;
 /// left. The other cores are about to change, so more precision would be wasted.
 constexpr double least_share_of_gain = 0.002;
 constexpr double least_share_of_error = 1e-5;
-/// Only samples of next to no weight reach this, and their products must not overflow.
-constexpr float largest_whitened_entry = 1e6;
 /// Lesser entries of a direction count as zero; denormal products would be slow.
 constexpr double least_share_of_direction = 1e-12;
+
+/// A far sample of little weight has huge factors, whose products would overflow in single
+/// precision. So each row is scaled to entries of at most 1, and its weight makes up for that.
+void move_sizes_to_weights(Panels& factor, Panels& weights) {
+  for (Index p = 0; p < factor.count(); ++p) {
+    Lanes* row = factor[p];
+    Lanes size = Lanes{} + 1;
+    for (Index k = 0; k < factor.width(); ++k) {
+      const Lanes magnitude = row[k] < 0 ? -row[k] : row[k];
+      size = magnitude > size ? magnitude : size;
+    }
+    const Lanes inverse = 1 / size;
+    for (Index k = 0; k < factor.width(); ++k) row[k] *= inverse;
+    *weights[p] *= size * size;
+  }
+}
 
 /// The matrix of the normal equations, less the penalty, in whitened coordinates.
 class WhitenedNormalMatrix {
@@ -40,14 +54,18 @@ class WhitenedNormalMatrix {
  private:
   void whiten(TrainingSet::Block& block) const {
     thread_local Panels whitened;
+    thread_local Panels weights;
+    weights = block.weights;
     const Factors factors = block.messages.factors(node_);
     block.last_whitening = began_;
     block.whitened_factors.resize(factors.size());
     for (std::size_t axis = 0; axis < factors.size(); ++axis) {
       const std::array<const Panels*, 2> sides{factors[axis], nullptr};
       contract_open(whiteners_[axis], sides, 1, block.weights.count(), whitened);
-      block.whitened_factors[axis].assign(whitened, 1, largest_whitened_entry);
+      move_sizes_to_weights(whitened, weights);
+      block.whitened_factors[axis].assign(whitened, 1, 1);
     }
+    block.single_weights.assign(weights, data_.effective_size(), 1e38f);
   }
 
   TrainingSet& data_;

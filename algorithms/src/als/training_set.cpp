@@ -1,7 +1,6 @@
 #include "training_set.hpp"
 
 #include <algorithm>
-#include <limits>
 
 #include "treeten/detail/parallel.hpp"
 
@@ -51,8 +50,6 @@ TrainingSet::Block& TrainingSet::up_to_date(Index number) {
     if (samples_->weights.size() > 0) weights = samples_->weights.segment(first, rows);
     block->messages.look_at(samples_->points, first, rows);
     block->weights.assign(weights / total_weight_);
-    block->single_weights.assign(block->weights, effective_size_,
-                                 std::numeric_limits<float>::max());
     block->targets.assign(samples_->values.segment(first, rows));
   } else if (block->last_pass + 1 < passes_) {
     block->messages.invalidate_all();

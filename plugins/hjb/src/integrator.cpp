@@ -17,7 +17,7 @@ using treeten::detail::Range;
 
 /// Few enough paths that a block's work arrays stay in cache.
 Index block_rows(const Problem& problem) {
-  return std::max(std::clamp<Index>(512 / std::ssize(problem.state_box), 4, 64) * 8,
+  return std::max(std::clamp<Index>(256 / std::ssize(problem.state_box), 1, 32) * 16,
                   problem.model->wanted_rows());
 }
 

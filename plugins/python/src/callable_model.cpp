@@ -23,6 +23,7 @@ class CallableModel final : public hjb::Model {
   bool has_diffusion() const override { return callables_.diffusion.has_value(); }
   void diffusion(double time, const MatrixView& x, const MatrixView& a,
                  MatrixSlot out) const override {
+    if (!has_diffusion()) return Model::diffusion(time, x, a, out);
     call("diffusion", *callables_.diffusion, out, time, Matrix(x), Matrix(a));
   }
 

@@ -10,6 +10,18 @@ namespace {
 
 using treeten::detail::require;
 
+template <int Rows>
+using Strip = Eigen::Array<double, Rows, 1>;
+
+/// Covers the rows with strips that stay in registers. `work` gets the first row and a zero strip.
+template <typename Work>
+void in_strips(Index rows, const Work& work) {
+  constexpr int wide = 16;
+  Index first = 0;
+  for (; first + wide <= rows; first += wide) work(first, Strip<wide>(Strip<wide>::Zero()));
+  for (; first < rows; ++first) work(first, Strip<1>(0.0));
+}
+
 class GinzburgLandauModel final : public Model {
  public:
   explicit GinzburgLandauModel(const GinzburgLandau& field) : lattice_(field.lattice) {
@@ -29,20 +41,18 @@ class GinzburgLandauModel final : public Model {
 
   void drift(double /*time*/, const MatrixView& x, const MatrixView& a,
              MatrixSlot out) const override {
-    const Index rows = x.rows();
-    const double* push = a.data();
-    for (Index i = 0; i < x.cols(); ++i) {
-      const Site& site = sites_[i];
-      const double* own = x.col(i).data();
-      double* __restrict rate = out.col(i).data();
-      for (Index row = 0; row < rows; ++row) {
-        rate[row] = own[row] * (site.linear - well_ * own[row] * own[row]) + site.gain * push[row];
+    in_strips(x.rows(), [&]<int Rows>(Index first, Strip<Rows> rate) {
+      const auto column = [first](const MatrixView& matrix, Index i) {
+        return matrix.col(i).segment<Rows>(first).array();
+      };
+      const Strip<Rows> push = column(a, 0);
+      for (Index i = 0; i < x.cols(); ++i) {
+        const Site& site = sites_[i];
+        rate = column(x, i) * (site.linear - well_ * column(x, i).square()) + site.gain * push;
+        for (const Link& link : site.links) rate += link.strength * column(x, link.site);
+        out.col(i).segment<Rows>(first) = rate;
       }
-      for (const Link& link : site.links) {
-        const double* neighbour = x.col(link.site).data();
-        for (Index row = 0; row < rows; ++row) rate[row] += link.strength * neighbour[row];
-      }
-    }
+    });
   }
 
   void running_cost(double /*time*/, const MatrixView& x, const MatrixView& a,
@@ -52,8 +62,10 @@ class GinzburgLandauModel final : public Model {
   }
 
   void terminal_cost(const MatrixView& x, VectorSlot out) const override {
-    out = x.cwiseAbs2().rowwise().sum();
-    out /= static_cast<double>(x.cols());
+    in_strips(x.rows(), [&]<int Rows>(Index first, Strip<Rows> sum) {
+      for (Index i = 0; i < x.cols(); ++i) sum += x.col(i).segment<Rows>(first).array().square();
+      out.segment<Rows>(first) = sum / static_cast<double>(x.cols());
+    });
   }
 
  private:

@@ -26,7 +26,7 @@ constexpr double degree_allowance = 3;
 /// Networks come to a few hundred parameters per variable.
 constexpr Index samples_per_variable = 640;
 constexpr Index least_samples = 40000;
-constexpr Index most_samples = 120000;
+constexpr Index most_samples = 50000;
 constexpr Index pilot_points = 4096;
 constexpr Index substep_probes = 512;
 

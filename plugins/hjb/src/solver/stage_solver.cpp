@@ -161,7 +161,9 @@ class StageSolver {
     const TimeSpent timed(Activity::sketching);
     report(0.2, "sketching Q");
     const bool first = task_.guide == nullptr;
+    const bool warm = !first && options_.start != Start::sketch;
     std::vector<TreeFunction> candidates;
+    if (warm) candidates.push_back(carried_over(task_.guide->q(), space_));
     if (first && options_.start == Start::markov) {
       const MarkovOperator markov(integrator_, task_.step, space_.tree(), settings_.samples,
                                   random_.fork("markov"));
@@ -174,14 +176,10 @@ class StageSolver {
       const BlackBox noise_free = [&](const Matrix& points) -> Vector {
         return backup.without_noise(points).array() + noise_offset_;
       };
-      candidates.push_back(
-          interpolate(space_, noise_free, sketch_options(points_.cols())).function);
-      candidates.push_back(quadratic_sketch(space_, noise_free, sketch_options(points_.cols())));
+      add_sketches(candidates, space_, noise_free, sketch_options(points_.cols()), validation);
     }
-    const bool warm = !first && options_.start != Start::sketch;
-    if (warm) candidates.push_back(carried_over(task_.guide->q(), space_));
     const Index best = best_start(candidates, validation);
-    lessons_.warm_started = warm && best + 1 == std::ssize(candidates);
+    lessons_.warm_started = warm && best == 0;
     return with_spare_directions(candidates[best]);
   }
 
@@ -233,10 +231,9 @@ class StageSolver {
     const FunctionSpace space = space_.with_only(state_variables);
     const BlackBox minimum = [&](const Matrix& x) { return policy.decide(x).values; };
     std::vector<TreeFunction> candidates;
-    candidates.push_back(interpolate(space, minimum, sketch_options(states().cols())).function);
-    candidates.push_back(quadratic_sketch(space, minimum, sketch_options(states().cols())));
     if (task_.next != nullptr && task_.next->v)
       candidates.push_back(carried_over(*task_.next->v, space));
+    add_sketches(candidates, space, minimum, sketch_options(states().cols()), samples.validation);
     Regression v = improved(candidates[best_start(candidates, samples.validation)], samples,
                             fit_options("v", 0.85, 0.99));
     summary_.v_error = v.summary.validation_error;

@@ -9,6 +9,11 @@
 namespace treeten::hjb {
 namespace {
 
+/// A sketch's cost grows with the square of the variables. Past this many, ALS mends a fair start
+/// sooner than a full sketch is made.
+constexpr Index most_variables_sketched_freely = 128;
+constexpr double fair_start_error = 0.1;
+
 double error_up_to_scale(const TreeFunction& f, const Samples& samples) {
   const Eigen::ArrayXd weights = samples.weights / samples.weights.sum();
   const auto centred = [&](const Eigen::ArrayXd& values) -> Eigen::ArrayXd {
@@ -42,6 +47,19 @@ TreeFunction quadratic_sketch(const FunctionSpace& space, const BlackBox& black_
       interpolate({space.tree(), bases}, black_box, options).function.cores();
   treeten::detail::transform_variables(space.tree(), cores, paddings);
   return {space, std::move(cores)};
+}
+
+void add_sketches(std::vector<TreeFunction>& candidates, const FunctionSpace& space,
+                  const BlackBox& black_box, const InterpolationOptions& options,
+                  const Samples& validation) {
+  candidates.push_back(quadratic_sketch(space, black_box, options));
+  const auto is_fair = [&](const TreeFunction& f) {
+    return relative_error(f, validation) < fair_start_error;
+  };
+  if (space.variable_count() > most_variables_sketched_freely &&
+      std::ranges::any_of(candidates, is_fair))
+    return;
+  candidates.push_back(interpolate(space, black_box, options).function);
 }
 
 Index best_start(const std::vector<TreeFunction>& candidates, const Samples& validation) {

@@ -11,6 +11,12 @@ namespace treeten::hjb {
 TreeFunction quadratic_sketch(const FunctionSpace& space, const BlackBox& black_box,
                               InterpolationOptions options);
 
+/// Adds interpolations of the black box: one by quadratics, and one in the whole space unless that
+/// would take long and a candidate is fair already.
+void add_sketches(std::vector<TreeFunction>& candidates, const FunctionSpace& space,
+                  const BlackBox& black_box, const InterpolationOptions& options,
+                  const Samples& validation);
+
 /// The candidate with the least error once it is scaled and shifted to fit, as ALS's first solve
 /// would do.
 Index best_start(const std::vector<TreeFunction>& candidates, const Samples& validation);
