@@ -37,6 +37,11 @@ TEST_CASE("a table reads the same however it was saved") {
   }
 }
 
+TEST_CASE("letter case is ignored in any alphabet") {
+  CHECK(detail::parse_columns("ΔT,GRÖSSE\n1,2\n", "t.csv", {"größe", "δt"}) ==
+        Eigen::RowVector2d(2, 1));
+}
+
 TEST_CASE("a cell that is no finite number is named by line and column") {
   CHECK_REFUSES(read("a,b\n1,2\n3,\n"), "t.csv: line 3, column 2 ('b'): the cell is empty");
   CHECK_REFUSES(read("a\tb\n1\t2\n\t4\n"), "line 3, column 1 ('a')");
@@ -47,6 +52,7 @@ TEST_CASE("a cell that is no finite number is named by line and column") {
   CHECK_REFUSES(read("a,b\n1,2,3\n"), "line 2 has 3 cells");
   CHECK_REFUSES(read("a;b\n1,5;1.234\n"), "one decimal mark");
   CHECK_REFUSES(read("a,b\n\"1,234\",5\n"), "decimals or thousands");
+  CHECK_REFUSES(read("0,1\n.1,.2\n.3,.4\n.5,.6\n.7,.8\n"), "column numbers or data");
   CHECK_REFUSES(read("a,b\n"), "no rows");
 }
 

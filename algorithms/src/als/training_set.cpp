@@ -43,7 +43,7 @@ TrainingSet::Block& TrainingSet::up_to_date(Index number) {
       return heights_[out.to] > heights_[out.from] && heights_[in.from] % 2 == 0 &&
              heights_[in.to] % 2 == 1;
     };
-    block.reset(new Block{.messages = PointBlock(*space_, *cores_, is_spent)});
+    block = std::make_unique<Block>(*space_, *cores_, is_spent);
     const Index first = number * sample_block_rows;
     const Index rows = std::min(sample_block_rows, samples_->values.size() - first);
     Vector weights = Vector::Ones(rows);

@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cmath>
 #include <optional>
+#include <span>
 
 #include "treeten/detail/text.hpp"
 #include "treeten/error.hpp"
@@ -79,12 +80,27 @@ class DecimalMarks {
   bool comma_is_decimal_ = false;
 };
 
+bool counts_from_zero(std::span<const std::string> cells) {
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    if (cells[i] != std::to_string(i)) return false;
+  }
+  return !cells.empty();
+}
+
 /// pandas heads its index with an empty cell, and the columns of a bare array with 0, 1, 2, ...
 bool is_numbered_header(const Record& record) {
-  for (std::size_t i = 1; i < record.cells.size(); ++i) {
-    if (record.cells[i] != std::to_string(i - 1)) return false;
-  }
-  return record.cells.size() > 1 && record.cells[0].empty();
+  return record.cells[0].empty() && counts_from_zero(std::span(record.cells).subspan(1));
+}
+
+/// Without the index, such a header could as well be data. It stands out above rows of fractions.
+void require_no_column_numbers(const Record& first, const Matrix& values) {
+  constexpr Index least_rows = 5;
+  if (values.rows() < least_rows || values.cols() < 2 || !counts_from_zero(first.cells)) return;
+  const auto below = values.bottomRows(values.rows() - 1).array();
+  require((below != below.round()).cast<double>().mean() < 0.9,
+          "line {} holds 0, 1, ..., which may be column numbers or data; remove it, or name the "
+          "columns in a header",
+          first.line);
 }
 
 /// Reads up to the first row of data, which is left in `record`, and returns the header, if any.
@@ -162,6 +178,7 @@ Table read_records(RecordReader reader, const ColumnFilter& is_needed) {
   const auto columns = static_cast<Index>(width - skipped);
   table.values =
       Eigen::Map<const Matrix>(numbers.data(), columns, std::ssize(numbers) / columns).transpose();
+  if (!header) require_no_column_numbers(first, table.values);
   return table;
 }
 

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cctype>
+#include <clocale>
+#include <cstring>
+#include <cwctype>
 #include <memory>
 #include <numeric>
 #include <optional>
@@ -17,11 +20,12 @@ namespace {
 
 using namespace std::string_view_literals;
 
-std::optional<std::string> to_utf8(std::string_view bytes, const char* encoding) {
-  iconv_t opened = iconv_open("UTF-8", encoding);
+std::optional<std::string> recoded(std::string_view bytes, const char* encoding,
+                                   const char* target = "UTF-8") {
+  iconv_t opened = iconv_open(target, encoding);
   if (reinterpret_cast<std::intptr_t>(opened) == -1) return std::nullopt;
   const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
-  std::string text(3 * bytes.size(), '\0');
+  std::string text(4 * bytes.size(), '\0');
   char* in = const_cast<char*>(bytes.data());
   char* out = text.data();
   std::size_t in_left = bytes.size();
@@ -41,22 +45,42 @@ const char* wide_encoding(std::string_view bytes) {
   return nullptr;
 }
 
+bool is_ascii(std::string_view bytes) {
+  return std::ranges::all_of(bytes, [](unsigned char byte) { return byte < 0x80; });
+}
+
 std::string in_utf8(std::string_view bytes) {
   if (const char* encoding = wide_encoding(bytes)) {
-    const auto text = to_utf8(bytes, encoding);
+    const auto text = recoded(bytes, encoding);
     require(text.has_value(), "it begins like {} text, but is not valid as such", encoding);
     return *text;
   }
-  if (std::ranges::all_of(bytes, [](unsigned char byte) { return byte < 0x80; }))
-    return std::string(bytes);
+  if (is_ascii(bytes)) return std::string(bytes);
   for (const char* encoding : {"UTF-8", "WINDOWS-1252"}) {
-    if (auto text = to_utf8(bytes, encoding)) return std::move(*text);
+    if (auto text = recoded(bytes, encoding)) return std::move(*text);
   }
   throw InputError("its encoding is unknown; save it as UTF-8 text");
 }
 
 char lower_case(char letter) {
   return static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+}
+
+/// In capitals, for any alphabet. Empty if the text is not UTF-8.
+std::wstring capitals(std::string_view text) {
+  static const locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  const std::string wide = recoded(text, "UTF-8", "WCHAR_T").value_or("");
+  std::wstring letters(wide.size() / sizeof(wchar_t), 0);
+  std::memcpy(letters.data(), wide.data(), wide.size());
+  std::wstring result;
+  for (const wchar_t letter : letters) {
+    if (letter == L'ß') {
+      result += L"SS";
+    } else {
+      result += unicode != nullptr ? static_cast<wchar_t>(towupper_l(letter, unicode)) : letter;
+    }
+  }
+  return result;
 }
 
 std::size_t edit_distance(std::string_view first, std::string_view second) {
@@ -104,7 +128,10 @@ std::string_view trimmed(std::string_view text) {
 }
 
 bool equal_ignoring_case(std::string_view first, std::string_view second) {
-  return std::ranges::equal(first, second, {}, lower_case, lower_case);
+  if (std::ranges::equal(first, second, {}, lower_case, lower_case)) return true;
+  if (is_ascii(first) && is_ascii(second)) return false;
+  const std::wstring wanted = capitals(first);
+  return !wanted.empty() && wanted == capitals(second);
 }
 
 std::string suggest(std::string_view word, const std::vector<std::string>& choices) {

@@ -47,7 +47,7 @@ NB_MODULE(_core, module) {
   using namespace treeten::python;
   // A problem's callables often refer back to it through their module, until the process ends.
   nb::set_leak_warnings(false);
-  module.attr("__version__") = TREETEN_VERSION;
+  module.attr("version") = TREETEN_VERSION;
   module.def("set_thread_count", &treeten::set_thread_count, "count"_a,
              "Sets how many threads treeten uses; 0 means all cores. Results do not depend on it.");
   module.def("thread_count", &treeten::thread_count, "How many threads treeten uses.");

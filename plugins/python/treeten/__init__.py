@@ -18,7 +18,6 @@ from ._core import (
     TreeBuilder,
     TreeFunction,
     TreeOperator,
-    __version__,
     b_splines,
     compare,
     contract,
@@ -36,6 +35,7 @@ from ._core import (
     set_thread_count,
     thread_count,
 )
+from ._core import version as __version__
 
 __all__ = [
     "Basis",
