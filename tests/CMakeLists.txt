@@ -8,7 +8,7 @@ function(treeten_suite name)
   treeten_sources(${name}_tests ${name}/*.cpp)
   target_link_libraries(${name}_tests PRIVATE test_main ${ARGN})
   # The work is in the libraries; optimising the assertions would only slow the build.
-  target_compile_options(${name}_tests PRIVATE -O1)
+  target_compile_options(${name}_tests PRIVATE $<IF:$<CONFIG:Release>,-O1,-O0>)
   add_test(NAME ${name} COMMAND ${name}_tests)
 endfunction()
 treeten_suite(core treeten::core)

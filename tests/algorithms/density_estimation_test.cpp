@@ -7,6 +7,7 @@
 #include "treeten/threads.hpp"
 
 #include "support/refuses.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 
@@ -27,7 +28,7 @@ double chain_entropy(Index length, double link) {
 
 }  // namespace
 
-TEST_CASE("a shuffled Gaussian chain is estimated in its own units") {
+SLOW_TEST_CASE("a shuffled Gaussian chain is estimated in its own units") {
   RandomStream random(1);
   const std::vector<Index> order{3, 0, 5, 1, 4, 2};
   const Vector units{{1e-6, 1, 1e9, 5, 1, 0.1}};
@@ -69,7 +70,7 @@ TEST_CASE("modes, skew, bounds, labels and constants survive estimation") {
   CHECK((drawn.col(4) == 7).all());
 }
 
-TEST_CASE("dependence without correlation is found") {
+SLOW_TEST_CASE("dependence without correlation is found") {
   RandomStream random(3);
   Matrix ring = 0.1 * random.normal_matrix(3000, 2);
   for (Index i = 0; i < ring.rows(); ++i)
@@ -78,7 +79,7 @@ TEST_CASE("dependence without correlation is found") {
   CHECK(((drawn.rowwise().norm().array() - 1).abs() < 0.3).count() > 4650);
 }
 
-TEST_CASE("both methods give a Gaussian pair's density, and the mixture is nowhere negative") {
+SLOW_TEST_CASE("both methods give a Gaussian pair's density, and the mixture is nowhere negative") {
   RandomStream random(8);
   const Matrix rows = gaussian_chain(8000, 2, 0.5, random);
   const Matrix unseen = gaussian_chain(8000, 2, 0.5, random);
@@ -91,7 +92,7 @@ TEST_CASE("both methods give a Gaussian pair's density, and the mixture is nowhe
   }
 }
 
-TEST_CASE("a mixture on a chain of 1,000 nodes is finite, and has the chain's links") {
+SLOW_TEST_CASE("a mixture on a chain of 1,000 nodes is finite, and has the chain's links") {
   RandomStream random(9);
   Matrix signs = Matrix::Ones(60, 1000);
   for (Index row = 0; row < signs.rows(); ++row) {
@@ -121,7 +122,7 @@ TEST_CASE("any number of rows gives a density that is positive at each of them")
   }
 }
 
-TEST_CASE("local moves mend a tree that parts dependent columns") {
+SLOW_TEST_CASE("local moves mend a tree that parts dependent columns") {
   RandomStream random(5);
   Matrix pairs(3000, 4);
   pairs << gaussian_chain(3000, 2, 0.8, random), gaussian_chain(3000, 2, 0.8, random);
@@ -136,7 +137,7 @@ TEST_CASE("local moves mend a tree that parts dependent columns") {
   CHECK(moved.density.function().max_rank() <= 4);
 }
 
-TEST_CASE("given bases are used, and one seed gives one estimate at any thread count") {
+SLOW_TEST_CASE("given bases are used, and one seed gives one estimate at any thread count") {
   RandomStream random(6);
   const Matrix rows = gaussian_chain(1000, 3, 0.4, random);
   DensityEstimationOptions options{.degree = 3, .bases = {{"x2", hermite(3)}}};

@@ -9,6 +9,7 @@
 #include "support/mixed_bases.hpp"
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 using namespace treeten::testing;
@@ -42,7 +43,8 @@ TreeFunction sign_chain(Index length, double scale) {
 
 }  // namespace
 
-TEST_CASE("on random trees, values are the network times the weights, and draws have its moments") {
+SLOW_TEST_CASE(
+    "on random trees, values are the network times the weights, and draws have its moments") {
   RandomStream random(1);
   for (int trial = 0; trial < 30; ++trial) {
     const FunctionSpace space = random_space(built_in_bases(), random);

@@ -7,6 +7,7 @@
 #include "treeten/threads.hpp"
 
 #include "support/refuses.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 
@@ -36,7 +37,7 @@ TEST_CASE("fit works in any units") {
   }
 }
 
-TEST_CASE("fit keeps the tree that it is given") {
+SLOW_TEST_CASE("fit keeps the tree that it is given") {
   RandomStream random(2);
   Matrix points = random.uniform_matrix(500, 4, -1, 1);
   const Matrix unseen = random.uniform_matrix(50, 4, -0.9, 0.9);
@@ -72,7 +73,7 @@ TEST_CASE("fit returns constant targets as they are") {
   }
 }
 
-TEST_CASE("fit gives sober answers from very few rows") {
+SLOW_TEST_CASE("fit gives sober answers from very few rows") {
   for (const Index rows : {1, 2, 3, 9}) {
     CAPTURE(rows);
     RandomStream random(5);
@@ -83,7 +84,7 @@ TEST_CASE("fit gives sober answers from very few rows") {
   }
 }
 
-TEST_CASE("fit averages noise away, and reports it as the validation error") {
+SLOW_TEST_CASE("fit averages noise away, and reports it as the validation error") {
   RandomStream random(6);
   const Matrix points = random.uniform_matrix(500, 4, -1, 1);
   const Matrix unseen = random.uniform_matrix(500, 4, -1, 1);

@@ -6,10 +6,11 @@
 
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 
-TEST_CASE("a train of 10,000 nodes is built, stored, reduced and fitted") {
+SLOW_TEST_CASE("a train of 10,000 nodes is built, stored, reduced and fitted") {
   const Index count = 10'000;
   const Tree train = Tree::train(numbered_names(count));
   CHECK(Tree::parse(train.newick()).node_count() == count);

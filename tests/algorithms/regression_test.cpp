@@ -8,6 +8,7 @@
 
 #include "support/random_function.hpp"
 #include "support/refuses.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 using namespace treeten::testing;
@@ -45,7 +46,7 @@ Samples chain_samples(Index variables, Index count, double noise, RandomStream& 
 
 }  // namespace
 
-TEST_CASE("at full rank, both local solvers reach the dense weighted Sobolev regression") {
+SLOW_TEST_CASE("at full rank, both local solvers reach the dense weighted Sobolev regression") {
   RandomStream random(1);
   for (int trial = 0; trial < 25; ++trial) {
     const FunctionSpace space = random_space(random);
@@ -82,7 +83,7 @@ TEST_CASE("a low-rank function on a random tree is recovered from scratch") {
   }
 }
 
-TEST_CASE("noise is not fitted: validation stops the sweeps and the ranks stay small") {
+SLOW_TEST_CASE("noise is not fitted: validation stops the sweeps and the ranks stay small") {
   RandomStream random(3);
   const FunctionSpace space(Tree::binary(numbered_names(12)), legendre(5));
   const auto [found, summary] = regress(space, chain_samples(12, 6000, 0.1, random));
@@ -121,7 +122,7 @@ TEST_CASE("constant and all-zero targets give the constant at any rank") {
   }
 }
 
-TEST_CASE("a core of 50 x 50 x 50 is solved without its matrix") {
+SLOW_TEST_CASE("a core of 50 x 50 x 50 is solved without its matrix") {
   RandomStream random(6);
   const FunctionSpace space(Tree::parse("x1+x2+x3"), legendre(49));
   const Samples samples = chain_samples(3, 600, 0, random);

@@ -6,6 +6,7 @@
 
 #include "support/random_function.hpp"
 #include "support/refuses.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 using namespace treeten::testing;
@@ -43,7 +44,7 @@ TEST_CASE("interpolation meets a tolerance on a function of no exact rank") {
   }
 }
 
-TEST_CASE("a narrow peak is found from a hint, and reported as missed without one") {
+SLOW_TEST_CASE("a narrow peak is found from a hint, and reported as missed without one") {
   const FunctionSpace space(Tree::binary(numbered_names(12)), legendre(300));
   const BlackBox peak = [](const Matrix& x) -> Vector {
     return (-1500 * (x.array() - 0.3).square().rowwise().sum()).unaryExpr([](double e) {
@@ -67,7 +68,8 @@ TEST_CASE("a black box that returns NaN or too few values is reported") {
   CHECK_REFUSES(interpolate(space, [](const Matrix&) { return Vector(); }), "returned 0 values");
 }
 
-TEST_CASE("a sketched density on random trees matches the dense coefficients of the true one") {
+SLOW_TEST_CASE(
+    "a sketched density on random trees matches the dense coefficients of the true one") {
   RandomStream random(4);
   for (int trial = 0; trial < 15; ++trial) {
     // An even mixture of two products of linear densities, which has rank 2 on every tree.

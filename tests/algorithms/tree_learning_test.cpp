@@ -10,6 +10,7 @@
 #include "treeten/fit.hpp"
 
 #include "support/refuses.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 
@@ -83,7 +84,7 @@ TEST_CASE("local exchanges reach all 105 binary trees of six leaves") {
   CHECK(seen.size() == 105);
 }
 
-TEST_CASE("fit learns the tree of a nested function") {
+SLOW_TEST_CASE("fit learns the tree of a nested function") {
   RandomStream random(1);
   const Matrix points = random.uniform_matrix(1500, 6, -1, 1);
   const Matrix unseen = random.uniform_matrix(200, 6, -1, 1);

@@ -6,9 +6,11 @@
 #include "treeten/random.hpp"
 #include "treeten/threads.hpp"
 
+#include "support/slow.hpp"
+
 using namespace treeten;
 
-TEST_CASE("a sum has the same bits at every thread count") {
+SLOW_TEST_CASE("a sum has the same bits at every thread count") {
   const Vector terms = RandomStream(1).uniform_matrix(100003, 1, -1e6, 1e6);
   const auto sum_with = [&](int threads, Index length) {
     set_thread_count(threads);

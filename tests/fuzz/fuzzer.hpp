@@ -18,6 +18,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   try {
     try_input({reinterpret_cast<const char*>(data), size});
   } catch (const treeten::InputError&) {
+    return 0;
   }
   return 0;
 }

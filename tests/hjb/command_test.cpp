@@ -8,6 +8,7 @@
 #include "treeten/hjb/run_folder.hpp"
 
 #include "support/scratch_folder.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 using namespace treeten::testing;
@@ -135,7 +136,7 @@ TEST_CASE("a bad problem file exits with 2, names the fault, and leaves no run")
   CHECK(!fs::exists(work.run));
 }
 
-TEST_CASE("nothing is overwritten unasked") {
+SLOW_TEST_CASE("nothing is overwritten unasked") {
   Workspace work;
   REQUIRE(work.solve().exit_code == 0);
   const std::string before = work.eval("0").out;
@@ -150,7 +151,7 @@ TEST_CASE("nothing is overwritten unasked") {
   CHECK(work.solve({"--overwrite"}).failed_with(2, "holds no run"));
 }
 
-TEST_CASE(
+SLOW_TEST_CASE(
     "a solve that is stopped, or whose disk fills, resumes to the result of an unbroken one") {
   Workspace work;
   REQUIRE(work.solve().exit_code == 0);

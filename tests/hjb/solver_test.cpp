@@ -9,6 +9,7 @@
 #include "../../plugins/hjb/src/solver/q_tree.hpp"
 #include "support/refuses.hpp"
 #include "support/riccati.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 using namespace treeten::hjb;
@@ -37,7 +38,8 @@ double worst_miss(const Solution& solution, double time, const Eigen::ArrayXd& e
 
 }  // namespace
 
-TEST_CASE("Q matches Riccati's at every step on a chain, whatever the tree and the form of v") {
+SLOW_TEST_CASE(
+    "Q matches Riccati's at every step on a chain, whatever the tree and the form of v") {
   const Problem problem = paper_problem(8, 0, 4);
   const Riccati riccati(linear_chain(8), problem);
   const Matrix x = 0.6 * test_states(problem, 200);
@@ -55,7 +57,7 @@ TEST_CASE("Q matches Riccati's at every step on a chain, whatever the tree and t
   }
 }
 
-TEST_CASE("four actions, a value between steps and the gradient match Riccati's") {
+SLOW_TEST_CASE("four actions, a value between steps and the gradient match Riccati's") {
   const Matrix identity = Matrix::Identity(4, 4);
   const Semilinear system{0.4 * RandomStream(1).normal_matrix(4, 4) - identity, 2 * identity,
                           identity, identity, identity};
@@ -78,7 +80,7 @@ TEST_CASE("four actions, a value between steps and the gradient match Riccati's"
                             exact) < 0.005);
 }
 
-TEST_CASE("closed forms pin the noise, time dependence, stiffness and costs of any sign") {
+SLOW_TEST_CASE("closed forms pin the noise, time dependence, stiffness and costs of any sign") {
   const Eigen::ArrayXd x = line_states();
   const SolverOptions options{.samples = 4000};
   SUBCASE("beta: E (x + sqrt(2 / beta) W)^2 = x^2 + 2 T / beta") {
@@ -109,7 +111,7 @@ TEST_CASE("closed forms pin the noise, time dependence, stiffness and costs of a
   }
 }
 
-TEST_CASE("a bistable field passes its own check") {
+SLOW_TEST_CASE("a bistable field passes its own check") {
   const Solution solution = solve(paper_problem(6, 7, 5), {.samples = 8000});
   const Check found = check(solution);
   CHECK(found.warnings.empty());
@@ -134,7 +136,7 @@ TEST_CASE("a poor solution gets a warning that says what to raise") {
   CHECK(found.warnings.front().find("raise") != std::string::npos);
 }
 
-TEST_CASE("a drift or cost that returns NaN is named") {
+SLOW_TEST_CASE("a drift or cost that returns NaN is named") {
   const SolverOptions options{.samples = 1000};
   CHECK_THROWS_WITH_AS(solve(scalar_problem("sqrt(x)", "u^2", "x", 1), options),
                        doctest::Contains("the drift is NaN"), ComputationError);
@@ -146,7 +148,7 @@ TEST_CASE("a drift or cost that returns NaN is named") {
                        doctest::Contains("diverge"), ComputationError);
 }
 
-TEST_CASE("one seed gives one solution, at any thread count") {
+SLOW_TEST_CASE("one seed gives one solution, at any thread count") {
   const auto values_with = [](int threads) {
     set_thread_count(threads);
     const Problem problem = paper_problem(5, 6, 2);
@@ -156,7 +158,7 @@ TEST_CASE("one seed gives one solution, at any thread count") {
   set_thread_count(0);
 }
 
-TEST_CASE("Q from the Markov operator alone is within 10 % at d = 4 and d = 8") {
+SLOW_TEST_CASE("Q from the Markov operator alone is within 10 % at d = 4 and d = 8") {
   for (const Index sites : {4, 8}) {
     const Problem problem = paper_problem(sites, 0, 1);
     const Integrator integrator(problem, 8);
@@ -173,7 +175,7 @@ TEST_CASE("Q from the Markov operator alone is within 10 % at d = 4 and d = 8") 
   }
 }
 
-TEST_CASE("the paper's own choices solve a small problem") {
+SLOW_TEST_CASE("the paper's own choices solve a small problem") {
   const Problem problem = paper_problem(4, 0, 2);
   const Solution solution = solve(problem, {.samples = 10000,
                                             .sweeps = 5,

@@ -6,6 +6,7 @@
 
 #include "support/command.hpp"
 #include "support/scratch_folder.hpp"
+#include "support/slow.hpp"
 
 using namespace treeten;
 using namespace treeten::testing;
@@ -32,7 +33,7 @@ bool mentions(const std::string& text, const std::string& part) {
 
 }  // namespace
 
-TEST_CASE("density and sample reproduce a table, also on a condition") {
+SLOW_TEST_CASE("density and sample reproduce a table, also on a condition") {
   const ScratchFolder folder;
   const std::string model = folder / "people.npz";
   const CommandResult fitted =

@@ -27,7 +27,7 @@ Vector allocate_entries(Index count) {
   const std::size_t bytes = count * sizeof(double);
   if (bytes >= 2 * huge_page) {
     const std::size_t skip = -reinterpret_cast<std::uintptr_t>(entries.data()) % huge_page;
-    madvise(entries.data() + skip / sizeof(double), bytes - skip, MADV_HUGEPAGE);
+    madvise(reinterpret_cast<char*>(entries.data()) + skip, bytes - skip, MADV_HUGEPAGE);
   }
 #endif
   return entries;

@@ -50,7 +50,7 @@ void define_problem(ControlProblem* problem, const Variables& states, const Vari
                     double horizon, Index steps, const ArrayLike& state_box,
                     const ArrayLike& action_box, std::optional<double> beta,
                     std::optional<Dynamics> diffusion) {
-  const auto model =
+  auto model =
       make_model({names_of(states), names_of(actions, "a"), std::move(drift),
                   std::move(running_cost), std::move(terminal_cost), std::move(diffusion)});
   const nb::object keys = support("toml_keys")(

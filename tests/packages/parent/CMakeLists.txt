@@ -5,6 +5,8 @@ project(parent LANGUAGES CXX)
 if(TREETEN_URL)
   include(FetchContent)
   FetchContent_Declare(treeten GIT_REPOSITORY ${TREETEN_URL} GIT_TAG main
+    # The rest only lets ccache know the objects of an earlier build.
+    PATCH_COMMAND ${CMAKE_COMMAND} -E make_directory build
     SOURCE_DIR ${PROJECT_SOURCE_DIR}/treeten BINARY_DIR ${PROJECT_SOURCE_DIR}/treeten/build)
   FetchContent_MakeAvailable(treeten)
 else()

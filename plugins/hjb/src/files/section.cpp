@@ -87,7 +87,7 @@ toml::array rows_of(const Matrix& matrix) {
   toml::array rows;
   for (const auto& row : matrix.rowwise()) {
     toml::array entries;
-    for (Index column = 0; column < row.size(); ++column) entries.push_back(row[column]);
+    for (const double entry : row) entries.push_back(entry);
     rows.push_back(std::move(entries));
   }
   return rows;

@@ -37,7 +37,7 @@ TreeOperator sketch_transitions(const Integrator& integrator, Index step, Tree t
   Names next_names;
   for (Index i = 0; i < states; ++i) {
     std::string name = tree.names()[i] + "'";
-    while (tree.find(name)) name += "'";
+    while (tree.find(name)) name += '\'';
     tree = tree.with_variable(next_names.emplace_back(name), tree.homes()[i]);
     box.push_back({std::min(box[i].low, paths.states.col(i).minCoeff()),
                    std::max(box[i].high, paths.states.col(i).maxCoeff())});
