@@ -8,6 +8,8 @@ trap 'rm -rf "$scratch"' EXIT
 export TMPDIR=$scratch CCACHE_BASEDIR=$scratch PYTHONDONTWRITEBYTECODE=1
 mapfile -t flags < <(sed -n 's/^\(TREETEN_\(WERROR\|NATIVE\|UNITY\)\):BOOL/-D\1/p' \
   "$checkout/build/CMakeCache.txt")
+CXX=$(sed -n 's/^CMAKE_CXX_COMPILER:[A-Z]*=//p' "$checkout/build/CMakeCache.txt")
+export CXX
 step() { echo "== $1 (${SECONDS} s)"; }
 quietly() { "$@" >"$scratch/log" 2>&1 || { cat "$scratch/log" && return 1; }; }
 cd "$scratch"
