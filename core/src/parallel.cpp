@@ -54,18 +54,25 @@ class CrowdingWatch {
     waited_ += waited;
     worked_ += worked;
     if (waited_ < window_seconds) return;
-    if (worked_ < least_useful_share * waited_) alone_until_ = omp_get_wtime() + rest_seconds;
+    if (worked_ < least_useful_share * waited_) {
+      alone_until_ = omp_get_wtime() + rest_seconds_;
+      rest_seconds_ = std::min(2 * rest_seconds_, longest_rest);
+    } else {
+      rest_seconds_ = window_seconds;
+    }
     waited_ = worked_ = 0;
   }
 
  private:
   static constexpr double window_seconds = 0.1;
-  static constexpr double rest_seconds = 1;
+  static constexpr double longest_rest = 1.6;
   static constexpr double least_useful_share = 0.8;
 
   double waited_ = 0;
   double worked_ = 0;
   double alone_until_ = 0;
+  /// Short at first, as the crowd may be a BLAS whose threads spin for a moment after their job.
+  double rest_seconds_ = window_seconds;
 };
 
 }  // namespace

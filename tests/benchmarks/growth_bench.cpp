@@ -19,34 +19,43 @@ struct Sweep {
 };
 
 Sweep measure(Index variables, Index count) {
-  const Sweep sweep = testing::in_child([&] {
+  return testing::in_child([&] {
     constexpr Index sweeps = 4;
     RandomStream random;
     const Samples training = testing::field_samples(variables, count, random);
     const Samples validation = testing::field_samples(variables, 500, random);
     const TreeFunction start = testing::neutral_start(Tree::binary(numbered_names(variables)), 6);
-    const int repeats = variables * count < 20'000'000 ? 3 : 1;
-    const double seconds = testing::best_seconds(
-        repeats, [&] { refine(start, training, validation, testing::fixed_sweeps(sweeps)); });
+    const testing::Stopwatch watch;
+    refine(start, training, validation, testing::fixed_sweeps(sweeps));
+    const double seconds = watch.seconds();
     const detail::Traffic traffic = detail::traffic();
-    const auto all_sweeps = static_cast<double>(repeats * sweeps);
     return Sweep{seconds / sweeps, testing::peak_mebibytes(),
-                 static_cast<double>(traffic.reductions) / all_sweeps,
-                 static_cast<double>(traffic.bytes) / all_sweeps};
+                 static_cast<double>(traffic.reductions) / sweeps,
+                 static_cast<double>(traffic.bytes) / sweeps};
   });
+}
+
+void print(Index variables, Index count, const Sweep& sweep) {
   fmt::print("{:9} {:9} {:9.3f} {:9.0f} {:11.0f} {:10.0f}\n", variables, count, sweep.seconds,
              sweep.mebibytes, sweep.reductions, sweep.bytes);
-  return sweep;
 }
 
 }  // namespace
 
 int main() try {
   fmt::print("variables   samples   seconds  peak MiB  reductions      bytes\n");
-  const Sweep base = measure(64, 20'000);
-  const Sweep longer = measure(64, 200'000);
-  const Sweep wider = measure(640, 20'000);
-  measure(64, 1'000'000);
+  const std::array<std::pair<Index, Index>, 3> sizes{{{64, 20'000}, {64, 200'000}, {640, 20'000}}};
+  std::array<Sweep, 3> best;
+  // The sizes take turns, so that a busy spell of the machine falls on all of them.
+  for (int round = 0; round < 5; ++round) {
+    for (std::size_t i = 0; i < sizes.size(); ++i) {
+      const Sweep sweep = measure(sizes[i].first, sizes[i].second);
+      if (round == 0 || sweep.seconds < best[i].seconds) best[i] = sweep;
+    }
+  }
+  for (std::size_t i = 0; i < sizes.size(); ++i) print(sizes[i].first, sizes[i].second, best[i]);
+  print(64, 1'000'000, measure(64, 1'000'000));
+  const auto& [base, longer, wider] = best;
   fmt::print("ten times the samples: {:.1f} times the time, {:.1f} times the memory\n",
              longer.seconds / base.seconds, longer.mebibytes / base.mebibytes);
   fmt::print("ten times the variables: {:.1f} times the time, {:.1f} times the memory\n",

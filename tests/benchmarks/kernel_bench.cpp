@@ -1,6 +1,9 @@
 // The rate of the ALS kernels on one thread, against Eigen's product of large matrices in the same
 // precision; then a whole sweep on two threads against one.
 
+#include <algorithm>
+#include <cmath>
+
 #include "treeten/detail/panels.hpp"
 #include "treeten/threads.hpp"
 
@@ -81,12 +84,17 @@ int main() {
     const TreeFunction start = testing::neutral_start(Tree::binary(numbered_names(64)), rank);
     const auto seconds_on = [&](int threads) {
       set_thread_count(threads);
-      return best_seconds(3,
+      return best_seconds(1,
                           [&] { refine(start, training, validation, testing::fixed_sweeps(4)); }) /
              4;
     };
-    const double one = seconds_on(1);
-    const double two = seconds_on(2);
+    double one = INFINITY;
+    double two = INFINITY;
+    // In turns, so that a busy spell of the machine falls on both.
+    for (int round = 0; round < 5; ++round) {
+      one = std::min(one, seconds_on(1));
+      two = std::min(two, seconds_on(2));
+    }
     fmt::print(
         "rank {:2}: a sweep takes {:.3f} s on one thread and {:.3f} s on two, a ratio of {:.2f}\n",
         rank, one, two, one / two);

@@ -3,6 +3,8 @@
 
 There are 64 variables and 20,000 samples, at degree 6 and rank 6. Each library runs in a process
 of its own, on all cores, and starts from a function that is constant but for small, smooth terms.
+teneva is also run on one BLAS thread, where NumPy's and SciPy's pools do not contend, and the
+faster run counts.
 """
 
 from __future__ import annotations
@@ -11,6 +13,7 @@ import argparse
 import contextlib
 import io
 import multiprocessing
+import os
 import resource
 import time
 from collections.abc import Callable
@@ -30,6 +33,7 @@ Learner = Callable[[Array, Array, int], Function]
 
 VARIABLES, ROWS, DEGREE, RANK = 64, 20_000, 6, 6
 GOAL = 0.01
+CORES = len(os.sched_getaffinity(0))
 
 
 def field(x: Array) -> Array:
@@ -100,6 +104,9 @@ def with_tensap(x: Array, y: Array, sweeps: int) -> Function:
     return lambda points: np.asarray(function(points)).ravel()
 
 
+PEERS = {"teneva": ("train", with_teneva, [CORES, 1]), "tensap": ("binary", with_tensap, [CORES])}
+
+
 @dataclass(frozen=True)
 class Measurement:
     seconds: float
@@ -131,12 +138,14 @@ def measure_after_import(name: str, learn: Learner, sweeps: int) -> Measurement:
     return measure(learn, sweeps)
 
 
-def report(name: str, learn: Learner, sweeps: int) -> Measurement:
+def report(name: str, learn: Learner, sweeps: int, threads: int = CORES) -> Measurement:
+    os.environ["OPENBLAS_NUM_THREADS"] = str(threads)
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         found = pool.apply(measure_after_import, (name, learn, sweeps))
     print(
-        f"  {name:8}{sweeps:3} sweeps {found.seconds:8.2f} s  test error {found.error:.2e}  "
-        f"evaluation {1e3 * found.evaluation_seconds:7.1f} ms  peak {found.mebibytes:5.0f} MiB",
+        f"  {name:8}{threads:2} threads{sweeps:3} sweeps {found.seconds:8.2f} s  "
+        f"test error {found.error:.2e}  evaluation {1e3 * found.evaluation_seconds:7.1f} ms  "
+        f"peak {found.mebibytes:5.0f} MiB",
         flush=True,
     )
     return found
@@ -145,15 +154,18 @@ def report(name: str, learn: Learner, sweeps: int) -> Measurement:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sweeps", type=int, default=4, help="at which the libraries are compared")
-    sweeps = parser.parse_args().sweeps
-    for shape, peer, learn in (("train", "teneva", with_teneva), ("binary", "tensap", with_tensap)):
+    parser.add_argument("--peer", choices=PEERS, help="run only this one")
+    arguments = parser.parse_args()
+    sweeps = arguments.sweeps
+    for peer in [arguments.peer] if arguments.peer else PEERS:
+        shape, learn, thread_counts = PEERS[peer]
         print(f"{shape}, NumPy {np.__version__}")
         own = partial(with_treeten, shape)
-        ours, theirs = report("treeten", own, sweeps), report(peer, learn, sweeps)
-        print(
-            f"  treeten is {theirs.seconds / ours.seconds:.0f} times as fast per sweep, and "
-            f"{theirs.evaluation_seconds / ours.evaluation_seconds:.0f} times in evaluation"
-        )
+        ours = report("treeten", own, sweeps)
+        theirs = [report(peer, learn, sweeps, threads) for threads in thread_counts]
+        per_sweep = min(each.seconds for each in theirs) / ours.seconds
+        per_row = min(each.evaluation_seconds for each in theirs) / ours.evaluation_seconds
+        print(f"  treeten is {per_sweep:.0f} times as fast per sweep, {per_row:.0f} in evaluation")
         print(f"  doubling the sweeps up to a test error of {GOAL}:")
         for count in (1, 2, 4, 8, 16):
             if report("treeten", own, count).error <= GOAL:

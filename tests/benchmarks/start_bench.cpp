@@ -7,6 +7,7 @@
 #include "../../plugins/hjb/src/quantile.hpp"
 #include "../../plugins/hjb/src/solver/markov_operator.hpp"
 #include "../../plugins/hjb/src/solver/q_tree.hpp"
+#include "../../plugins/hjb/src/solver/stage_solver.hpp"
 #include "support/riccati.hpp"
 
 using namespace treeten;
@@ -25,7 +26,11 @@ int main() try {
       return 100 * hjb::quantile((found.array() / exact.array() - 1).abs(), 0.5);
     };
     const auto error_from = [&](hjb::Start start, Index sweeps) {
-      return error_of(hjb::solve(problem, {.sweeps = sweeps, .start = start}).q(0, x, a));
+      // A whole solve would refuse a poor start as diverged.
+      const hjb::SolverOptions options{.sweeps = sweeps, .start = start};
+      const hjb::Stage stage = hjb::solve_stage(
+          problem, options, hjb::choose_settings(problem, options), {.times = problem.times_of(0)});
+      return error_of(stage.q()(hjb::side_by_side(x, a)));
     };
 
     const hjb::Integrator integrator(problem, 10);

@@ -95,13 +95,10 @@ TEST_CASE("a product of two arrays is right in any order of many axes") {
 
 TEST_CASE("products that span several blocks are right, and the same at every thread count") {
   const std::vector<std::pair<const char*, std::vector<Shape>>> cases{
-      {"ab,bc->ac", {{13, 270}, {270, 205}}},
-      {"ba,cb->ac", {{2, 1030}, {1100, 2}}},
-      {"ab,b->a", {{70, 2100}, {2100}}},
-      {"ab,a->b", {{70, 2100}, {70}}},
-      {"ab,ab->ba", {{300, 500}, {300, 500}}},
-      {"ab,ba->", {{300, 500}, {500, 300}}},
-      {"zab,zbc->zac", {{40, 17, 20}, {40, 20, 11}}}};
+      {"ab,bc->ac", {{13, 400}, {400, 205}}}, {"ab,cb->ac", {{29, 403}, {37, 403}}},
+      {"ba,cb->ac", {{2, 1030}, {1100, 2}}},  {"ab,b->a", {{70, 2100}, {2100}}},
+      {"ab,a->b", {{70, 2100}, {70}}},        {"ab,ab->ba", {{300, 500}, {300, 500}}},
+      {"ab,ba->", {{300, 500}, {500, 300}}},  {"zab,zbc->zac", {{40, 17, 20}, {40, 20, 11}}}};
   RandomStream random(3);
   for (const auto& [text, shapes] : cases) {
     const Plan plan(Einsum::parse_with_shapes(text, shapes), {{0, 1}});

@@ -21,7 +21,15 @@ constexpr Index tile_rows = tile_packets * lanes;
 // of the sums, so the threads may divide rows and columns in any way.
 constexpr Index block_rows = 8 * tile_rows;
 constexpr Index block_columns = 1024;
-constexpr Index block_depth = 256;
+constexpr Index block_depth = lanes == 8 ? 384 : 256;
+constexpr Index prefetch_distance = 8 * tile_rows;
+
+/// Whether a packet's worth of offsets are neighbours in memory.
+bool are_adjacent(const Index* offsets) {
+  Index gaps = 0;
+  for (Index i = 1; i < lanes; ++i) gaps |= offsets[i] - offsets[0] - i;
+  return gaps == 0;
+}
 
 /// The offsets of a block of rows or columns, padded to whole tiles by repeating the last.
 template <Index Capacity>
@@ -36,9 +44,7 @@ struct Lines {
     source.fill(begin, size, offsets.data());
     std::fill_n(offsets.data() + size, tile_rows, offsets[size - 1]);
     for (Index first = 0; first < size + tile_columns && first < Capacity; first += lanes) {
-      Index gaps = 0;
-      for (Index i = 1; i < lanes; ++i) gaps |= offsets[first + i] - offsets[first] - i;
-      adjacent[first / lanes] = gaps == 0;
+      adjacent[first / lanes] = are_adjacent(&offsets[first]);
     }
   }
 };
@@ -70,9 +76,17 @@ void pack_panels(const double* from, const Lines<Capacity>& lines, const Index* 
         }
         continue;
       }
-      for (Index k = begin; k < end; ++k) {
-        const Index offset = depths[k];
-        for (Index i = 0; i < lanes; ++i) to[k * Width + i] = starts[i][offset];
+      for (Index k = begin; k < end;) {
+        if (k + lanes <= end && are_adjacent(depths + k)) {
+          std::array<Packet, lanes> square;
+          for (Index i = 0; i < lanes; ++i) square[i] = load_packet(starts[i] + depths[k]);
+          transpose(square);
+          for (const Packet& packet : square)
+            std::memcpy(to + k++ * Width, &packet, sizeof(Packet));
+        } else {
+          for (Index i = 0; i < lanes; ++i) to[k * Width + i] = starts[i][depths[k]];
+          ++k;
+        }
       }
     }
   }
@@ -114,6 +128,8 @@ void multiply_tile(const PackingSpace& space, const TilePlace& tile) {
   // The loops over the tile must be unrolled in full for the sums to stay in registers.
   Packet sums[Columns][Packets] = {};
   for (Index k = 0; k < tile.depth; ++k, left += tile_rows, right += tile_columns) {
+    for (Index i = 0; i < Packets * lanes; i += entries_per_line)
+      __builtin_prefetch(left + i + prefetch_distance);
 #pragma GCC unroll 8
     for (Index j = 0; j < Columns; ++j) {
 #pragma GCC unroll 3

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <cstring>
+#include <utility>
 
 #include "treeten/matrix.hpp"
 
@@ -14,6 +16,9 @@ inline constexpr Index lanes = 4;
 inline constexpr Index lanes = 2;
 #endif
 
+/// The size of a cache line.
+inline constexpr Index entries_per_line = 8;
+
 /// The contents of one vector register.
 using Packet = double __attribute__((vector_size(lanes * sizeof(double))));
 
@@ -21,6 +26,26 @@ inline Packet load_packet(const double* from) {
   Packet packet;
   std::memcpy(&packet, from, sizeof(Packet));
   return packet;
+}
+
+/// Alternates between the entries of two packets, from lane First of each.
+template <Index First, Index... Lane>
+Packet interleaved(Packet a, Packet b, std::integer_sequence<Index, Lane...> /*lanes*/) {
+  return __builtin_shufflevector(a, b, (First + Lane / 2 + Lane % 2 * lanes)...);
+}
+
+/// Transposes a square of packets by perfect shuffles, which stay in registers.
+inline void transpose(std::array<Packet, lanes>& square) {
+  constexpr auto each_lane = std::make_integer_sequence<Index, lanes>();
+  constexpr Index half = lanes / 2;
+#pragma GCC unroll 3
+  for (Index done = 1; done < lanes; done *= 2) {
+    const std::array<Packet, lanes> before = square;
+    for (Index i = 0; i < half; ++i) {
+      square[2 * i] = interleaved<0>(before[i], before[i + half], each_lane);
+      square[2 * i + 1] = interleaved<half>(before[i], before[i + half], each_lane);
+    }
+  }
 }
 
 }  // namespace treeten::contraction

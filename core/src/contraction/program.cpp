@@ -12,11 +12,12 @@
 #include "treeten/detail/memory.hpp"
 #include "treeten/error.hpp"
 
+#include "packet.hpp"
+
 namespace treeten::contraction {
 namespace {
 
 /// Intermediates of some size start on a cache line.
-constexpr double entries_per_line = 8;
 constexpr double min_aligned_entries = 1024;
 
 /// Uninitialised entries. Faulting in small pages can take longer than a step's arithmetic.
@@ -82,7 +83,7 @@ void Program::place_intermediates(const IndexSets& sets) {
   for (Index i = 0; i + 1 < std::ssize(instructions_); ++i) {
     Instruction& instruction = instructions_[i];
     const double size = sets.size(sets.of(operand_count_ + i));
-    const double alignment = size >= min_aligned_entries ? entries_per_line : 1;
+    const double alignment = size >= min_aligned_entries ? double{entries_per_line} : 1;
     for (const auto& [begin, end] : end_of_live) {
       if (instruction.offset + size <= begin) break;
       instruction.offset = std::ceil(end / alignment) * alignment;
