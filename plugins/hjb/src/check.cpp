@@ -17,11 +17,14 @@ constexpr Index path_budget = 512;
 constexpr double tolerated_value_error = 0.03;
 constexpr double tolerated_residual = 0.05;
 constexpr double tolerated_uncovered_share = 0.1;
+/// A regulator's values fade to zero, where a residual counts against this share of the first ones.
+constexpr double least_value_share = 0.1;
 constexpr double standard_errors = 3;
 
 /// The product of two independent estimates of a residual estimates its square without their noise.
 double bellman_residual(const Solution& solution, Index step, const Matrix& states,
-                        const Matrix& actions, Index pairs, const RandomStream& random) {
+                        const Matrix& actions, Index pairs, double least_norm,
+                        const RandomStream& random) {
   const Problem& problem = solution.problem();
   const Integrator integrator = checking_integrator(solution, step);
   const Backup backup(integrator, problem.times_of(step), value_after(solution, step));
@@ -31,7 +34,7 @@ double bellman_residual(const Solution& solution, Index step, const Matrix& stat
            values;
   };
   const double squares = std::max(0.0, residuals(0).dot(residuals(1)));
-  return squares > 0 ? std::sqrt(squares) / values.norm() : 0;
+  return squares > 0 ? std::sqrt(squares) / std::max(values.norm(), least_norm) : 0;
 }
 
 std::vector<std::string> warnings_for(const Check& found, double value_scale) {
@@ -81,11 +84,13 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   Check found{costs.averaged(), Vector(problem.steps), Vector(problem.steps), {}};
   const RandomStream random = RandomStream(seed).fork("check");
   const Trajectories paths = follow(solution, Control::policy, starts, random.fork("paths"));
+  const double least_norm = least_value_share * costs.predicted_values.norm();
   for (Index step = 0; step < problem.steps; ++step) {
     treeten::detail::report(halfway,
                             1 + static_cast<double>(step) / static_cast<double>(problem.steps), {});
-    found.bellman_residuals[step] = bellman_residual(
-        solution, step, paths.states[step], paths.actions[step], pairs / 2, random.fork(step));
+    found.bellman_residuals[step] =
+        bellman_residual(solution, step, paths.states[step], paths.actions[step], pairs / 2,
+                         least_norm, random.fork(step));
     found.uncovered_shares[step] =
         (solution.reach(problem.time_of(step), paths.states[step]).array() > 1)
             .cast<double>()

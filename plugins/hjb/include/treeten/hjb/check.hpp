@@ -11,8 +11,8 @@ namespace treeten::hjb {
 struct Check {
   /// The means over the states.
   Simulation costs;
-  /// Per step, the root mean square of v less its backup on the paths, relative to that of v. The
-  /// noise of the backups is not part of it.
+  /// Per step, the root mean square of v less its backup on the paths, relative to that of v, or
+  /// to a tenth of that at time 0 if that is more. The noise of the backups is not part of it.
   Vector bellman_residuals;
   /// Per step, the share of the paths that is outside both the box and the region trained on.
   Vector uncovered_shares;
