@@ -5,6 +5,7 @@
 #include "treeten/hjb/check.hpp"
 #include "treeten/threads.hpp"
 
+#include "../../plugins/hjb/src/solver/degree.hpp"
 #include "../../plugins/hjb/src/solver/markov_operator.hpp"
 #include "../../plugins/hjb/src/solver/q_tree.hpp"
 #include "support/refuses.hpp"
@@ -134,6 +135,25 @@ TEST_CASE("a poor solution gets a warning that says what to raise") {
                                   {.degree = 2, .samples = 2000, .weighting = Weighting::equal}));
   REQUIRE(!found.warnings.empty());
   CHECK(found.warnings.front().find("raise") != std::string::npos);
+}
+
+SLOW_TEST_CASE("a regulator whose value fades to zero gets no warning") {
+  const Problem problem = scalar_problem("-12*x - x^3 + u", "x^2 + u^2", "0", HUGE_VAL);
+  const Check found = check(solve(problem, {.samples = 2000}));
+  CHECK(found.costs.predicted_values[0] ==
+        doctest::Approx(found.costs.policy_cost.means[0]).scale(0).epsilon(0.01));
+  CHECK(found.warnings.empty());
+}
+
+TEST_CASE("only a state with a sharp ridge gets a higher degree") {
+  const BlackBox ridge = [](const Matrix& x) -> Vector {
+    return x.col(0).array().abs() + x.col(1).array().square() + x.col(2).array().abs();
+  };
+  const TreeFunction q = interpolate({Tree::parse("(x,y)u"), legendre(8)}, ridge).function;
+  const FunctionSpace space = with_degrees_for(q, 2, 0.005);
+  CHECK(space.basis(0).size() > 9);
+  CHECK(space.basis(1).size() == 9);
+  CHECK(space.basis(2).size() == 9);
 }
 
 SLOW_TEST_CASE("a drift or cost that returns NaN is named") {

@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "treeten/algebra.hpp"
+
+#include "domains.hpp"
+
 namespace treeten::hjb {
 
 Index choose_degree(const Backup& backup, const MatrixView& points, const Box& domains,
@@ -31,6 +35,23 @@ Index choose_degree(const Backup& backup, const MatrixView& points, const Box& d
   Index needed = 0;
   while (needed < most && energies.tail(nodes - 1 - needed).sum() > allowed) ++needed;
   return std::min(most, std::max(needed, 6 + 40 / states));
+}
+
+FunctionSpace with_degrees_for(const TreeFunction& q, Index states, double tolerance) {
+  // Each further state leaves fewer samples along a line.
+  const Index most = std::min(max_degree, 2 * max_degree / states);
+  std::vector<Basis> bases = q.space().bases();
+  for (Index state = 0; state < states; ++state) {
+    const Index degree = bases[state].size() - 1;
+    if (degree >= most) continue;
+    const Node home = q.tree().homes()[state];
+    const Matrix by_degree =
+        orthogonalize(q, home).function.cores()[home].unfold(q.tree().axis_of(state));
+    const Index quarter = std::max<Index>(2, degree / 4);
+    if (by_degree.rightCols(quarter).norm() > tolerance * by_degree.norm())
+      bases[state] = state_basis(std::min(most, degree + quarter), bases[state].domain());
+  }
+  return {q.tree(), std::move(bases)};
 }
 
 }  // namespace treeten::hjb

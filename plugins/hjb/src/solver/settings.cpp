@@ -17,7 +17,6 @@ namespace {
 
 using treeten::detail::require;
 
-constexpr Index max_degree = 40;
 constexpr Index most_chosen_degree = 30;
 /// Beyond this, the minimum over actions costs more and gains nothing.
 constexpr Index most_action_degree = 8;

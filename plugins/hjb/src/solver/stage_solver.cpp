@@ -8,6 +8,7 @@
 
 #include "../activity.hpp"
 #include "../quantile.hpp"
+#include "degree.hpp"
 #include "domains.hpp"
 #include "exploration.hpp"
 #include "markov_operator.hpp"
@@ -28,6 +29,8 @@ constexpr Index reshaping_steps = 2;
 /// its distance from the median one.
 constexpr double lower_margin = 0.1;
 constexpr Index spare_directions = 4;
+/// A degree is raised while its highest terms hold this many times the tolerance.
+constexpr double unresolved_share = 5;
 constexpr double first_penalty_scale = 0.1;
 
 Regression improved(const TreeFunction& start, const SampleSplit& samples,
@@ -48,8 +51,7 @@ class StageSolver {
         integrator_(problem, substeps),
         points_(explore(integrator_, task.step, task.guide, options.sampling, settings.samples,
                         random_.fork("explore"))),
-        space_(
-            widened(task.guide != nullptr ? task.guide->q().space() : settings.q_space, states())),
+        space_(widened(inherited_space(), states())),
         coverage_(filled_coverage()),
         reach_(coverage_.reach(states())),
         summary_{.substeps = substeps} {}
@@ -72,6 +74,21 @@ class StageSolver {
   }
 
  private:
+  /// Whether the next step's Q missed its labels by more than their noise explains, in so few
+  /// dimensions that a larger network is cheap.
+  bool wants_more_detail() const {
+    if (task_.next == nullptr || gap_share(states().cols()) == 0) return false;
+    const StageSummary& next = task_.next->summary;
+    return next.q_error > 1.2 * next.label_noise + options_.tolerance;
+  }
+
+  FunctionSpace inherited_space() const {
+    if (task_.guide == nullptr) return settings_.q_space;
+    if (options_.degree || !wants_more_detail()) return task_.guide->q().space();
+    return with_degrees_for(task_.guide->q(), states().cols(),
+                            unresolved_share * options_.tolerance);
+  }
+
   Coverage filled_coverage() {
     if (options_.sampling == Sampling::paths)
       fill_gaps(points_, space_, states().cols(), random_.fork("gaps"));
@@ -187,10 +204,7 @@ class StageSolver {
   /// trail behind. Directions that turn out useless are pruned again.
   TreeFunction with_spare_directions(const TreeFunction& start) const {
     const Index spare = std::min(spare_directions, settings_.max_rank - start.max_rank());
-    const bool misfit =
-        task_.next != nullptr &&
-        task_.next->summary.q_error > 1.2 * task_.next->summary.label_noise + options_.tolerance;
-    if (!misfit || spare <= 0 || gap_share(states().cols()) == 0) return start;
+    if (!wants_more_detail() || spare <= 0) return start;
     RandomStream random = random_.fork("spare");
     return start + 1e-9 * norm(start) * TreeFunction::random(space_, spare, random);
   }
