@@ -29,6 +29,8 @@ def run_as_rank(arguments: list[str]) -> None:
 
 def main() -> None:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
+    # The ranks run this file from another folder.
+    os.environ["TREETEN"] = str(TREETEN)
     with tempfile.TemporaryDirectory() as folder:
         x = np.random.default_rng(0).uniform(-1, 1, (200_000, 16)).cumsum(axis=1)
         np.save(Path(folder) / "table.npy", np.column_stack([x, np.sin(x / 3).sum(axis=1) ** 2]))
