@@ -29,7 +29,6 @@ find_package(OpenMP REQUIRED)
 find_package(nlohmann_json 3.11 REQUIRED)
 find_package(CLI11 2.1 REQUIRED)
 find_package(tomlplusplus 3.3 REQUIRED)
-find_package(muparser 2.3.3 REQUIRED)
 # Debian's CMake package for libzip insists on command-line tools that the library does not need.
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(libzip REQUIRED IMPORTED_TARGET libzip)
@@ -104,8 +103,7 @@ function(treeten_plugin name)
   add_dependencies(treeten treeten_${name})
 endfunction()
 treeten_plugin(toolbox)
-treeten_plugin(hjb
-  PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus muparser::muparser)
+treeten_plugin(hjb PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 
 # The installed tree refers to its own parts by relative paths, so it can be moved.
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})

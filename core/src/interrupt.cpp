@@ -10,7 +10,11 @@ thread_local const std::function<void()>* current_check = nullptr;
 }  // namespace
 
 InterruptScope::InterruptScope(std::function<void()> check)
-    : check_(std::move(check)), outer_(std::exchange(current_check, &check_)) {}
+    : check_([this, own = std::move(check)] {
+        own();
+        if (outer_ != nullptr) (*outer_)();
+      }),
+      outer_(std::exchange(current_check, &check_)) {}
 
 InterruptScope::~InterruptScope() { current_check = outer_; }
 

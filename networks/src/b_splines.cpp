@@ -20,15 +20,15 @@ class BSplines final : public BasisFunctions {
     padded_.insert(padded_.end(), degree, knots_.back());
     // The splines sum to one, so equal coefficients give the constant.
     const Index count = std::ssize(knots_) + degree - 1;
-    mixing_ = Matrix::Identity(count, count);
+    mixing_ = Matrix::Identity((count + lanes - 1) / lanes * lanes, count);
     const Quadrature rule = quadrature(2);
     Matrix plain(rule.nodes.size(), count);
     values(rule.nodes, plain);
     const Matrix weighted = rule.weights.asDiagonal() * plain;
-    mixing_ = detail::graded_combinations(plain.transpose() * weighted).transpose();
+    mixing_.topRows(count) = detail::graded_combinations(plain.transpose() * weighted).transpose();
   }
 
-  Index size() const override { return mixing_.rows(); }
+  Index size() const override { return mixing_.cols(); }
   Interval domain() const override { return {knots_.front(), knots_.back()}; }
   Vector weight(const VectorView& x) const override { return detail::uniform_weight(x, domain()); }
 
@@ -39,27 +39,22 @@ class BSplines final : public BasisFunctions {
   }
 
   void values(const VectorView& x, MatrixSlot out) const override {
-    for (Index row = 0; row < x.size(); ++row) {
-      const double inside = std::clamp(x[row], knots_.front(), knots_.back());
-      const Index span = span_of(inside);
-      combine(span, splines_at(inside, span, degree_), row, out);
-    }
+    combine(x, out, [&](Strip& strip) { raise(strip, degree_); });
   }
 
   void derivatives(const VectorView& x, MatrixSlot out) const override {
-    out.setZero();
-    for (Index row = 0; row < x.size(); ++row) {
-      if (degree_ == 0 || x[row] < knots_.front() || x[row] > knots_.back()) continue;
-      const Index span = span_of(x[row]);
-      const Local lower = splines_at(x[row], span, degree_ - 1);
-      Local slopes{};
-      for (Index i = 0; i < degree_; ++i) {
-        const double support = padded_[span + i + 1] - padded_[span + i + 1 - degree_];
-        const double slope = static_cast<double>(degree_) * lower[i] / support;
-        slopes[i] -= slope;
-        slopes[i + 1] += slope;
+    combine(x, out, [&](Strip& strip) {
+      raise(strip, degree_ - 1);
+      strip.splines[degree_].setZero();
+      for (Index i = degree_ - 1; i >= 0; --i) {
+        const Lanes slope = static_cast<double>(degree_) * strip.splines[i] /
+                            (strip.knots[degree_ + i] - strip.knots[i]);
+        strip.splines[i + 1] += slope;
+        strip.splines[i] = -slope;
       }
-      combine(span, slopes, row, out);
+    });
+    for (Index row = 0; row < x.size(); ++row) {
+      if (x[row] < knots_.front() || x[row] > knots_.back()) out.row(row).setZero();
     }
   }
 
@@ -81,33 +76,69 @@ class BSplines final : public BasisFunctions {
   }
 
  private:
-  /// A number for each spline that is not zero on one piece.
-  using Local = std::array<double, max_spline_degree + 1>;
+  static constexpr Index lanes = 8;
+  using Lanes = Eigen::Array<double, lanes, 1>;
 
-  /// The place in padded_ of the knot at which the point's piece begins.
-  Index span_of(double x) const {
-    return degree_ + std::upper_bound(knots_.begin() + 1, knots_.end() - 1, x) - knots_.begin() - 1;
+  /// Some points side by side, with the knots around each and the splines that are not zero there.
+  struct Strip {
+    Lanes x;
+    std::array<Index, lanes> pieces;
+    std::array<Lanes, 2 * max_spline_degree> knots;
+    std::array<Lanes, max_spline_degree + 1> splines;
+  };
+
+  Index piece_of(double x) const {
+    Index piece = 0;
+    // Without branches, which would be mispredicted.
+    for (Index count = std::ssize(knots_) - 1; count > 1; count -= count / 2)
+      piece += count / 2 * static_cast<Index>(knots_[piece + count / 2] <= x);
+    return piece;
   }
 
   /// The recurrence of Cox and de Boor: each spline is shared between two of the next degree.
-  Local splines_at(double x, Index span, Index degree) const {
-    Local splines{1};
+  void raise(Strip& strip, Index degree) const {
+    strip.splines[0].setOnes();
     for (Index next = 1; next <= degree; ++next) {
+      strip.splines[next].setZero();
       for (Index i = next - 1; i >= 0; --i) {
-        const double low = padded_[span + i + 1 - next];
-        const double share = (x - low) / (padded_[span + i + 1] - low);
-        splines[i + 1] += share * splines[i];
-        splines[i] *= 1 - share;
+        const Lanes& low = strip.knots[degree_ + i - next];
+        const Lanes share = (strip.x - low) / (strip.knots[degree_ + i] - low);
+        strip.splines[i + 1] += share * strip.splines[i];
+        strip.splines[i] *= 1 - share;
       }
     }
-    return splines;
   }
 
-  void combine(Index span, const Local& splines, Index row, MatrixSlot& out) const {
-    for (Index j = 0; j < size(); ++j) {
-      double sum = 0;
-      for (Index i = 0; i <= degree_; ++i) sum += splines[i] * mixing_(j, span - degree_ + i);
-      out(row, j) = sum;
+  /// Mixes what `fill` leaves in the splines of each strip.
+  template <typename Function>
+  void combine(const VectorView& x, MatrixSlot& out, const Function& fill) const {
+    Strip strip;
+    for (Index first = 0; first < x.size(); first += lanes) {
+      const Index rows = std::min(lanes, x.size() - first);
+      for (Index row = 0; row < lanes; ++row) {
+        strip.x[row] =
+            std::clamp(x[first + std::min(row, rows - 1)], knots_.front(), knots_.back());
+        strip.pieces[row] = piece_of(strip.x[row]);
+        for (Index i = 0; i < 2 * degree_; ++i)
+          strip.knots[i][row] = padded_[strip.pieces[row] + 1 + i];
+      }
+      fill(strip);
+      for (Index j = 0; j < size(); j += lanes) {
+        Eigen::Matrix<double, lanes, lanes> tile = Eigen::Matrix<double, lanes, lanes>::Zero();
+        for (Index i = 0; i <= degree_; ++i) {
+          for (Index row = 0; row < lanes; ++row)
+            tile.col(row) +=
+                strip.splines[i][row] * mixing_.block<lanes, 1>(j, strip.pieces[row] + i);
+        }
+        tile.transposeInPlace();
+        for (Index k = 0; k < std::min(lanes, size() - j); ++k) {
+          if (rows == lanes) {
+            out.block<lanes, 1>(first, j + k) = tile.col(k);
+          } else {
+            out.col(j + k).segment(first, rows) = tile.col(k).head(rows);
+          }
+        }
+      }
     }
   }
 
@@ -115,7 +146,8 @@ class BSplines final : public BasisFunctions {
   std::vector<double> knots_;
   /// The knots with each end repeated `degree` more times.
   std::vector<double> padded_;
-  /// Function j is the sum over i of mixing(j, i) times spline i.
+  /// Function j is the sum over i of mixing(j, i) times spline i. Rows of zeros fill the last
+  /// lanes.
   Matrix mixing_;
 };
 

@@ -1,5 +1,5 @@
-// The paper's 2D problem with the default local solver and with dense normal equations, and the
-// cost of asking its policy for one action.
+// The paper's 2D problem by default and with Q fitted as one network, and the cost of asking each
+// policy for one action.
 
 #include "treeten/threads.hpp"
 
@@ -11,12 +11,12 @@ using namespace treeten;
 namespace {
 
 void time_queries(const hjb::Solution& solution) {
-  constexpr Index rows = 20000;
+  constexpr Index rows = 4000;
   const Matrix states = RandomStream().uniform_matrix(rows, 64, -2, 2);
-  const double batched = testing::best_seconds(10, [&] { solution.action(0, states); }) / rows;
+  const double batched = testing::best_seconds(3, [&] { solution.action(0, states); }) / rows;
   std::vector<Matrix> singles;
   for (Index row = 0; row < 1000; ++row) singles.emplace_back(states.row(row));
-  const double single = testing::best_seconds(10,
+  const double single = testing::best_seconds(3,
                                               [&] {
                                                 for (const Matrix& state : singles)
                                                   solution.action(0, state);
@@ -30,13 +30,9 @@ void time_queries(const hjb::Solution& solution) {
 
 int main() try {
   const hjb::Problem problem = testing::square_problem(8);
-  const auto [solution, seconds] = testing::timed_solve("default", problem);
-  time_queries(solution);
-  std::fflush(stdout);
-  const double dense =
-      testing::timed_solve("dense normal equations", problem, {.local_solver = LocalSolver::direct})
-          .second;
-  fmt::print("ratio {:.1f}\n", dense / seconds);
+  time_queries(testing::timed_solve("default", problem).first);
+  time_queries(
+      testing::timed_solve("Q as one network", problem, {.value = hjb::ValueForm::minimum}).first);
 } catch (const Error& error) {
   fmt::print(stderr, "{}\n", error.what());
   return 1;

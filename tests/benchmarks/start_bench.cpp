@@ -4,10 +4,9 @@
 #include "treeten/hjb/solver.hpp"
 
 #include "../../plugins/hjb/src/boxes.hpp"
-#include "../../plugins/hjb/src/quantile.hpp"
-#include "../../plugins/hjb/src/solver/markov_operator.hpp"
-#include "../../plugins/hjb/src/solver/q_tree.hpp"
-#include "../../plugins/hjb/src/solver/stage_solver.hpp"
+#include "../../plugins/hjb/src/q_method/markov_operator.hpp"
+#include "../../plugins/hjb/src/q_method/q_tree.hpp"
+#include "../../plugins/hjb/src/statistics.hpp"
 #include "support/riccati.hpp"
 
 using namespace treeten;
@@ -26,20 +25,14 @@ int main() try {
       return 100 * hjb::quantile((found.array() / exact.array() - 1).abs(), 0.5);
     };
     const auto error_from = [&](hjb::Start start, Index sweeps) {
-      // A whole solve would refuse a poor start as diverged.
-      const hjb::SolverOptions options{.sweeps = sweeps, .start = start};
-      const hjb::Stage stage = hjb::solve_stage(
-          problem, options, hjb::choose_settings(problem, options), {.times = problem.times_of(0)});
-      return error_of(stage.q()(hjb::side_by_side(x, a)));
+      return error_of(hjb::solve(problem, {.sweeps = sweeps, .start = start}).q(0, x, a));
     };
 
-    const hjb::Integrator integrator(problem, 10);
-    const hjb::MarkovOperator markov(integrator, 0, hjb::q_tree(problem, {}), 40000, random);
-    const auto terminal = [&](const MatrixView& states) {
-      return hjb::terminal_costs(problem, states);
-    };
+    const auto shared = std::make_shared<const hjb::Problem>(problem);
+    const hjb::MarkovOperator markov({shared, problem.times_of(0), {5, 5}},
+                                     hjb::q_tree(problem, {}), 40000, random);
     fmt::print("{:5} {:15.2f} {:15.2f} {:8.2f} {:15.2f} {:8.2f}\n", sites,
-               error_of(markov.backup_of(terminal)(hjb::side_by_side(x, a))),
+               error_of(markov.backup_of(*hjb::terminal_value(shared))(hjb::side_by_side(x, a))),
                error_from(hjb::Start::markov, 0), error_from(hjb::Start::markov, 5),
                error_from(hjb::Start::sketch, 0), error_from(hjb::Start::sketch, 5));
   }

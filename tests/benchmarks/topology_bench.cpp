@@ -1,4 +1,5 @@
-// The paper's 2D problem on three trees: the policy's cost, the error of v and the network's size.
+// The paper's 2D problem with Q fitted on three trees: the policy's cost, the error of v and the
+// network's size.
 
 #include "treeten/hjb/check.hpp"
 #include "treeten/hjb/solver.hpp"
@@ -14,7 +15,8 @@ int main() try {
              "worst residual %", "parameters", "rank", "seconds");
   for (const char* tree : {"lattice:8x8", "binary", "train"}) {
     const testing::Stopwatch watch;
-    const hjb::Solution solution = hjb::solve(problem, {.tree = tree});
+    const hjb::Solution solution =
+        hjb::solve(problem, {.tree = tree, .value = hjb::ValueForm::minimum});
     const double seconds = watch.seconds();
     const hjb::Check check = hjb::check(solution);
     const TreeFunction& q = solution.stages().front().q();

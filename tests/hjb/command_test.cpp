@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 
 #include "treeten/hjb/run_folder.hpp"
+#include "treeten/model_file.hpp"
 
 #include "support/scratch_folder.hpp"
 #include "support/slow.hpp"
@@ -136,6 +137,17 @@ TEST_CASE("a bad problem file exits with 2, names the fault, and leaves no run")
   CHECK(!fs::exists(work.run));
 }
 
+SLOW_TEST_CASE("export writes a step's v or Q as a model file") {
+  const Workspace work;
+  REQUIRE(work.solve().exit_code == 0);
+  const fs::path model = work.folder / "model.npz";
+  CHECK(run_treeten({"hjb", "export", work.run, "-o", model, "--time", "0.3"}).exit_code == 0);
+  CHECK(load(model)(read_columns(work.states, {"x1", "x2"}))
+            .isApprox(work.eval("0.3").table().values.col(0), 0.01));
+  CHECK(run_treeten({"hjb", "export", work.run, "-o", model, "--q"}).exit_code == 0);
+  CHECK(load(model).tree().names() == Names{"x1", "x2", "a1"});
+}
+
 SLOW_TEST_CASE("nothing is overwritten unasked") {
   Workspace work;
   REQUIRE(work.solve().exit_code == 0);
@@ -155,13 +167,15 @@ SLOW_TEST_CASE(
     "a solve that is stopped, or whose disk fills, resumes to the result of an unbroken one") {
   Workspace work;
   REQUIRE(work.solve().exit_code == 0);
-  const std::string unbroken = detail::read_file(work.run / "q_0.npz");
+  const std::string unbroken = detail::read_file(work.run / "step_0.json");
   fs::remove_all(work.run);
 
   hjb::ProblemFile file = hjb::read_problem_file(work.problem);
-  file.options.progress = [](const Progress& progress) { return progress.fraction < 0.34; };
+  file.options.progress = [](const Progress& progress) {
+    return progress.message != "pass 2, step 2 of 3";
+  };
   CHECK_THROWS_AS(hjb::solve_into(work.run, file), Cancelled);
-  CHECK(work.eval("0").failed_with(2, "unfinished, with 1 of 3 steps"));
+  CHECK(work.eval("0").failed_with(2, "unfinished, with 1 of 3 steps in pass 2"));
 
   rlimit limit{};
   getrlimit(RLIMIT_FSIZE, &limit);
@@ -173,7 +187,7 @@ SLOW_TEST_CASE(
   CHECK(full.failed_with(1, "cannot write"));
 
   CHECK(work.solve({"--resume"}).exit_code == 0);
-  CHECK(detail::read_file(work.run / "q_0.npz") == unbroken);
+  CHECK(detail::read_file(work.run / "step_0.json") == unbroken);
 }
 
 TEST_CASE("a solve that meets NaN exits with 1 and leaves no finished run") {

@@ -100,6 +100,8 @@ TEST_CASE("formulas give what the same arithmetic gives in C++") {
        }},
       {"(x + 1)^(y > 0 ? 2 : 3)",
        [](double x, double y, double, double) { return std::pow(x + 1, y > 0 ? 2 : 3); }},
+      {"-2^-x + 2^3^2 - -y",
+       [](double x, double y, double, double) { return 512 - std::exp2(-x) + y; }},
       {"7", [](double, double, double, double) { return 7.0; }}};
   RandomStream random(2);
   const Matrix x = random.normal_matrix(40, 2);
@@ -119,6 +121,8 @@ TEST_CASE("a bad formula is reported with its key and position") {
   CHECK_REFUSES(make_model(with_drift("0,5*x")), "comma");
   CHECK_REFUSES(make_model(with_drift("x = 1")), "assignment");
   CHECK_REFUSES(make_model(with_drift("")), "drift of 'x'");
+  CHECK_REFUSES(make_model(with_drift(std::string(5000, '(') + "x" + std::string(5000, ')'))),
+                "nest");
   CHECK_REFUSES(make_model(Expressions{{"x"}, {"u"}, {"u"}, "0", "x*u"}),
                 "terminal_cost, character 3");
   CHECK_REFUSES(make_model(Expressions{{"x", "t"}, {"u"}, {"u", "u"}, "0", "0"}), "the time");

@@ -1,8 +1,8 @@
-#include "../../plugins/hjb/src/policy.hpp"
-
 #include <doctest/doctest.h>
 
 #include "treeten/interpolation.hpp"
+
+#include "../../plugins/hjb/src/q_method/q_minimizer.hpp"
 
 using namespace treeten;
 
@@ -13,7 +13,7 @@ TEST_CASE("one action is minimised globally, as a fine grid confirms") {
                               {legendre(3), legendre(3), legendre(degree, {-1, 3})});
     const auto q = TreeFunction::random(space, 4, random);
     const Matrix states = random.uniform_matrix(150, 2, -1, 1);
-    const hjb::Decision best = hjb::Policy(q, 2).decide(states);
+    const hjb::Decision best = hjb::QMinimizer(q, 2).decide(states);
     for (Index row = 0; row < states.rows(); ++row) {
       Matrix line(2002, 3);
       line.leftCols(2).rowwise() = states.row(row);
@@ -30,7 +30,7 @@ TEST_CASE("a state on its own gets the decision that it gets in a batch") {
   for (const char* newick :
        {"(x1,x2,x3)x4", "((x1,x4),(x2+x3,()))", "(((x4)x3)x2)x1", "(x1,x2)x3+x4"}) {
     const FunctionSpace space(Tree::parse(newick), legendre(5, {-1, 2}, Tails::quadratic));
-    const hjb::Policy policy(TreeFunction::random(space, 5, random), 3);
+    const hjb::QMinimizer policy(TreeFunction::random(space, 5, random), 3);
     const Matrix states = random.uniform_matrix(40, 3, -2, 3);
     const hjb::Decision batch = policy.decide(states);
     for (Index row = 0; row < states.rows(); ++row) {
@@ -52,7 +52,7 @@ TEST_CASE("four coupled actions do not stop at a local minimum") {
   };
   const FunctionSpace space(Tree::parse("(((x1)x2)x3,(x5)x4)"), legendre(4, {-1.5, 1.5}));
   const Matrix states = Vector::LinSpaced(20, -1, 1);
-  const hjb::Decision best = hjb::Policy(interpolate(space, wells).function, 1).decide(states);
+  const hjb::Decision best = hjb::QMinimizer(interpolate(space, wells).function, 1).decide(states);
   for (Index row = 0; row < states.rows(); ++row) {
     const Eigen::ArrayXd level = Eigen::ArrayXd::LinSpaced(30001, -1.5, 1.5);
     CHECK(best.values[row] ==

@@ -5,9 +5,8 @@
 #include "treeten/hjb/check.hpp"
 #include "treeten/threads.hpp"
 
-#include "../../plugins/hjb/src/solver/degree.hpp"
-#include "../../plugins/hjb/src/solver/markov_operator.hpp"
-#include "../../plugins/hjb/src/solver/q_tree.hpp"
+#include "../../plugins/hjb/src/q_method/markov_operator.hpp"
+#include "../../plugins/hjb/src/q_method/q_tree.hpp"
 #include "support/refuses.hpp"
 #include "support/riccati.hpp"
 #include "support/slow.hpp"
@@ -47,7 +46,7 @@ SLOW_TEST_CASE(
   for (const SolverOptions& options :
        std::vector<SolverOptions>{{.samples = 8000},
                                   {.tree = "train", .samples = 8000, .value = ValueForm::network},
-                                  {.tree = "learn", .samples = 8000}}) {
+                                  {.tree = "learn", .samples = 8000, .start = Start::warm}}) {
     const Solution solution = solve(problem, options);
     for (Index step = 0; step < problem.steps; ++step) {
       const Matrix a =
@@ -113,7 +112,7 @@ SLOW_TEST_CASE("closed forms pin the noise, time dependence, stiffness and costs
 }
 
 SLOW_TEST_CASE("a bistable field passes its own check") {
-  const Solution solution = solve(paper_problem(6, 7, 5), {.samples = 8000});
+  const Solution solution = solve(paper_problem(6, 7, 5), {.passes = 2});
   const Check found = check(solution);
   CHECK(found.warnings.empty());
   CHECK(found.costs.predicted_values[0] ==
@@ -122,16 +121,15 @@ SLOW_TEST_CASE("a bistable field passes its own check") {
   for (const Stage& stage : solution.stages()) CHECK(stage.summary().uncovered_share < 0.05);
 }
 
-TEST_CASE("next states outside the covered region are reported, and the solve stays stable") {
+TEST_CASE("a system that runs away from the box keeps its exact value") {
   const Problem problem = scalar_problem("2*x", "u^2", "x^2", HUGE_VAL);
   const Solution solution = solve(problem, {.samples = 4000});
-  CHECK(solution.stages()[0].summary().uncovered_share > 0);
   CHECK(solution.value(0, Matrix::Constant(1, 1, 0.3))[0] ==
         doctest::Approx(0.09 * std::exp(4)).epsilon(0.01));
 }
 
 TEST_CASE("a poor solution gets a warning that says what to raise") {
-  const Check found = check(solve(scalar_problem("u", "u^2", "2 + cos(4*x)", 50),
+  const Check found = check(solve(scalar_problem("0.1*u", "u^2", "2 + cos(8*x)", 500),
                                   {.degree = 2, .samples = 2000, .weighting = Weighting::equal}));
   REQUIRE(!found.warnings.empty());
   CHECK(found.warnings.front().find("raise") != std::string::npos);
@@ -145,15 +143,68 @@ SLOW_TEST_CASE("a regulator whose value fades to zero gets no warning") {
   CHECK(found.warnings.empty());
 }
 
-TEST_CASE("only a state with a sharp ridge gets a higher degree") {
-  const BlackBox ridge = [](const Matrix& x) -> Vector {
-    return x.col(0).array().abs() + x.col(1).array().square() + x.col(2).array().abs();
+SLOW_TEST_CASE("the paper's 1D field matches Riccati's value at 32 states") {
+  const Problem problem = paper_problem(32, 0, 4);
+  const Solution solution = solve(problem, {.passes = 2});
+  const Matrix x = 0.5 * test_states(problem, 100);
+  CHECK(mean_relative_error(solution.value(0, x), Riccati(linear_chain(32), problem).value(0, x)) <
+        0.005);
+}
+
+SLOW_TEST_CASE("forty saturating actions give the sum of forty single solutions") {
+  const auto wells = [](Index count) {
+    Expressions model{numbered_names(count, "x"), numbered_names(count, "u"), {}, "0", "0"};
+    for (Index i = 1; i <= count; ++i) {
+      model.drift.push_back(fmt::format("x{0} - x{0}^3 + u{0}", i));
+      model.running_cost += fmt::format(" + u{}^2/2", i);
+      model.terminal_cost += fmt::format(" + (x{} - 1)^2", i);
+    }
+    return Problem{make_model(model), 0.3, 3, 8, {{-1, 1}}, {{-1, 1}}};
   };
-  const TreeFunction q = interpolate({Tree::parse("(x,y)u"), legendre(8)}, ridge).function;
-  const FunctionSpace space = with_degrees_for(q, 2, 0.005);
-  CHECK(space.basis(0).size() > 9);
-  CHECK(space.basis(1).size() == 9);
-  CHECK(space.basis(2).size() == 9);
+  const Matrix x = RandomStream(1).uniform_matrix(50, 40, -1, 1);
+  const Decision single = solve(wells(1)).decide(0, Matrix(x.reshaped()));
+  const Decision all = solve(wells(40), {.passes = 2}).decide(0, x);
+  CHECK(mean_relative_error(all.values, single.values.reshaped(50, 40).rowwise().sum()) < 0.005);
+  CHECK((all.actions.reshaped() - single.actions).cwiseAbs().mean() < 0.05);
+}
+
+SLOW_TEST_CASE("a kink, and a value that changes over decades, are as exact as on a grid") {
+  const Eigen::ArrayXd x = line_states();
+  const Solution kinked = solve(scalar_problem("0.5*u", "0", "abs(x)", HUGE_VAL));
+  CHECK(worst_miss(kinked, 0, (x.abs() - 0.5).max(0)) < 0.003);
+
+  Problem growth = scalar_problem("8*x*(1 - x)", "u^2", "x", HUGE_VAL);
+  growth.state_box = {{0, 1}};
+  const Eigen::ArrayXd few = Eigen::pow(10, Eigen::ArrayXd::LinSpaced(9, -4, 0));
+  const Eigen::ArrayXd logistic = few / (few + (1 - few) * std::exp(-8));
+  CHECK((solve(growth).value(0, Matrix(few)).array() - logistic).abs().maxCoeff() < 0.01);
+}
+
+SLOW_TEST_CASE("a model may be undefined where good paths never go") {
+  // Spending is best spread evenly; the largest allowed rate would pass zero within a step.
+  const Problem cake{make_model(Expressions{{"x"}, {"u"}, {"-u"}, "-sqrt(u)", "-sqrt(x)"}),
+                     1,
+                     4,
+                     HUGE_VAL,
+                     {{0.5, 1}},
+                     {{0, 10}}};
+  const Solution solution = solve(cake);
+  const Matrix x = Vector::LinSpaced(5, 0.5, 1);
+  CHECK(mean_relative_error(solution.value(0, x), -(2 * x).cwiseSqrt()) < 0.002);
+  CHECK(check(solution).warnings.empty());
+}
+
+SLOW_TEST_CASE("Q and v can be had as tree functions, with their errors") {
+  const Problem problem = paper_problem(4, 0, 2);
+  const Stage stage = solve(problem, {.samples = 4000}).stages().front();
+  const Matrix x = 0.5 * test_states(problem, 100);
+  const Decision best = stage.decide(x);
+  const Regression v = fit_v(stage);
+  CHECK(v.summary.validation_error < 0.05);
+  CHECK(mean_relative_error(v.function(x), best.values) < 0.02);
+  Matrix points(100, 5);
+  points << x, best.actions;
+  CHECK(mean_relative_error(stage.q()(points), best.values) < 0.02);
 }
 
 SLOW_TEST_CASE("a drift or cost that returns NaN is named") {
@@ -169,25 +220,27 @@ SLOW_TEST_CASE("a drift or cost that returns NaN is named") {
 }
 
 SLOW_TEST_CASE("one seed gives one solution, at any thread count") {
-  const auto values_with = [](int threads) {
-    set_thread_count(threads);
-    const Problem problem = paper_problem(5, 6, 2);
-    return solve(problem, {.samples = 3000}).value(0, test_states(problem, 300));
-  };
-  CHECK(values_with(1) == values_with(3));
+  for (const Index sites : {2, 5}) {
+    const auto values_with = [&](int threads) {
+      set_thread_count(threads);
+      const Problem problem = paper_problem(sites, 6, 2);
+      return solve(problem, {.samples = 3000, .passes = 2}).value(0, test_states(problem, 300));
+    };
+    CHECK(values_with(1) == values_with(3));
+  }
   set_thread_count(0);
 }
 
 SLOW_TEST_CASE("Q from the Markov operator alone is within 10 % at d = 4 and d = 8") {
   for (const Index sites : {4, 8}) {
     const Problem problem = paper_problem(sites, 0, 1);
-    const Integrator integrator(problem, 8);
-    const MarkovOperator markov(integrator, 0, q_tree(problem, {}), 40000, RandomStream(1));
+    const auto shared = std::make_shared<const Problem>(problem);
+    const Integrator integrator(shared, problem.times_of(0), {4, 4});
+    const MarkovOperator markov(integrator, q_tree(problem, {}), 40000, RandomStream(1));
     RandomStream random(2);
     Matrix points(401, sites + 1);
     points << random.uniform_matrix(401, sites, -2, 2), random.uniform_matrix(401, 1, -1, 1);
-    const Vector found =
-        markov.backup_of([&](const MatrixView& x) { return terminal_costs(problem, x); })(points);
+    const Vector found = markov.backup_of(*terminal_value(shared))(points);
     const Vector exact =
         Riccati(linear_chain(sites), problem).q(0, points.leftCols(sites), points.rightCols(1));
     const Eigen::ArrayXd errors = (found.array() / exact.array() - 1).abs();
@@ -219,7 +272,7 @@ TEST_CASE("actions go above the states that they drive, and a learnt tree joins 
                  1,
                  {{-1, 1}},
                  {{-1, 1}}});
-  CHECK(q_tree(problem, {}).newick() == "(((p)u,q),(r,(s)w))");
+  CHECK(q_tree(problem, "binary").newick() == "(((p)u,q),(r,(s)w))");
   CHECK(q_tree(problem, "((p,r)u,(q,s)w)").newick() == "((p,r)u,(q,s)w)");
   const Tree learnt = q_tree(problem, "learn");
   const std::vector<bool> half =

@@ -1,4 +1,5 @@
-// The files in tests/fixtures were written by the first release, and must never be written anew.
+// The files in tests/fixtures were written by the release of their version, and must never be
+// written anew.
 
 #include "treeten/density.hpp"
 #include "treeten/hjb/run_folder.hpp"
@@ -40,4 +41,17 @@ TEST_CASE("a run folder of version 1 gives the answers that it gave then, and ca
   CHECK(hjb::solve_into(folder / "run", file, hjb::ExistingRun::resume)
             .solution.value(0, states)
             .isApprox(decision.values, 0.05));
+}
+
+TEST_CASE("run folders of version 2 give the answers that they gave then") {
+  for (const std::string name : {"table", "ridges", "states"}) {
+    const std::filesystem::path folder = TREETEN_FIXTURES "/version_2";
+    const std::filesystem::path table = folder / (name + "_values.csv");
+    const hjb::Solution solution = hjb::load_run(folder / name).solution;
+    const hjb::Decision decision =
+        solution.decide(0, read_columns(table, solution.problem().model->states()));
+    CHECK(decision.values.isApprox(read_columns(table, {"value"}), 1e-5));
+    CHECK(
+        decision.actions.isApprox(read_columns(table, solution.problem().model->actions()), 1e-2));
+  }
 }

@@ -76,6 +76,14 @@ def test_a_file_gives_a_run_that_the_command_reads(tmp_path):
         solution.save(tmp_path / "run")
 
 
+def test_v_and_q_come_as_tree_functions():
+    solution = hjb.solve(drifting(), samples=4000)
+    values, actions = solution.value(0, STATES), solution.action(0, STATES)
+    assert solution.value_function(0)(STATES) == pytest.approx(values, rel=0.01)
+    assert solution.q_function(0)(np.c_[STATES, actions]) == pytest.approx(values, rel=0.01)
+    assert solution.check().value_error < 0.01 < solution.check().scale
+
+
 def test_faults_become_exceptions_that_name_them():
     with pytest.raises(treeten.InputError, match="^unknown key 'sample'.*did you mean 'samples'"):
         hjb.solve(drifting(), sample=10)

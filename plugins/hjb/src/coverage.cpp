@@ -7,7 +7,7 @@
 #include "treeten/error.hpp"
 #include "treeten/random.hpp"
 
-#include "quantile.hpp"
+#include "statistics.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "boxes.hpp"
-#include "integrator.hpp"
 #include "names.hpp"
 #include "stage.hpp"
 
@@ -22,19 +21,14 @@ void require_batch(const MatrixView& batch, Index columns, std::string_view what
   require(batch.allFinite(), "the {} hold NaN or infinity", what);
 }
 
-/// By central differences, since a model gives no derivatives.
-Matrix terminal_gradient(const Problem& problem, Matrix states) {
-  Matrix slopes(states.rows(), states.cols());
-  for (Index i = 0; i < states.cols(); ++i) {
-    const Vector centre = states.col(i);
-    const double h = 1e-6 * problem.state_box[i].width();
-    states.col(i) = centre.array() + h;
-    slopes.col(i) = terminal_costs(problem, states);
-    states.col(i) = centre.array() - h;
-    slopes.col(i) = (slopes.col(i) - terminal_costs(problem, states)) / (2 * h);
-    states.col(i) = centre;
+void require_finite(const Vector& values, const MatrixView& states) {
+  for (Index row = 0; row < values.size(); ++row) {
+    if (std::isfinite(values[row])) continue;
+    throw ComputationError(
+        "Q is undefined at row {}, the state {}: paths from there leave the model's domain or "
+        "overflow",
+        row + 1, row_text(states, row));
   }
-  return slopes;
 }
 
 }  // namespace
@@ -42,23 +36,41 @@ Matrix terminal_gradient(const Problem& problem, Matrix states) {
 Stage::Stage(Contents contents)
     : contents_(std::make_shared<const Contents>(std::move(contents))) {}
 
-const TreeFunction& Stage::q() const { return contents_->policy.q(); }
+const TreeFunction& Stage::q() const {
+  StageNetworks& networks = *contents_->networks;
+  const std::scoped_lock lock(networks.fitting);
+  if (!networks.q) networks.q = fit_q(*this).function;
+  return *networks.q;
+}
 
-const std::optional<TreeFunction>& Stage::v() const { return contents_->v; }
+const std::optional<TreeFunction>& Stage::v() const {
+  StageNetworks& networks = *contents_->networks;
+  const std::scoped_lock lock(networks.fitting);
+  if (!networks.v && !networks.are_fixed) networks.v = fit_v(*this).function;
+  return networks.v;
+}
 
 const StageSummary& Stage::summary() const { return contents_->summary; }
 
 Decision Stage::decide(const MatrixView& states) const {
-  require_batch(states, contents_->coverage.bounds().centre.size(), "states");
-  Decision best = contents_->policy.decide(states);
-  if (!best.values.allFinite())
-    throw ComputationError("Q overflows at a state far outside state_box");
+  require_batch(states, contents_->task->states(), "states");
+  Decision best = contents_->policy->decide(states);
+  require_finite(best.values, states);
   return best;
+}
+
+Vector Stage::q(const MatrixView& states, const MatrixView& actions) const {
+  require_batch(states, contents_->task->states(), "states");
+  require_batch(actions, contents_->task->actions(), "actions");
+  require(states.rows() == actions.rows(),
+          "there are {} states but {} actions; give one action per state", states.rows(),
+          actions.rows());
+  return contents_->policy->q(states, actions);
 }
 
 Matrix Stage::value_gradient(const MatrixView& states) const {
   // At a minimum over the actions, their own change with the state adds nothing.
-  return q().gradient(side_by_side(states, decide(states).actions)).leftCols(states.cols());
+  return contents_->policy->q_gradient(states, decide(states).actions);
 }
 
 Solution::Solution(Problem problem, std::vector<Stage> stages)
@@ -67,7 +79,8 @@ Solution::Solution(Problem problem, std::vector<Stage> stages)
           "the problem has {} steps, but {} stages are given", problem_.steps, stages_.size());
   const Names names = variable_names(*problem_.model);
   for (Index step = 0; step < problem_.steps; ++step) {
-    require(stages_[step].q().tree().names() == names,
+    if (step > 0 && stages_[step].contents().task == stages_[0].contents().task) continue;
+    require(variable_names(*stages_[step].contents().task->problem->model) == names,
             "Q of step {} is not a function of the problem's states and actions", step);
   }
 }
@@ -95,12 +108,17 @@ Decision Solution::decide(double time, const MatrixView& states) const {
 }
 
 Matrix Solution::action(double time, const MatrixView& states) const {
-  return decide_at(moment_of(time).step, states).actions;
+  require_batch(states, std::ssize(problem_.state_box), "states");
+  Decision best = stages_[moment_of(time).step].contents().policy->choose(states);
+  require_finite(best.values, states);
+  return std::move(best.actions);
 }
 
 Matrix Solution::gradient_at(Index step, const MatrixView& states) const {
-  if (step == problem_.steps) return terminal_gradient(problem_, states);
-  return stages_[step].value_gradient(states);
+  if (step < problem_.steps) return stages_[step].value_gradient(states);
+  Matrix slopes;
+  value_of(*stages_.back().contents().task, nullptr)->evaluate(states, &slopes);
+  return slopes;
 }
 
 Matrix Solution::value_gradient(double time, const MatrixView& states) const {
@@ -110,12 +128,7 @@ Matrix Solution::value_gradient(double time, const MatrixView& states) const {
 }
 
 Vector Solution::q(double time, const MatrixView& states, const MatrixView& actions) const {
-  require_batch(states, std::ssize(problem_.state_box), "states");
-  require_batch(actions, std::ssize(problem_.action_box), "actions");
-  require(states.rows() == actions.rows(),
-          "there are {} states but {} actions; give one action per state", states.rows(),
-          actions.rows());
-  return stages_[moment_of(time).step].q()(side_by_side(states, actions));
+  return stages_[moment_of(time).step].q(states, actions);
 }
 
 Vector Solution::reach(double time, const MatrixView& states) const {

@@ -1,27 +1,77 @@
 #pragma once
 
+#include <mutex>
+
+#include "treeten/hjb/solver.hpp"
+
 #include "coverage.hpp"
-#include "policy.hpp"
+#include "paths/backup.hpp"
 
 namespace treeten::hjb {
 
-/// What the step before learns from a step, besides its functions.
-struct Lessons {
-  bool warm_started = false;
-  double penalty_scale = 0;
-  /// A lower bound on v that the labels suggest.
-  double least_value = 0;
-  /// From 0 to 1, how well parabolas along rays from the centre continue v outwards.
-  double ray_trust = 0;
+/// Refuses options that are out of range or do not fit the validated problem.
+void validate(const Problem& problem, const SolverOptions& options);
+
+/// What all steps of a solve share.
+struct Task {
+  /// Validates both, and drops the callback, which a solution may outlive.
+  Task(const Problem& given_problem, SolverOptions given_options);
+
+  std::shared_ptr<const Problem> problem;
+  SolverOptions options;
+  Box spans;
+
+  Index states() const { return std::ssize(problem->state_box); }
+  Index actions() const { return std::ssize(spans); }
+  Backup backup(Interval times, Scheme scheme, ValuePointer next) const {
+    return {Integrator(problem, times, scheme), std::move(next), spans};
+  }
+};
+
+/// How one step decides: by looking ahead through the model, or by a network for Q.
+class StepPolicy {
+ public:
+  virtual ~StepPolicy() = default;
+
+  /// The best actions, with values that may be rough.
+  virtual Decision choose(const MatrixView& states) const = 0;
+  Matrix actions(const MatrixView& states) const { return choose(states).actions; }
+  virtual Decision decide(const MatrixView& states) const = 0;
+  virtual Vector q(const MatrixView& states, const MatrixView& actions) const = 0;
+  /// By the states.
+  virtual Matrix q_gradient(const MatrixView& states, const MatrixView& actions) const = 0;
+};
+
+/// Q and v as tree functions. A step that decides without them fits each when it is first asked
+/// for.
+struct StageNetworks {
+  std::mutex fitting;
+  std::optional<TreeFunction> q;
+  std::optional<TreeFunction> v;
+  /// Set where they are what the step was solved with.
+  bool are_fixed = false;
 };
 
 struct Stage::Contents {
-  Policy policy;
-  std::optional<TreeFunction> v;
+  std::shared_ptr<const Task> task;
+  Interval times;
+  std::shared_ptr<const StepPolicy> policy;
+  /// The value that the step before backs up.
+  ValuePointer value;
+  Scheme scheme;
   /// Where the training states lay.
   Coverage coverage;
   StageSummary summary;
-  Lessons lessons;
+  std::shared_ptr<StageNetworks> networks = std::make_shared<StageNetworks>();
+
+  Integrator integrator() const { return {task->problem, times, scheme}; }
+  /// Finer than the solver's own, so that a check does not share its integration error.
+  Integrator checking_integrator() const { return integrator().with(scheme.doubled()); }
 };
+
+/// The value of a stage or, without one, the terminal cost.
+inline ValuePointer value_of(const Task& task, const Stage* stage) {
+  return stage != nullptr ? stage->contents().value : terminal_value(task.problem);
+}
 
 }  // namespace treeten::hjb

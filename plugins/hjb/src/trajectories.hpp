@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "treeten/hjb/solution.hpp"
+#include "treeten/hjb/simulation.hpp"
 
-#include "solver/backup.hpp"
+#include "stage.hpp"
 
 namespace treeten::hjb {
 
@@ -16,13 +16,16 @@ struct Trajectories {
   std::vector<Matrix> actions;
 };
 
-/// Finer than the solver's own, so that a check does not share its integration error.
-Integrator checking_integrator(const Solution& solution, Index step);
-
-/// The solution's value at the end of a step.
-ValueFunction value_after(const Solution& solution, Index step);
-
+/// A path of the policy that leaves the model's domain is an error. One with no control costs
+/// infinitely much.
 Trajectories follow(const Solution& solution, Control control, const Matrix& starts,
                     const RandomStream& noise);
+
+/// From each state. Both controls meet the same noise.
+Estimates mean_costs(const Solution& solution, Control control, const MatrixView& states,
+                     const SimulationOptions& options);
+
+/// The mean over the states.
+Estimates pooled(const Estimates& each);
 
 }  // namespace treeten::hjb

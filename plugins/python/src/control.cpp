@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "treeten/detail/export_warning.hpp"
 #include "treeten/detail/files.hpp"
 #include "treeten/detail/problem_text.hpp"
 #include "treeten/hjb/run_folder.hpp"
@@ -107,6 +108,16 @@ auto at_states(Result (hjb::Solution::*method)(double, const MatrixView&) const)
   };
 }
 
+auto as_network(Regression (*fit)(const hjb::Stage&, const ProgressCallback&)) {
+  return [fit](const SolvedProblem& solved, double time, const ProgressChoice& progress) {
+    const hjb::Stage& stage = solved.solution.stages()[solved.solution.moment_of(time).step];
+    Regression found =
+        with_progress(progress, [&](const ProgressCallback& report) { return fit(stage, report); });
+    if (const auto warning = detail::export_warning(found.summary)) support("warn")(*warning);
+    return std::move(found.function);
+  };
+}
+
 void bind_results(nb::module_& module) {
   const auto copy = nb::rv_policy::copy;
   nb::class_<hjb::Estimates>(module, "Estimates", "Monte Carlo means with their standard errors.")
@@ -122,7 +133,17 @@ void bind_results(nb::module_& module) {
                          "How a solution fares on fresh paths. Print it for the figures.")
       .def_ro("costs", &hjb::Check::costs, "The means over the test states.")
       .def_ro("bellman_residuals", &hjb::Check::bellman_residuals, copy,
-              "Per step, relative to the value.")
+              "Per step, relative to `scale`; zero where it is below `residual_noise`.")
+      .def_ro("residual_noise", &hjb::Check::residual_noise, copy,
+              "Per step, the least residual that can be told from the noise.")
+      .def_ro("scale", &hjb::Check::scale,
+              "What the policy and the noise can change of the cost from a typical state.")
+      .def_ro("value_error", &hjb::Check::value_error,
+              "The root mean square of the value less the policy's cost, relative to `scale`.")
+      .def_ro("value_noise", &hjb::Check::value_noise,
+              "The least such error that can be told from the noise.")
+      .def_ro("worst_error", &hjb::Check::worst_error, "The largest such error beyond doubt.")
+      .def_ro("worst_state", &hjb::Check::worst_state, copy, "The state that has it.")
       .def_ro("uncovered_shares", &hjb::Check::uncovered_shares, copy,
               "Per step, the share of paths outside the region trained on.")
       .def_ro("warnings", &hjb::Check::warnings,
@@ -153,12 +174,10 @@ void bind_solution(nb::module_& module) {
           },
           "time"_a, "states"_a, "actions"_a,
           "The expected cost of holding each action for this step.")
-      .def(
-          "q_function",
-          [](Solved solved, double time) {
-            return solved.solution.stages()[solved.solution.moment_of(time).step].q();
-          },
-          "time"_a, "The network for Q, of the states and then the actions.")
+      .def("q_function", as_network(hjb::fit_q), "time"_a, nb::kw_only(), "progress"_a = true,
+           "Q as a tree function of the states and then the actions. Warns if that fits poorly.")
+      .def("value_function", as_network(hjb::fit_v), "time"_a, nb::kw_only(), "progress"_a = true,
+           "The value as a tree function of the states. Warns if that fits poorly.")
       .def(
           "simulate",
           [](Solved solved, const ArrayLike& states, Index paths, std::uint64_t seed,

@@ -37,9 +37,8 @@ class EvalCommand final : public Command {
       solved = solve_between_steps(solution, time_, options);
     }
     if (actions_) {
-      write_csv(
-          context.out, {"q"},
-          solved ? solved->q()(side_by_side(states, actions)) : solution.q(time_, states, actions));
+      write_csv(context.out, {"q"},
+                solved ? solved->q(states, actions) : solution.q(time_, states, actions));
       return;
     }
     const Model& model = *solution.problem().model;

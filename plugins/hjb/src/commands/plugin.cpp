@@ -8,6 +8,7 @@ void register_hjb(Registry& registry) {
   add_solve_command(registry);
   add_eval_command(registry);
   add_simulate_command(registry);
+  add_export_command(registry);
   add_report_command(registry);
   add_built_in_models(registry);
 }

@@ -9,7 +9,7 @@
 #include "treeten/detail/text.hpp"
 #include "treeten/detail/user_files.hpp"
 
-#include "../solver/settings.hpp"
+#include "../stage.hpp"
 #include "section.hpp"
 
 namespace treeten::hjb {
@@ -59,7 +59,7 @@ Problem read_problem(Section::Contents contents, const Registry& registry) {
 SolverOptions read_solver(Section::Contents contents) {
   contents.allow_only({"tree", "degree", "ranks", "samples", "pairs", "substeps", "sweeps",
                        "penalty", "tolerance", "start", "value", "sampling", "weighting", "norm",
-                       "local_solver"});
+                       "local_solver", "passes"});
   const Section section(contents);
   SolverOptions options;
   const auto read_count = [&](std::string_view key, std::optional<Index>& count) {
@@ -73,6 +73,7 @@ SolverOptions read_solver(Section::Contents contents) {
   read_count("degree", options.degree);
   read_count("ranks", options.ranks);
   read_count("samples", options.samples);
+  read_count("passes", options.passes);
   read_count("pairs", options.pairs);
   read_count("substeps", options.substeps);
   read_count("sweeps", options.sweeps);

@@ -5,6 +5,8 @@
 #include "treeten/array.hpp"
 #include "treeten/error.hpp"
 
+#include "differentiable.hpp"
+
 namespace treeten::hjb {
 namespace {
 
@@ -22,7 +24,7 @@ void in_strips(Index rows, const Work& work) {
   for (; first < rows; ++first) work(first, Strip<1>(0.0));
 }
 
-class GinzburgLandauModel final : public Model {
+class GinzburgLandauModel final : public DifferentiableModel {
  public:
   explicit GinzburgLandauModel(const GinzburgLandau& field) : lattice_(field.lattice) {
     double cell = 1;
@@ -66,6 +68,37 @@ class GinzburgLandauModel final : public Model {
       for (Index i = 0; i < x.cols(); ++i) sum += x.col(i).segment<Rows>(first).array().square();
       out.segment<Rows>(first) = sum / static_cast<double>(x.cols());
     });
+  }
+
+  /// The links are symmetric.
+  void pull_back_drift(double /*time*/, const MatrixView& x, const MatrixView& /*a*/,
+                       const MatrixView& weights, MatrixSlot by_state,
+                       MatrixSlot by_action) const override {
+    in_strips(x.rows(), [&]<int Rows>(Index first, Strip<Rows> by_push) {
+      const auto column = [first](const MatrixView& matrix, Index i) {
+        return matrix.col(i).segment<Rows>(first).array();
+      };
+      for (Index i = 0; i < x.cols(); ++i) {
+        const Site& site = sites_[i];
+        Strip<Rows> slope = column(weights, i) * (site.linear - 3 * well_ * column(x, i).square());
+        for (const Link& link : site.links) slope += link.strength * column(weights, link.site);
+        by_state.col(i).segment<Rows>(first).array() += slope;
+        by_push += site.gain * column(weights, i);
+      }
+      by_action.col(0).segment<Rows>(first).array() += by_push;
+    });
+  }
+
+  void pull_back_running_cost(double /*time*/, const MatrixView& x, const MatrixView& a,
+                              const VectorView& weights, MatrixSlot by_state,
+                              MatrixSlot by_action) const override {
+    const double factor = 2 / static_cast<double>(x.cols());
+    for (Index i = 0; i < x.cols(); ++i) by_state.col(i) += factor * weights.cwiseProduct(x.col(i));
+    by_action.col(0) += 2 * weights.cwiseProduct(a.col(0));
+  }
+
+  void add_terminal_gradient(const MatrixView& x, MatrixSlot by_state) const override {
+    by_state += 2 / static_cast<double>(x.cols()) * x;
   }
 
  private:

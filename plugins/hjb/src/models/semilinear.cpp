@@ -3,7 +3,8 @@
 #include "treeten/error.hpp"
 #include "treeten/hjb/models.hpp"
 
-#include "formula.hpp"
+#include "../formulas/formulas.hpp"
+#include "differentiable.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -30,6 +31,19 @@ class LinearMap {
     for (const Entry& entry : entries_) out.col(entry.row) += entry.value * x.col(entry.column);
   }
 
+  void add_transposed_image(const MatrixView& y, MatrixSlot out) const {
+    if (dense_.size() > 0) out.noalias() += y * dense_.transpose();
+    for (const Entry& entry : entries_) out.col(entry.column) += entry.value * y.col(entry.row);
+  }
+
+  /// The matrix must be symmetric.
+  void pull_back_quadratic_form(const MatrixView& x, const VectorView& weights,
+                                MatrixSlot out) const {
+    thread_local Matrix weighted;
+    weighted.noalias() = (2 * weights).asDiagonal() * x;
+    add_image(weighted, out);
+  }
+
   void add_quadratic_form(const MatrixView& x, VectorSlot out) const {
     if (dense_.size() > 0) {
       thread_local Matrix image;
@@ -51,17 +65,17 @@ class LinearMap {
   std::vector<Entry> entries_;
 };
 
-class SemilinearModel final : public Model {
+class SemilinearModel final : public DifferentiableModel {
  public:
   explicit SemilinearModel(const Semilinear& given)
       : state_count_(given.a.rows()),
         action_count_(given.b.cols()),
         a_(given.a),
         b_(given.b),
-        q_(given.q),
-        r_(given.r),
-        qf_(given.qf) {
-    if (!given.reaction.empty()) reaction_.emplace(given.reaction, Names{"x"}, "reaction");
+        q_((given.q + given.q.transpose()) / 2),
+        r_((given.r + given.r.transpose()) / 2),
+        qf_((given.qf + given.qf.transpose()) / 2) {
+    if (!given.reaction.empty()) reaction_ = Formulas({{given.reaction, "reaction"}}, {"x"});
   }
 
   Names states() const override { return numbered_names(state_count_); }
@@ -88,6 +102,26 @@ class SemilinearModel final : public Model {
     qf_.add_quadratic_form(x, out);
   }
 
+  void pull_back_drift(double time, const MatrixView& x, const MatrixView& /*a*/,
+                       const MatrixView& weights, MatrixSlot by_state,
+                       MatrixSlot by_action) const override {
+    for (Index i = 0; reaction_ && i < x.cols(); ++i) {
+      reaction_->pull_back(time, x.middleCols(i, 1), x.leftCols(0), weights.middleCols(i, 1),
+                           by_state.middleCols(i, 1), by_state.leftCols(0));
+    }
+    a_.add_transposed_image(weights, by_state);
+    b_.add_transposed_image(weights, by_action);
+  }
+  void pull_back_running_cost(double /*time*/, const MatrixView& x, const MatrixView& a,
+                              const VectorView& weights, MatrixSlot by_state,
+                              MatrixSlot by_action) const override {
+    q_.pull_back_quadratic_form(x, weights, by_state);
+    r_.pull_back_quadratic_form(a, weights, by_action);
+  }
+  void add_terminal_gradient(const MatrixView& x, MatrixSlot by_state) const override {
+    qf_.pull_back_quadratic_form(x, Vector::Ones(x.rows()), by_state);
+  }
+
  private:
   Index state_count_;
   Index action_count_;
@@ -96,7 +130,7 @@ class SemilinearModel final : public Model {
   LinearMap q_;
   LinearMap r_;
   LinearMap qf_;
-  std::optional<Formula> reaction_;
+  std::optional<Formulas> reaction_;
 };
 
 void require_shape(std::string_view key, const Matrix& matrix, Index rows, Index columns,

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "../boxes.hpp"
+#include "../statistics.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -38,6 +39,7 @@ Series histogram(std::string label, const Vector& samples, double largest, Index
   constexpr Index bins = 30;
   Vector shares = Vector::Zero(bins);
   for (const double sample : samples) {
+    if (!std::isfinite(sample)) continue;
     shares[std::min(bins - 1, static_cast<Index>(sample / largest * bins))] +=
         100 / static_cast<double>(samples.size());
   }
@@ -49,7 +51,7 @@ Series histogram(std::string label, const Vector& samples, double largest, Index
 Plot distance_figure(const Trajectories& controlled, const Trajectories& idle) {
   const Vector with = distances(controlled.states.back());
   const Vector without = distances(idle.states.back());
-  const double largest = std::max({with.maxCoeff(), without.maxCoeff(), 1e-12});
+  const double largest = std::max({with.maxCoeff(), quantile(without, 1), 1e-12});
   return {"Where paths end",
           distance_label,
           "% of paths",
@@ -62,9 +64,10 @@ Plot q_figure(const Solution& solution, Index action, const RandomStream& random
   constexpr Index pairs = 400;
   const Problem& problem = solution.problem();
   const Index last = problem.steps - 1;
-  const Integrator integrator = checking_integrator(solution, last);
-  const Backup backup(integrator, problem.times_of(last), value_after(solution, last));
-  const auto [low, high] = problem.action_box[action];
+  const Stage::Contents& stage = solution.stages()[last].contents();
+  const Backup backup(stage.checking_integrator(), value_of(*stage.task, nullptr),
+                      stage.task->spans);
+  const auto [low, high] = backup.spans()[action];
 
   Plot plot{"Q at the last step", problem.model->actions()[action], "Q"};
   for (const Index side : {0, 1}) {
@@ -73,19 +76,20 @@ Plot q_figure(const Solution& solution, Index action, const RandomStream& random
         into_box(Matrix::Constant(1, std::ssize(problem.state_box), side == 0 ? 0.5 : -0.5),
                  problem.state_box);
     const Matrix best = solution.action(problem.time_of(last), state);
-    const auto points_at = [&](const Vector& places) {
-      Matrix points = side_by_side(state, best).replicate(places.size(), 1);
-      points.col(state.cols() + action) = places;
-      return points;
+    const auto actions_at = [&](const Vector& places) {
+      Matrix actions = best.replicate(places.size(), 1);
+      actions.col(action) = places;
+      return actions;
     };
     const Vector curve = Vector::LinSpaced(curve_points, low, high);
-    plot.series.push_back({"Q at " + name, curve, solution.stages()[last].q()(points_at(curve)),
+    plot.series.push_back({"Q at " + name, curve,
+                           stage.policy->q(state.replicate(curve_points, 1), actions_at(curve)),
                            Series::Style::line, 2 * side});
 
     const Vector places = Vector::LinSpaced(simulated_points, low, high);
-    const Matrix samples =
-        backup.labels(points_at(places.replicate(pairs, 1)), {}, random.fork(side))
-            .reshaped(simulated_points, pairs);
+    const Matrix samples = random_backups(backup, state.replicate(simulated_points * pairs, 1),
+                                          actions_at(places.replicate(pairs, 1)), random.fork(side))
+                               .reshaped(simulated_points, pairs);
     const Vector means = samples.rowwise().mean();
     plot.series.push_back({"Monte Carlo at " + name, places, means, Series::Style::points,
                            2 * side + 1, 2 * (samples.colwise() - means).rowwise().norm() / pairs});
@@ -150,7 +154,7 @@ Plot error_figure(const Solution& solution, const Check& check) {
           "%",
           {{"Bellman residual", times, 100 * check.bellman_residuals, style, 0},
            {"paths not covered", times, 100 * check.uncovered_shares, style, 3},
-           {"Q against held-out labels", times, 100 * fit, style, 1},
+           {"fit against held-out labels", times, 100 * fit, style, 1},
            {"noise of those labels", times, 100 * noise, style, 6}}};
 }
 

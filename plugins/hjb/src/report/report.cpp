@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "../value/network_value.hpp"
+#include "../value/table.hpp"
 #include "figures.hpp"
 
 namespace treeten::hjb {
@@ -40,6 +42,29 @@ std::string verdict(const Problem& problem, const Check& found) {
   return html;
 }
 
+std::string network_drawing(std::string_view caption, const TreeFunction& f) {
+  return fmt::format(
+      "<p>{} has {} parameters. Each bond shows its rank.</p>\n<div class=\"wide\">{}</div>\n",
+      caption, f.parameter_count(), to_svg(f.tree(), f.ranks()));
+}
+
+std::string form_section(const Stage::Contents& stage) {
+  std::string html = "<h2>The solution at time 0</h2>\n";
+  if (stage.networks->are_fixed) return html + network_drawing("Q", *stage.networks->q);
+  if (const auto* table = dynamic_cast<const ValueTable*>(stage.value.get()))
+    return html + fmt::format("<p>v is held at {} knots.</p>\n",
+                              fmt::join(table->values().shape(), " by "));
+  const auto& value = dynamic_cast<const NetworkValue&>(*stage.value);
+  html += fmt::format("<p>v is a quadratic{}.</p>\n",
+                      value.on_ridges || value.on_states ? " plus what follows" : "");
+  if (value.on_ridges)
+    html += network_drawing("The network on the main directions and the quadratic",
+                            value.on_ridges->function);
+  if (value.on_states)
+    html += network_drawing("The network on the states", value.on_states->function);
+  return html;
+}
+
 }  // namespace
 
 std::string html_report(const Solution& solution, std::uint64_t seed,
@@ -68,14 +93,12 @@ std::string html_report(const Solution& solution, std::uint64_t seed,
   behaviour.push_back(error_figure(solution, found));
   treeten::detail::report(progress, 1, "drawn");
 
-  const TreeFunction& q = solution.stages().front().q();
   return fmt::format(
       "<!DOCTYPE html>\n<html lang=\"en\">\n<head><meta charset=\"utf-8\"><meta name=\"viewport\" "
       "content=\"width=device-width\">"
       "<title>treeten hjb report</title><style>{}</style></head>\n<body>\n<h1>treeten hjb "
       "report</h1>\n{}{}{}"
-      "<h2>The network</h2>\n<p>Q at time 0 has {} parameters. Each bond shows its rank.</p>\n<div "
-      "class=\"wide\">{}</div>\n</body>\n</html>\n",
+      "{}</body>\n</html>\n",
       page_style, verdict(problem, found),
       section("Against Monte Carlo",
               "y+ and y- lie halfway from the centre of the box to its highest and lowest corner. "
@@ -84,7 +107,7 @@ std::string html_report(const Solution& solution, std::uint64_t seed,
       section("Along paths",
               "Paths with and without control start from the same states and meet the same noise.",
               behaviour),
-      q.parameter_count(), to_svg(q.tree(), q.ranks()));
+      form_section(solution.stages().front().contents()));
 }
 
 }  // namespace treeten::hjb

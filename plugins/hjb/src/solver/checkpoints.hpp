@@ -1,19 +1,19 @@
 #pragma once
 
 #include <functional>
-#include <vector>
 
-#include "treeten/hjb/solver.hpp"
+#include "step.hpp"
 
 namespace treeten::hjb {
 
 /// Lets a solve be stored as it goes and taken up again, with the result of an unbroken one.
 struct Checkpoints {
-  /// The stages of the last steps, latest step first.
-  std::vector<Stage> finished;
-  std::function<void(Index step, const Stage&)> store;
+  /// Gives a step that was stored before, if there is one.
+  std::function<std::optional<Stage>(Index pass, const StepOrder&)> load;
+  std::function<void(Index pass, Index step, const Stage&)> store;
 };
 
-Solution solve_from(const Problem& problem, const SolverOptions& options, Checkpoints checkpoints);
+Solution solve_from(const std::shared_ptr<const Task>& task, const Checkpoints& checkpoints,
+                    const ProgressCallback& progress);
 
 }  // namespace treeten::hjb

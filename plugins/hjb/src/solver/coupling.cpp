@@ -1,6 +1,12 @@
 #include "coupling.hpp"
 
+#include <numeric>
+
+#include "treeten/error.hpp"
+#include "treeten/tree_learning.hpp"
+
 #include "../boxes.hpp"
+#include "../names.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -57,8 +63,7 @@ Matrix as_affinity(Matrix ties, double negligible) {
   return symmetric.maxCoeff() > 0 ? Matrix(symmetric / symmetric.maxCoeff()) : symmetric;
 }
 
-}  // namespace
-
+/// How strongly each pair of states is tied together, by finite differences at random points.
 Matrix state_coupling(const Problem& problem) {
   const Probes probes(problem);
   const Index count = probes.x.cols();
@@ -78,6 +83,33 @@ Matrix state_coupling(const Problem& problem) {
     }
   }
   return as_affinity(by_drift, 0) + as_affinity(by_cost, 1e-10 * cost.norm());
+}
+
+}  // namespace
+
+bool places_actions(const Problem& problem, const std::optional<std::string>& shape) {
+  if (!shape || shape->find('(') == std::string::npos) return false;
+  const Tree given = Tree::parse(*shape);
+  return std::ranges::any_of(problem.model->actions(), [&](const std::string& action) {
+    return given.find(action).has_value();
+  });
+}
+
+Tree state_tree(const Problem& problem, const std::optional<std::string>& shape) {
+  const Names names = problem.model->states();
+  if (places_actions(problem, shape)) {
+    std::vector<Index> states(names.size());
+    std::iota(states.begin(), states.end(), 0);
+    return Tree::parse(*shape, variable_names(*problem.model)).with_only(states);
+  }
+  if (shape && *shape != "learn") return Tree::from_shape(*shape, names);
+  const Tree own = problem.model->tree();
+  treeten::detail::require(own.names() == names,
+                           "the model's tree must hold its states, in their order");
+  // A binary tree is what a model gives that says nothing. Clustering takes cubic time.
+  const bool learns =
+      shape || (own == Tree::binary(names) && std::ssize(names) <= most_states_for_costs);
+  return learns ? cluster_variables(names, state_coupling(problem)) : own;
 }
 
 Vector response_to(const Problem& problem, Index action) {

@@ -7,17 +7,29 @@
 
 namespace treeten::hjb {
 
-/// How a solution fares on fresh paths from test states at time 0.
+/// How a solution fares on fresh paths from test states at time 0. Errors are relative to `scale`,
+/// and the noise of the paths is taken out of them.
 struct Check {
   /// The means over the states.
   Simulation costs;
-  /// Per step, the root mean square of v less its backup on the paths, relative to that of v, or
-  /// to a tenth of that at time 0 if that is more. The noise of the backups is not part of it.
+  /// Per step, the root mean square of the fitted value less its backup, on the paths and the box.
   Vector bellman_residuals;
   /// Per step, the share of the paths that is outside both the box and the region trained on.
   Vector uncovered_shares;
-  /// In plain words, each with what to raise. Empty if nothing looks wrong.
+  /// In plain words, each with what to do. Empty if nothing looks wrong.
   std::vector<std::string> warnings;
+
+  /// What the policy and the noise can change of the cost from a typical state: the sum of what
+  /// each action saves against doing nothing in its step, plus the spread of a path's cost.
+  double scale = 0;
+  /// The root mean square over the states of the value less the policy's cost.
+  double value_error = 0;
+  /// The largest such error beyond doubt, against that state's own scale if that is larger.
+  double worst_error = 0;
+  Vector worst_state;
+  /// Errors below these cannot be told from the noise.
+  double value_noise = 0;
+  Vector residual_noise;
 };
 
 Check check(const Solution& solution, std::uint64_t seed = default_seed,

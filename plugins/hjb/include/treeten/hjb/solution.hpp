@@ -9,17 +9,18 @@
 
 namespace treeten::hjb {
 
-/// How one step's fit went. Errors are relative root mean squares on held-out samples.
+/// How one step's fit went. Errors are root mean squares on held-out samples, relative to the
+/// spread of the values.
 struct StageSummary {
   Index substeps = 0;
   Index antithetic_pairs = 0;
   Index sweeps = 0;
   /// That of the function from which ALS started.
   double start_error = 0;
-  /// Q against simulated backups, whose own noise is part of it: the Bellman residual.
+  /// The fit against simulated backups, whose own noise is part of it: the Bellman residual.
   double q_error = 0;
   double label_noise = 0;
-  /// The network v against the minimum of Q.
+  /// The fitted v against the minimum of Q.
   double v_error = 0;
   /// The share of next states that lay outside the region that the next step was trained on.
   double uncovered_share = 0;
@@ -37,14 +38,17 @@ class Stage {
   struct Contents;
   explicit Stage(Contents contents);
 
-  /// Of the states, then the actions.
+  /// Q and v as tree functions. Unless the step was solved with them, the first call fits them with
+  /// fit_q or fit_v. Q is of the states, then the actions.
   const TreeFunction& q() const;
-  /// Of the states: a network fitted to the minimum of q over the actions, if the solver used one.
+  /// Empty if the step fitted Q and used its minimum.
   const std::optional<TreeFunction>& v() const;
   const StageSummary& summary() const;
   const Contents& contents() const { return *contents_; }
 
   Decision decide(const MatrixView& states) const;
+  /// Infinite where the action leads out of the model's domain.
+  Vector q(const MatrixView& states, const MatrixView& actions) const;
   Matrix value_gradient(const MatrixView& states) const;
 
  private:

@@ -8,7 +8,7 @@
 
 namespace treeten::hjb {
 
-/// Where ALS starts from for Q.
+/// Where ALS starts from for Q. Any but `best` chooses the method that fits Q as one network.
 enum class Start {
   /// At every step, the better on validation data of `sketch` and the next step's Q.
   best,
@@ -23,11 +23,13 @@ enum class Start {
 enum class Sampling {
   /// States from the box and from paths that explore around the latest policy.
   paths,
-  /// States from the box and from paths with no control, and uniform actions. The paper's choice.
+  /// States from the box and from paths with no control, and uniform actions. The paper's choice;
+  /// it
+  /// chooses the method that fits Q.
   paper,
 };
 
-/// What stands for the next step's value in the labels.
+/// What stands for the next step's value in the labels. Either chooses the method that fits Q.
 enum class ValueForm {
   /// The minimum of Q over the actions, found anew at each state.
   minimum,
@@ -45,7 +47,7 @@ struct SolverOptions {
   std::optional<Index> degree;
   /// The most that a bond may have; each takes what it needs.
   std::optional<Index> ranks;
-  /// Training pairs of a state and an action, per step.
+  /// The most training states, or nodes of a table, that a step may use.
   std::optional<Index> samples;
   /// Antithetic pairs of paths per label.
   std::optional<Index> pairs;
@@ -55,7 +57,7 @@ struct SolverOptions {
   std::optional<Index> sweeps;
   std::optional<double> penalty;
   std::optional<ValueForm> value;
-  /// The relative error of Q that each step aims for.
+  /// The error that is aimed for, relative to what the policy and the noise can change.
   double tolerance = 1e-3;
 
   Start start = Start::best;
@@ -66,13 +68,21 @@ struct SolverOptions {
 
   std::uint64_t seed = default_seed;
   ProgressCallback progress;
+
+  /// The most passes backwards over all steps. The solver stops sooner once its check is met.
+  std::optional<Index> passes;
 };
 
-/// Steps backwards from the horizon. Throws ComputationError if the model returns NaN or the
-/// iteration diverges.
+/// Steps backwards from the horizon, pass after pass, and returns the pass that checks best. Throws
+/// ComputationError if the model is undefined on the boxes or on the policy's paths.
 Solution solve(const Problem& problem, const SolverOptions& options = {});
 
-/// Fits Q for an action that is held from `time` to the end of the step in force. Its minimum is
+/// A stage's Q, of the states and then the actions, or its v, fitted as one tree function on the
+/// box and where the policy takes it. The validation error is relative to the values' spread.
+Regression fit_q(const Stage& stage, const ProgressCallback& progress = {});
+Regression fit_v(const Stage& stage, const ProgressCallback& progress = {});
+
+/// Solves for an action that is held from `time` to the end of the step in force. Its minimum is
 /// the value at that time without the error of interpolating between steps. It costs about one
 /// step.
 Stage solve_between_steps(const Solution& solution, double time, const SolverOptions& options = {});

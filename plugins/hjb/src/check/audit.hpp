@@ -1,0 +1,36 @@
+#pragma once
+
+#include "../heartbeat.hpp"
+#include "../stage.hpp"
+
+namespace treeten::hjb {
+
+/// A mean of squares that is estimated from noisy samples.
+struct MeanSquare {
+  double mean = 0;
+  double error = 0;
+};
+
+/// What following a policy shows.
+///
+/// A path's cost less its predicted value is the sum of its Bellman residuals, plus luck whose mean
+/// is zero. Summing the residuals alone gives the same mean with far less noise.
+struct Audit {
+  /// A row per starting state, and a column per path from it.
+  Matrix misses;
+  Vector predicted;
+  /// Per starting state, the sum of what each action saves in its step, and the spread of the cost.
+  Vector savings;
+  Vector luck;
+  /// Per step.
+  std::vector<MeanSquare> residuals;
+  Vector uncovered_shares;
+};
+
+/// Throws an error that names the place if a path leaves the model's domain.
+Audit audit(const Solution& solution, const Matrix& starts, const RandomStream& random,
+            Heartbeat& heartbeat);
+
+MeanSquare mean_of(const Eigen::ArrayXd& squares);
+
+}  // namespace treeten::hjb

@@ -1,0 +1,197 @@
+#include "treeten/hjb/check.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "../q_method/q_step.hpp"
+#include "../statistics.hpp"
+#include "../trajectories.hpp"
+#include "../tuning.hpp"
+#include "audit.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// A root mean square, which is zero unless it stands out from the noise; and the least that would.
+std::pair<double, double> above_noise(const MeanSquare& squares, double scale) {
+  const double doubt = 2 * squares.error;
+  return {squares.mean > doubt ? std::sqrt(squares.mean) / scale : 0, std::sqrt(doubt) / scale};
+}
+
+/// Per state, what the policy and the noise can change. The steps' savings overstate that where the
+/// best path runs along a cliff, and no control does where it lets a system run away.
+Vector stakes_of(const Audit& audited, const Estimates& idle) {
+  const Vector gains = idle.means - audited.predicted - audited.misses.rowwise().mean();
+  const Vector stakes = audited.savings.cwiseMin(gains.cwiseMax(0)) + audited.luck;
+  // A few failed paths must not make all errors look small, so only a high value vouches for a high
+  // stake.
+  const Eigen::ArrayXd heights = audited.predicted.array() - audited.predicted.minCoeff();
+  return stakes.array().min(heights.max(quantile(stakes, tuning::usual_stakes)));
+}
+
+/// Where neither the policy nor the noise changes anything, a little of the values' spread is left
+/// to count errors against.
+double typical_stake(const Vector& stakes, const Eigen::ArrayXd& values) {
+  const double spread = std::sqrt((values - values.mean()).square().mean());
+  return std::sqrt(stakes.cwiseAbs2().mean()) + tuning::spread_in_scale * spread +
+         1e-9 * values.abs().mean() + 1e-100;
+}
+
+void measure_value(const Audit& audited, const Vector& stakes, const Matrix& starts, Check& found) {
+  const Eigen::ArrayXd misses = audited.misses.rowwise().mean();
+  const auto paths = static_cast<double>(audited.misses.cols());
+  const Eigen::ArrayXd variances =
+      (audited.misses.colwise() - misses.matrix()).rowwise().squaredNorm() /
+      (paths * std::max(1.0, paths - 1));
+  const double mean_error = std::sqrt(variances.sum()) / static_cast<double>(misses.size());
+  found.costs.predicted_values = audited.predicted.colwise().mean();
+  found.costs.policy_cost = {found.costs.predicted_values.array() + misses.mean(),
+                             Vector::Constant(1, mean_error)};
+
+  // Where more than usual is at stake, a miss counts against that.
+  const Eigen::ArrayXd scales = stakes.array().max(found.scale);
+  const Eigen::ArrayXd shares = misses / scales;
+  const Eigen::ArrayXd doubts = variances / scales.square();
+  MeanSquare squares = mean_of(shares.square() - doubts);
+  // Only the noise is in doubt here, not how much the states differ.
+  squares.error = std::min(squares.error, mean_of(2 * shares.abs() * doubts.sqrt()).mean);
+  std::tie(found.value_error, found.value_noise) = above_noise(squares, 1);
+  // A bias that all states share shows in their mean long before it does in each.
+  found.value_error =
+      std::max(found.value_error, std::abs(shares.mean()) - tuning::standard_errors *
+                                                                std::sqrt(doubts.sum()) /
+                                                                static_cast<double>(misses.size()));
+
+  Index worst = 0;
+  found.worst_error = (shares.abs() - tuning::standard_errors * (doubts + doubts.mean()).sqrt())
+                          .max(0)
+                          .maxCoeff(&worst);
+  found.worst_state = starts.row(worst);
+}
+
+/// What would help, given what the options hold back.
+std::string advice_for(const Task& task) {
+  const SolverOptions& options = task.options;
+  if (asks_for_q_method(options))
+    return "raise samples, ranks or degree in [solver], or remove start, value and sampling to use "
+           "the default method";
+  Names held;
+  for (const auto& [key, value] : {std::pair{"degree", options.degree},
+                                   {"ranks", options.ranks},
+                                   {"sweeps", options.sweeps},
+                                   {"substeps", options.substeps},
+                                   {"pairs", options.pairs},
+                                   {"passes", options.passes}}) {
+    if (value) held.emplace_back(key);
+  }
+  if (!held.empty()) return fmt::format("raise or remove {} in [solver]", fmt::join(held, ", "));
+  return fmt::format(
+      "raise samples in [solver] to {} or more, or shrink state_box to the states that matter",
+      4 * options.samples.value_or(tuning::most_samples));
+}
+
+std::vector<std::string> faults_of(const Check& found) {
+  std::vector<std::string> faults;
+  if (found.value_error > tuning::tolerated_value_error) {
+    faults.push_back(
+        fmt::format("the value misses the policy's simulated cost by {:.3g} % of what the policy "
+                    "and the noise can change",
+                    100 * found.value_error));
+  } else if (found.worst_error > tuning::tolerated_worst_error) {
+    faults.push_back(
+        fmt::format("from the state {} the value misses the policy's simulated cost by {:.3g} % of "
+                    "what the policy and the noise can change",
+                    row_text(found.worst_state.transpose(), 0), 100 * found.worst_error));
+  }
+  const auto& [cost, idle, predicted] = found.costs;
+  if (cost.means[0] - idle.means[0] >
+      tuning::standard_errors * std::hypot(cost.errors[0], idle.errors[0]) +
+          tuning::tolerated_loss * found.scale)
+    faults.emplace_back("the policy costs more than no control");
+  Index step = 0;
+  if (const double worst = found.bellman_residuals.maxCoeff(&step);
+      worst > tuning::tolerated_residual)
+    faults.push_back(fmt::format("the Bellman residual is {:.3g} % at step {}", 100 * worst, step));
+  return faults;
+}
+
+std::string percent_text(double share, double noise) {
+  return share > 0 || noise == 0 ? fmt::format("{:.2g}", 100 * share + 0.0)
+                                 : fmt::format("<{:.2g}", 100 * noise);
+}
+
+/// Every step, or the worst of many.
+std::string by_step(const Vector& shares, const Vector& noises) {
+  constexpr Index most_steps_listed = 20;
+  const auto text_at = [&](Index step) {
+    return percent_text(shares[step], step < noises.size() ? noises[step] : 0);
+  };
+  if (shares.size() > most_steps_listed) {
+    Index worst = 0;
+    if (shares.maxCoeff(&worst) == 0 && noises.size() > 0) noises.maxCoeff(&worst);
+    return fmt::format("worst {}, at step {}", text_at(worst), worst);
+  }
+  Names texts;
+  for (Index step = 0; step < shares.size(); ++step) texts.push_back(text_at(step));
+  return fmt::format("{}", fmt::join(texts, " "));
+}
+
+}  // namespace
+
+Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback& progress) {
+  Heartbeat heartbeat(progress);
+  const Problem& problem = solution.problem();
+  const Stage::Contents& first = solution.stages().front().contents();
+  // Without noise, one path tells all about a state.
+  const Index count =
+      tuning::check_states * (first.integrator().motions() > 0 ? 1 : tuning::check_paths);
+  const Matrix starts = test_states(problem, count, seed);
+  const RandomStream random = RandomStream(seed).fork("check");
+  const Audit audited = audit(solution, starts, random, heartbeat);
+
+  const Estimates idle =
+      mean_costs(solution, Control::idle, starts, {.paths = 2 * tuning::check_paths, .seed = seed});
+  const Vector stakes = stakes_of(audited, idle);
+
+  Check found{.bellman_residuals = Vector(problem.steps),
+              .uncovered_shares = audited.uncovered_shares,
+              .scale = typical_stake(stakes, audited.predicted),
+              .residual_noise = Vector(problem.steps)};
+  measure_value(audited, stakes, starts, found);
+  for (Index step = 0; step < problem.steps; ++step) {
+    std::tie(found.bellman_residuals[step], found.residual_noise[step]) =
+        above_noise(audited.residuals[step], found.scale);
+  }
+  found.costs.idle_cost = pooled(idle);
+  for (const std::string& fault : faults_of(found))
+    found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
+  heartbeat.report(1, "checked");
+  return found;
+}
+
+std::string to_string(const Check& check) {
+  const auto& [cost, idle, predicted] = check.costs;
+  const bool is_noise = check.value_error == 0 && check.value_noise > 0;
+  return fmt::format(
+      "cost of the policy             {:.7g} +- {:.2g}\n"
+      "predicted value                {:.7g}\n"
+      "cost with no control           {}\n"
+      "what policy and noise change   {:.3g}, of which the errors are percentages\n"
+      "error of the value, %          {}{}\n"
+      "at the worst state, %          {}\n"
+      "Bellman residual by step, %    {}\n"
+      "outside the covered region, %  {}\n",
+      cost.means[0], cost.errors[0], predicted[0],
+      std::isfinite(idle.means[0]) ? fmt::format("{:.7g} +- {:.2g}", idle.means[0], idle.errors[0])
+                                   : "none: such paths diverge or leave the model's domain",
+      check.scale, percent_text(check.value_error, check.value_noise),
+      is_noise ? " (< means below the noise)" : "",
+      check.worst_error > 0 ? fmt::format("{:.2g}, from {}", 100 * check.worst_error,
+                                          row_text(check.worst_state.transpose(), 0))
+                            : "below the noise",
+      by_step(check.bellman_residuals, check.residual_noise), by_step(check.uncovered_shares, {}));
+}
+
+}  // namespace treeten::hjb

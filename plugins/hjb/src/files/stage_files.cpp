@@ -1,0 +1,268 @@
+#include "stage_files.hpp"
+
+#include <algorithm>
+
+#include "treeten/detail/npy.hpp"
+#include "treeten/model_file.hpp"
+
+#include "../names.hpp"
+#include "../policy/lookahead.hpp"
+#include "../q_method/q_step.hpp"
+#include "../tuning.hpp"
+#include "../value/network_value.hpp"
+#include "../value/table.hpp"
+#include "json_file.hpp"
+
+namespace treeten::hjb {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(StageSummary, substeps, antithetic_pairs, sweeps, start_error,
+                                   q_error, label_noise, v_error, uncovered_share)
+
+namespace {
+
+using nlohmann::json;
+
+json list_of(const MatrixView& numbers) {
+  const Vector flat = numbers.reshaped();
+  return std::vector<double>(flat.begin(), flat.end());
+}
+
+Vector vector_of(const json& list) {
+  const auto numbers = list.get<std::vector<double>>();
+  return Eigen::Map<const Vector>(numbers.data(), std::ssize(numbers));
+}
+
+/// The files of one step.
+class StageFiles {
+ public:
+  StageFiles(std::filesystem::path folder, Index step) : folder_(std::move(folder)), step_(step) {}
+
+  std::filesystem::path record_path() const { return path("step", "json"); }
+
+  void store(const Stage::Contents& stage) const {
+    const Coverage::Bounds& bounds = stage.coverage.bounds();
+    json record{{"summary", stage.summary},
+                {"kicks", stage.scheme.kicks},
+                {"coverage",
+                 {{"centre", list_of(bounds.centre)},
+                  {"faces", list_of(bounds.faces)},
+                  {"above", list_of(bounds.above)},
+                  {"below", list_of(bounds.below)},
+                  {"radial", list_of(bounds.radial)}}}};
+    if (const auto* network = dynamic_cast<const QNetwork*>(stage.policy.get())) {
+      store_q(*network, record);
+    } else {
+      store_plan(dynamic_cast<const Lookahead&>(*stage.policy).plan(), record["lookahead"]);
+      if (const auto* table = dynamic_cast<const ValueTable*>(stage.value.get())) {
+        store_table(*table, record["knots"]);
+      } else {
+        store_networks(dynamic_cast<const NetworkValue&>(*stage.value), record["value"]);
+      }
+    }
+    // This file marks the step as finished, so it comes last.
+    treeten::detail::write_file_atomically(record_path(), record.dump() + '\n');
+  }
+
+  Stage read(const json& record, const std::shared_ptr<const Task>& task, const Stage* next) const {
+    const auto summary = record.at("summary").get<StageSummary>();
+    // Version 1 has no kicks; its noise came with every substep.
+    const Scheme scheme{summary.substeps,
+                        record.value("kicks", std::min(summary.substeps, tuning::most_kicks))};
+    expect(scheme.substeps >= 1 && scheme.substeps <= 100'000'000, "its substeps");
+    expect(scheme.kicks >= 1 && scheme.kicks <= 2 * tuning::most_kicks, "its kicks");
+    const Interval times = task->problem->times_of(step_);
+    Coverage coverage = read_coverage(record.at("coverage"), task->states());
+    if (!record.contains("lookahead"))
+      return stage_of(task, times, scheme,
+                      read_q(record, *task->problem->model, std::move(coverage)), summary);
+    return Stage(
+        {task, times,
+         std::make_shared<Lookahead>(*task, times, value_of(*task, next),
+                                     read_plan(record.at("lookahead"), scheme, task->actions())),
+         record.contains("knots") ? read_table(record.at("knots"), task->states())
+                                  : read_networks(record.at("value"), task->states()),
+         scheme, std::move(coverage), summary});
+  }
+
+ private:
+  std::filesystem::path path(std::string_view part, std::string_view extension) const {
+    return folder_ / fmt::format("{}_{}.{}", part, step_, extension);
+  }
+
+  void expect(bool holds, std::string_view what) const {
+    treeten::detail::require(holds, "{} is damaged: {} do not fit the problem",
+                             record_path().string(), what);
+  }
+
+  Vector sized(const json& record, const char* key, Index size) const {
+    Vector numbers = vector_of(record.at(key));
+    expect(numbers.size() == size, fmt::format("the numbers under '{}'", key));
+    return numbers;
+  }
+
+  Matrix columns(const json& record, const char* key, Index rows) const {
+    const Index count = std::ssize(record.at(key)) / rows;
+    return sized(record, key, rows * count).reshaped(rows, count);
+  }
+
+  void store_array(std::string_view part, const Array& array) const {
+    treeten::detail::write_file_atomically(path(part, "npy"), treeten::detail::to_npy(array));
+  }
+
+  Array read_array(std::string_view part, const Shape& shape) const {
+    const std::string bytes = treeten::detail::read_file(path(part, "npy"));
+    try {
+      Array array = treeten::detail::parse_npy(bytes);
+      treeten::detail::require(array.shape() == shape && array.entries().allFinite(),
+                               "it does not fit its step");
+      return array;
+    } catch (const InputError& error) {
+      throw InputError("{} is damaged: {}", path(part, "npy").string(), error.what());
+    }
+  }
+
+  Coverage read_coverage(const json& record, Index states) const {
+    return Coverage({sized(record, "centre", states), columns(record, "faces", states),
+                     sized(record, "above", states), sized(record, "below", states),
+                     sized(record, "radial", states)});
+  }
+
+  static void store_plan(const LookaheadPlan& plan, json& record) {
+    record = {{"scan", plan.scan},
+              {"curvatures", list_of(plan.curvatures)},
+              {"search_pairs", plan.search_pairs},
+              {"value_pairs", plan.value_pairs},
+              {"offset", plan.offset}};
+  }
+
+  LookaheadPlan read_plan(const json& record, Scheme scheme, Index actions) const {
+    const auto count = [&](const char* key) {
+      const auto number = record.at(key).get<Index>();
+      expect(number >= 0 && number <= 1024, fmt::format("the points of '{}'", key));
+      return number;
+    };
+    return {scheme,
+            count("scan"),
+            sized(record, "curvatures", actions),
+            count("search_pairs"),
+            count("value_pairs"),
+            record.at("offset").get<double>()};
+  }
+
+  void store_table(const ValueTable& table, json& record) const {
+    for (const Vector& knots : table.knots()) record.push_back(list_of(knots));
+    store_array("table", table.values());
+  }
+
+  ValuePointer read_table(const json& record, Index states) const {
+    expect(std::ssize(record) == states, "the knots");
+    std::vector<Vector> knots;
+    Shape shape;
+    for (const json& list : record) shape.push_back(knots.emplace_back(vector_of(list)).size());
+    return std::make_shared<ValueTable>(std::move(knots), read_array("table", shape));
+  }
+
+  void store_networks(const NetworkValue& value, json& record) const {
+    const Quadratic& quadratic = value.quadratic;
+    record = {{"centre", list_of(quadratic.centre)},
+              {"constant", quadratic.constant},
+              {"slope", list_of(quadratic.slope)},
+              {"directions", list_of(value.directions)},
+              {"floor", value.floor},
+              {"rounding", value.rounding}};
+    store_array("hessian", Array({quadratic.slope.size(), quadratic.slope.size()},
+                                 quadratic.hessian.reshaped()));
+    for (const auto& [part, network] : {std::pair{"ridges", &value.on_ridges},
+                                        {"guard", &value.guard},
+                                        {"states", &value.on_states}}) {
+      if (!*network) continue;
+      const auto& [centres, widths, function, range] = **network;
+      save(function, path(part, "npz"));
+      record[part] = {{"centres", list_of(centres)},
+                      {"widths", list_of(widths)},
+                      {"range", {range.low, range.high}}};
+    }
+  }
+
+  ValuePointer read_networks(const json& record, Index states) const {
+    const auto read_network = [&](const char* part,
+                                  Index variables) -> std::optional<BoundedNetwork> {
+      if (!record.contains(part)) return std::nullopt;
+      const Vector range = sized(record.at(part), "range", 2);
+      TreeFunction function = load(path(part, "npz"));
+      expect(function.space().variable_count() == variables, "its networks");
+      return BoundedNetwork{sized(record.at(part), "centres", variables),
+                            sized(record.at(part), "widths", variables),
+                            std::move(function),
+                            {range[0], range[1]}};
+    };
+    auto value = std::make_shared<NetworkValue>();
+    value->quadratic = {sized(record, "centre", states), record.at("constant").get<double>(),
+                        sized(record, "slope", states),
+                        read_array("hessian", {states, states}).entries().reshaped(states, states)};
+    value->directions = columns(record, "directions", states);
+    value->on_ridges = read_network("ridges", value->directions.cols() + 1);
+    value->guard = read_network("guard", value->directions.cols() + 1);
+    value->on_states = read_network("states", states);
+    value->floor = record.at("floor").get<double>();
+    value->rounding = record.at("rounding").get<double>();
+    return value;
+  }
+
+  void store_q(const QNetwork& network, json& record) const {
+    save(network.function(), path("q", "npz"));
+    if (network.v()) save(*network.v(), path("v", "npz"));
+    record["has_v"] = network.v().has_value();
+    // The first release reads every one of these from a run that it began.
+    record["lessons"] = {{"least_value", network.least()},
+                         {"penalty_scale", 0},
+                         {"ray_trust", 0},
+                         {"warm_started", false}};
+  }
+
+  QNetwork read_q(const json& record, const Model& model, Coverage coverage) const {
+    std::optional<TreeFunction> v;
+    if (record.at("has_v").get<bool>()) v = read_polynomial("v", model.states());
+    return {read_polynomial("q", variable_names(model)), std::move(v), std::move(coverage),
+            record.at("lessons").at("least_value").get<double>()};
+  }
+
+  TreeFunction read_polynomial(std::string_view part, const Names& names) const {
+    using treeten::detail::require;
+    const std::filesystem::path file = path(part, "npz");
+    TreeFunction f = load(file);
+    require(f.tree().names() == names, "{} is not a function of the problem's variables",
+            file.string());
+    for (const Basis& basis : f.space().bases()) {
+      require(basis.functions().description().family == "legendre" && basis.size() >= 2,
+              "{} is not from a solve: its bases are no Legendre polynomials", file.string());
+    }
+    return f;
+  }
+
+  std::filesystem::path folder_;
+  Index step_;
+};
+
+}  // namespace
+
+bool has_stage(const std::filesystem::path& folder, Index step) {
+  return exists(StageFiles(folder, step).record_path());
+}
+
+void remove_stage(const std::filesystem::path& folder, Index step) {
+  remove(StageFiles(folder, step).record_path());
+}
+
+void store_stage(const std::filesystem::path& folder, Index step, const Stage& stage) {
+  StageFiles(folder, step).store(stage.contents());
+}
+
+Stage read_stage(const std::filesystem::path& folder, const std::shared_ptr<const Task>& task,
+                 Index step, const Stage* next) {
+  const StageFiles files(folder, step);
+  return from_json_file(files.record_path(),
+                        [&](const json& record) { return files.read(record, task, next); });
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,123 @@
+#include "formulas.hpp"
+
+#include <algorithm>
+#include <numbers>
+
+#include "parser.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// The values of every node on a strip of rows, which is short enough for them to stay in cache.
+class StripValues {
+ public:
+  static constexpr Index most_rows = 64;
+
+  void compute(const FormulaGraph& graph, double time, const MatrixView& first,
+               const MatrixView& second, Index begin) {
+    const Index count = std::ssize(graph.nodes());
+    rows_ = std::min(most_rows, first.rows() - begin);
+    if (storage_.cols() < count) storage_.resize(most_rows, count);
+    columns_.resize(count);
+    for (Index node = 0; node < count; ++node) columns_[node] = storage_.col(node).data();
+    storage_.col(FormulaGraph::one).setOnes();
+    storage_.col(FormulaGraph::time).setConstant(time);
+    const double** variable = &columns_[FormulaGraph::first_variable];
+    for (const MatrixView* part : {&first, &second}) {
+      for (Index i = 0; i < part->cols(); ++i) *variable++ = part->col(i).data() + begin;
+    }
+    for (Index node = graph.first_computed(); node < count; ++node) {
+      const auto& [operation, terms, varies] = graph.nodes()[node];
+      double* out = storage_.col(node).data();
+      if (operation != nullptr) {
+        operation->apply(columns_[terms[0].node], columns_[terms[1].node], out, rows_);
+        continue;
+      }
+      set_multiple(terms[0], out);
+      for (std::size_t i = 1; i < terms.size(); ++i)
+        add_multiple(terms[i].factor, columns_[terms[i].node], out);
+    }
+  }
+
+  Index rows() const { return rows_; }
+  const double* operator[](Index node) const { return columns_[node]; }
+
+  void set_multiple(const FormulaGraph::Term& term, double* __restrict out) const {
+    const double* in = columns_[term.node];
+    for (Index row = 0; row < rows_; ++row) out[row] = term.factor * in[row];
+  }
+  void add_multiple(double factor, const double* in, double* __restrict sum) const {
+    for (Index row = 0; row < rows_; ++row) sum[row] += factor * in[row];
+  }
+
+ private:
+  Eigen::Matrix<double, most_rows, Eigen::Dynamic> storage_;
+  std::vector<const double*> columns_;
+  Index rows_ = 0;
+};
+
+StripValues& strip_of_this_thread() {
+  thread_local StripValues values;
+  return values;
+}
+
+}  // namespace
+
+Formulas::Formulas(const std::vector<FormulaText>& texts, const Names& variables)
+    : graph_(std::ssize(variables)) {
+  const FormulaGraph::Term pi{.factor = std::numbers::pi};
+  const FormulaGraph::Term e{.factor = std::numbers::e};
+  Scope scope{{"t", {FormulaGraph::time}}, {"pi", pi}, {"_pi", pi}, {"e", e}, {"_e", e}};
+  for (Index i = 0; i < std::ssize(variables); ++i)
+    scope[variables[i]] = {FormulaGraph::first_variable + i};
+  for (const auto& [text, key] : texts) results_.push_back(parse_formula(text, key, scope, graph_));
+}
+
+void Formulas::evaluate(double time, const MatrixView& first, const MatrixView& second,
+                        MatrixSlot out) const {
+  StripValues& values = strip_of_this_thread();
+  for (Index begin = 0; begin < first.rows(); begin += values.rows()) {
+    values.compute(graph_, time, first, second, begin);
+    for (Index i = 0; i < size(); ++i) values.set_multiple(results_[i], &out(begin, i));
+  }
+}
+
+void Formulas::pull_back(double time, const MatrixView& first, const MatrixView& second,
+                         const MatrixView& weights, MatrixSlot by_first,
+                         MatrixSlot by_second) const {
+  const auto& nodes = graph_.nodes();
+  StripValues& values = strip_of_this_thread();
+  thread_local Eigen::Matrix<double, StripValues::most_rows, Eigen::Dynamic> storage;
+  thread_local std::vector<double*> sums;
+  if (storage.cols() < std::ssize(nodes)) storage.resize(Eigen::NoChange, std::ssize(nodes));
+  sums.resize(nodes.size());
+  const auto add = [&](const FormulaGraph::Term& term, const double* weight) {
+    if (sums[term.node] != nullptr) values.add_multiple(term.factor, weight, sums[term.node]);
+  };
+  for (Index begin = 0; begin < first.rows(); begin += values.rows()) {
+    values.compute(graph_, time, first, second, begin);
+    storage.middleCols(graph_.first_computed(), std::ssize(nodes) - graph_.first_computed())
+        .setZero();
+    for (Index node = 0; node < std::ssize(nodes); ++node)
+      sums[node] = nodes[node].varies ? storage.col(node).data() : nullptr;
+    double** variable = &sums[FormulaGraph::first_variable];
+    for (MatrixSlot* part : {&by_first, &by_second}) {
+      for (Index i = 0; i < part->cols(); ++i) *variable++ = &(*part)(begin, i);
+    }
+    for (Index i = 0; i < size(); ++i) add(results_[i], weights.col(i).data() + begin);
+    for (Index node = std::ssize(nodes) - 1; node >= graph_.first_computed(); --node) {
+      const auto& [operation, terms, varies] = nodes[node];
+      if (!varies) continue;
+      if (operation == nullptr) {
+        for (const FormulaGraph::Term& term : terms) add(term, sums[node]);
+        continue;
+      }
+      const Index a = terms[0].node;
+      const Index b = terms[1].node;
+      operation->pull_back(values[a], values[b], values[node], sums[node], sums[a], sums[b],
+                           values.rows());
+    }
+  }
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,224 @@
+#include "parser.hpp"
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+
+#include "treeten/detail/text.hpp"
+#include "treeten/error.hpp"
+#include "treeten/tree.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+using treeten::detail::require;
+
+constexpr std::size_t max_formula_length = 1'000'000;
+constexpr Index max_formula_depth = 1000;
+
+bool is_in_name(unsigned char letter) { return std::isalnum(letter) != 0 || letter == '_'; }
+
+bool is_function(std::string_view name) {
+  return name == "sum" || name == "avg" || find_operation(name) != nullptr;
+}
+
+/// Recursive descent, with a method for each level of precedence from the loosest down.
+class FormulaParser {
+ public:
+  using Term = FormulaGraph::Term;
+
+  FormulaParser(std::string_view text, std::string_view key, const Scope& scope,
+                FormulaGraph& graph)
+      : text_(text), key_(key), scope_(scope), graph_(graph) {}
+
+  Term whole() {
+    const Term result = conditional();
+    if (next() == ',') fail("a comma stands outside a function call; write decimals with a point");
+    if (next() == '=') fail("this is an assignment; compare with ==");
+    if (place_ < text_.size()) fail("an operator is expected");
+    return result;
+  }
+
+ private:
+  Term conditional() {
+    descend();
+    Term result = either();
+    if (take("?")) {
+      const Term taken = graph_.apply("?", result, conditional());
+      expect(":");
+      result = graph_.sum({taken, graph_.apply(":", result, conditional())});
+    }
+    --depth_;
+    return result;
+  }
+
+  Term either() {
+    Term result = both();
+    while (take("||")) result = graph_.apply("||", result, both());
+    return result;
+  }
+
+  Term both() {
+    Term result = comparison();
+    while (take("&&")) result = graph_.apply("&&", result, comparison());
+    return result;
+  }
+
+  /// a < b < c means a < b && b < c.
+  Term comparison() {
+    Term result = sum();
+    std::optional<Term> middle;
+    for (std::string_view sign; !(sign = take_any({"<=", ">=", "==", "!=", "<", ">"})).empty();) {
+      const bool orders = sign != "==" && sign != "!=";
+      const Term right = sum();
+      result = orders && middle ? graph_.apply("&&", result, graph_.apply(sign, *middle, right))
+                                : graph_.apply(sign, result, right);
+      middle = orders ? std::optional(right) : std::nullopt;
+    }
+    return result;
+  }
+
+  Term sum() {
+    std::vector<Term> terms{product()};
+    while (next() == '+' || next() == '-') terms.push_back(product());
+    return graph_.sum(std::move(terms));
+  }
+
+  Term product() {
+    Term result = signed_power();
+    for (std::string_view sign; !(sign = take_any({"*", "/"})).empty();) {
+      const Term right = signed_power();
+      result = sign == "*" ? graph_.product(result, right) : graph_.quotient(result, right);
+    }
+    return result;
+  }
+
+  Term signed_power() {
+    double factor = 1;
+    for (std::string_view sign; !(sign = take_any({"+", "-"})).empty();)
+      factor *= sign == "-" ? -1 : 1;
+    Term result = operand();
+    if (!take_any({"^", "**"}).empty()) {
+      descend();
+      result = graph_.power(result, signed_power());
+      --depth_;
+    }
+    return {result.node, factor * result.factor};
+  }
+
+  Term operand() {
+    if (take("(")) {
+      const Term inner = conditional();
+      expect(")");
+      return inner;
+    }
+    if (std::isdigit(next()) != 0 || next() == '.') return number();
+    const std::string_view rest = text_.substr(place_);
+    const std::string_view name(rest.begin(), std::ranges::find_if_not(rest, is_in_name));
+    if (name.empty()) fail("a number, a name or '(' is expected");
+    if (is_function(name)) return call(name);
+    const auto found = scope_.find(name);
+    if (found == scope_.end()) {
+      Names known;
+      for (const auto& entry : scope_) {
+        if (entry.first.front() != '_') known.push_back(entry.first);
+      }
+      fail(
+          fmt::format("the name '{}' is unknown; {}", name, treeten::detail::suggest(name, known)));
+    }
+    place_ += name.size();
+    return found->second;
+  }
+
+  Term number() {
+    Term result;
+    const auto [end, error] =
+        std::from_chars(text_.data() + place_, text_.data() + text_.size(), result.factor);
+    if (error != std::errc()) fail("this number cannot be read");
+    place_ = end - text_.data();
+    return result;
+  }
+
+  Term call(std::string_view name) {
+    place_ += name.size();
+    expect("(");
+    std::vector<Term> arguments{conditional()};
+    while (take(",")) arguments.push_back(conditional());
+    const Index count = std::ssize(arguments);
+    const Operation* operation = find_operation(name);
+    const bool takes_any = operation == nullptr || name == "min" || name == "max";
+    if (!takes_any && count != operation->arity)
+      fail(fmt::format("{} takes {} arguments, not {}", name, operation->arity, count));
+    expect(")");
+    if (operation == nullptr) {
+      return graph_.quotient(graph_.sum(std::move(arguments)),
+                             {.factor = name == "avg" ? static_cast<double>(count) : 1});
+    }
+    Term result = arguments.front();
+    if (operation->arity == 1) return graph_.apply(name, result, result);
+    for (Index i = 1; i < count; ++i) result = graph_.apply(name, result, arguments[i]);
+    return result;
+  }
+
+  /// The next character that is no blank, or 0 at the end.
+  unsigned char next() {
+    place_ = std::min(text_.find_first_not_of(" \t\r\n", place_), text_.size());
+    return place_ < text_.size() ? text_[place_] : 0;
+  }
+
+  bool take(std::string_view sign) {
+    next();
+    if (!text_.substr(place_).starts_with(sign)) return false;
+    place_ += sign.size();
+    return true;
+  }
+
+  std::string_view take_any(std::initializer_list<std::string_view> signs) {
+    for (const std::string_view sign : signs) {
+      if (take(sign)) return sign;
+    }
+    return {};
+  }
+
+  void expect(std::string_view sign) {
+    if (!take(sign)) fail(fmt::format("'{}' is expected", sign));
+  }
+
+  void descend() {
+    if (++depth_ > max_formula_depth)
+      fail(fmt::format("it is nested past the limit of {} levels", max_formula_depth));
+  }
+
+  [[noreturn]] void fail(std::string_view cause) const {
+    throw InputError("{}, character {} of \"{:.120}\": {}", key_, place_ + 1, text_, cause);
+  }
+
+  std::string_view text_;
+  std::string_view key_;
+  const Scope& scope_;
+  FormulaGraph& graph_;
+  std::size_t place_ = 0;
+  Index depth_ = 0;
+};
+
+}  // namespace
+
+FormulaGraph::Term parse_formula(std::string_view text, std::string_view key, const Scope& scope,
+                                 FormulaGraph& graph) {
+  require(text.size() <= max_formula_length, "{} has {} characters, past the limit of {}", key,
+          text.size(), max_formula_length);
+  return FormulaParser(text, key, scope, graph).whole();
+}
+
+void require_formula_name(const std::string& name, std::string_view key) {
+  require(
+      !name.empty() && name.size() <= 64 &&
+          std::isalpha(static_cast<unsigned char>(name[0])) != 0 &&
+          std::ranges::all_of(name, is_in_name),
+      "{} has the name '{}'; a name is a letter and then up to 63 letters, digits and underscores",
+      key, name);
+  require(name != "t", "{} has the name 't', which is the time", key);
+  require(!is_function(name), "{} has the name '{}', which is a function", key, name);
+}
+
+}  // namespace treeten::hjb

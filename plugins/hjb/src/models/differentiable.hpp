@@ -1,0 +1,23 @@
+#pragma once
+
+#include "treeten/hjb/problem.hpp"
+
+namespace treeten::hjb {
+
+/// A model that knows its derivatives, so that a gradient costs a few paths and not one per state
+/// and action. Each method adds, row by row, the gradient of the sum of its results times weights.
+class DifferentiableModel : public Model {
+ public:
+  virtual void pull_back_drift(double time, const MatrixView& x, const MatrixView& a,
+                               const MatrixView& weights, MatrixSlot by_state,
+                               MatrixSlot by_action) const = 0;
+  virtual void pull_back_running_cost(double time, const MatrixView& x, const MatrixView& a,
+                                      const VectorView& weights, MatrixSlot by_state,
+                                      MatrixSlot by_action) const = 0;
+  virtual void pull_back_diffusion(double /*time*/, const MatrixView& /*x*/,
+                                   const MatrixView& /*a*/, const MatrixView& /*weights*/,
+                                   MatrixSlot /*by_state*/, MatrixSlot /*by_action*/) const {}
+  virtual void add_terminal_gradient(const MatrixView& x, MatrixSlot by_state) const = 0;
+};
+
+}  // namespace treeten::hjb

@@ -1,0 +1,224 @@
+#include "backup.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "treeten/detail/interrupt.hpp"
+#include "treeten/error.hpp"
+
+#include "../tuning.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// Enough that a value function's cost per call does not matter.
+Index batch_rows(const Problem& problem) { return std::max<Index>(256, cache_rows(problem)); }
+
+Vector infinite_where_undefined(const Vector& values) {
+  return values.array().isFinite().select(values, HUGE_VAL);
+}
+
+}  // namespace
+
+/// Some of the paths that a call needs, as rows: each state on the first path of the noise, then
+/// each on the second, and so on.
+struct Backup::Batch {
+  /// A run of states that meet the same path of the noise, and its place in a batch.
+  struct Stretch {
+    Index path = 0;
+    Range states;
+    Index place = 0;
+  };
+
+  Batch(const MatrixView& all_states, const MatrixView& all_actions, const Noise& noise,
+        Index first, Index most) {
+    const Index count = all_states.rows();
+    const Index rows = std::min(most, count * noise.paths() - first);
+    states.resize(rows, all_states.cols());
+    actions.resize(rows, all_actions.cols());
+    normals.resize(rows, noise.normals.cols());
+    for (Index place = 0; place < rows; place += stretches.back().states.size) {
+      const Index begin = (first + place) % count;
+      const Stretch& next = stretches.emplace_back(
+          Stretch{(first + place) / count, {begin, std::min(count - begin, rows - place)}, place});
+      const Range here{place, next.states.size};
+      rows_in(states, here) = rows_in(all_states, next.states);
+      rows_in(actions, here) = rows_in(all_actions, next.states);
+      if (noise.pairs == 0) continue;
+      const double sign = next.path % 2 == 0 ? 1 : -1;
+      const Index pair = next.path / 2;
+      if (noise.is_shared()) {
+        for (Index i = 0; i < normals.cols(); ++i)
+          normals.col(i).segment(place, here.size).setConstant(sign * noise.normals(pair, i));
+      } else {
+        rows_in(normals, here) = sign * noise.normals.middleRows(pair * count + begin, here.size);
+      }
+    }
+  }
+
+  void add_to(MatrixSlot sums, const MatrixView& per_path, double share) const {
+    for (const Stretch& each : stretches)
+      rows_in(sums, each.states) += share * per_path.middleRows(each.place, each.states.size);
+  }
+
+  std::vector<Stretch> stretches;
+  Matrix states;
+  Matrix actions;
+  Matrix normals;
+};
+
+Vector Backup::values(const MatrixView& states, const MatrixView& actions,
+                      const Noise& noise) const {
+  Vector means = Vector::Zero(states.rows());
+  const Index most = batch_rows(problem());
+  for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
+    treeten::detail::check_for_interrupt();
+    const Batch batch(states, actions, noise, first, most);
+    const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
+    batch.add_to(means, ends.costs + (*next_)(ends.states), 1 / static_cast<double>(noise.paths()));
+  }
+  return infinite_where_undefined(means);
+}
+
+Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const Noise& noise,
+                      bool by_state) const {
+  Slopes means{Vector::Zero(states.rows()), Matrix::Zero(states.rows(), actions.cols()),
+               Matrix::Zero(states.rows(), by_state ? states.cols() : 0)};
+  const double share = 1 / static_cast<double>(noise.paths());
+  const Index most = batch_rows(problem());
+  for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
+    treeten::detail::check_for_interrupt();
+    Batch batch(states, actions, noise, first, most);
+    const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
+    Slopes each{.by_action = Matrix(batch.actions.rows(), batch.actions.cols())};
+    each.values = ends.costs + next_->evaluate(ends.states, &each.by_state);
+    if (integrator_.can_pull_back()) {
+      integrator_.pull_back(batch.states, batch.actions, batch.normals, each.by_state,
+                            each.by_action);
+    } else {
+      differences(batch, ends, each, by_state);
+    }
+    batch.add_to(means.values, each.values, share);
+    batch.add_to(means.by_action, each.by_action, share);
+    if (by_state) batch.add_to(means.by_state, each.by_state, share);
+  }
+  means.values = infinite_where_undefined(means.values);
+  return means;
+}
+
+/// Only the paths are differenced; the next value has a gradient of its own.
+void Backup::differences(Batch& batch, const Paths& ends, Slopes& slopes, bool by_state) const {
+  const Matrix by_end = slopes.by_state;
+  const auto differentiate = [&](Matrix& variables, const Box& box, Matrix& out) {
+    for (Index i = 0; i < variables.cols(); ++i) {
+      treeten::detail::check_for_interrupt();
+      const Vector kept = variables.col(i);
+      // Towards the middle, since the model may be undefined past an end.
+      const double size = tuning::difference_step * box[i].width();
+      const Vector steps =
+          (kept.array() < box[i].centre()).select(Vector::Constant(kept.size(), size), -size);
+      variables.col(i) += steps;
+      Paths moved = integrator_.advance(batch.states, batch.actions, batch.normals);
+      variables.col(i) = kept;
+      moved.costs -= ends.costs;
+      for (Index j = 0; j < by_end.cols(); ++j)
+        moved.costs += by_end.col(j).cwiseProduct(moved.states.col(j) - ends.states.col(j));
+      out.col(i) = moved.costs.cwiseQuotient(steps);
+    }
+  };
+  differentiate(batch.actions, spans_, slopes.by_action);
+  if (by_state) differentiate(batch.states, problem().state_box, slopes.by_state);
+}
+
+void Backup::fail(const MatrixView& state, const MatrixView& action, const Noise& noise,
+                  std::string_view context) const {
+  for (Index path = 0; path < noise.paths(); ++path) {
+    const Batch one(state, action, noise, path, 1);
+    const std::string fault = integrator_.fault_of(state, action, one.normals);
+    if (!fault.empty()) throw ComputationError("{}, {}", fault, context);
+    if (integrator_.times().high == problem().time_of(problem().steps))
+      terminal_costs(problem(), integrator_.advance(state, action, one.normals).states);
+  }
+  throw ComputationError("the value overflows after time {:.4g} from state {}, {}",
+                         integrator_.times().low, row_text(state, 0), context);
+}
+
+void fill_rows(const Problem& problem, std::vector<MatrixSlot> outputs,
+               const std::function<void(Range)>& work) {
+  // A small job is still cut into a few blocks.
+  const Index quarter = (outputs.front().rows() / 64 + 1) * 16;
+  treeten::detail::fill_blocks(
+      std::move(outputs),
+      std::max(problem.model->wanted_rows(), std::min(quarter, batch_rows(problem))), work);
+}
+
+Vector backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,
+               const Noise& shared_noise) {
+  Vector values(states.rows());
+  fill_rows(backup.problem(), {values}, [&](Range rows) {
+    rows_in(values, rows) =
+        backup.values(rows_in(states, rows), rows_in(actions, rows), shared_noise);
+  });
+  return values;
+}
+
+Vector random_backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,
+                      const RandomStream& random) {
+  Vector values(states.rows());
+  fill_rows(backup.problem(), {values}, [&](Range rows) {
+    rows_in(values, rows) =
+        backup.values(rows_in(states, rows), rows_in(actions, rows),
+                      random_noise(backup.integrator(), rows.size, 1, random.fork(rows.begin)));
+  });
+  return values;
+}
+
+Matrix state_gradients(const Backup& backup, const MatrixView& states, const MatrixView& actions,
+                       const std::function<Noise(Range)>& noise_for) {
+  Vector values(states.rows());
+  Matrix gradients(states.rows(), states.cols());
+  fill_rows(backup.problem(), {values, gradients}, [&](Range rows) {
+    const Slopes found =
+        backup.slopes(rows_in(states, rows), rows_in(actions, rows), noise_for(rows), true);
+    rows_in(values, rows) = found.values;
+    rows_in(gradients, rows) = found.by_state;
+  });
+  return gradients;
+}
+
+namespace {
+
+Paths paths_or_fault(const Integrator& integrator, const MatrixView& states,
+                     const MatrixView& actions, const RandomStream& random, double sign,
+                     bool must_be_defined) {
+  Paths paths{Matrix(states.rows(), states.cols()), Vector(states.rows())};
+  fill_rows(integrator.problem(), {paths.costs, paths.states}, [&](Range rows) {
+    const Matrix normals =
+        sign * random.fork(rows.begin).normal_matrix(rows.size, integrator.draws());
+    const Paths ends = integrator.advance(rows_in(states, rows), rows_in(actions, rows), normals);
+    rows_in(paths.states, rows) = ends.states;
+    const Vector costs = infinite_where_undefined(ends.costs + 0 * ends.states.rowwise().sum());
+    rows_in(paths.costs, rows) = costs;
+    Index worst = 0;
+    if (!must_be_defined || std::isfinite(costs.maxCoeff(&worst))) return;
+    throw ComputationError(
+        "{}, on a path of the policy; the paths diverge or leave the model's domain",
+        integrator.fault_of(states.row(rows.begin + worst), actions.row(rows.begin + worst),
+                            normals.row(worst)));
+  });
+  return paths;
+}
+
+}  // namespace
+
+Paths random_paths(const Integrator& integrator, const MatrixView& states,
+                   const MatrixView& actions, const RandomStream& random, double sign) {
+  return paths_or_fault(integrator, states, actions, random, sign, false);
+}
+
+Paths defined_paths(const Integrator& integrator, const MatrixView& states,
+                    const MatrixView& actions, const RandomStream& random, double sign) {
+  return paths_or_fault(integrator, states, actions, random, sign, true);
+}
+
+}  // namespace treeten::hjb

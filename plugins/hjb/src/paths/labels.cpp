@@ -1,0 +1,88 @@
+#include "labels.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "../tuning.hpp"
+
+namespace treeten::hjb {
+
+Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& actions,
+                   const Vector& weights, double wanted_noise, std::pair<Index, Index> pairs,
+                   const RandomStream& random)
+    : backup_(std::move(backup)),
+      twin_state_(weights.transpose() * states / weights.sum()),
+      twin_action_(weights.transpose() * actions / weights.sum()) {
+  if (backup_.integrator().motions() == 0) return;
+  // The difference of two draws leaves their noise alone.
+  Matrix noises =
+      weights.cwiseSqrt().asDiagonal() * (pair_means(states, actions, true, random.fork(0)) -
+                                          pair_means(states, actions, true, random.fork(1)));
+  const bool twin_is_defined = noises.col(1).allFinite();
+  noises = noises.array().isFinite().select(noises / std::sqrt(2 * weights.sum()), 0);
+  const auto own = noises.col(0);
+  const auto twin = noises.col(1);
+  if (devices().twin_paths && twin_is_defined && twin.squaredNorm() > 0) {
+    const double weight = own.dot(twin) / twin.squaredNorm();
+    // A twin costs as much as a second pair, which would halve the variance.
+    if (2 * (own - weight * twin).squaredNorm() < own.squaredNorm()) {
+      twin_mean_ = mean_twin_change();
+      twin_weight_ = std::isfinite(twin_mean_) ? weight : 0;
+    }
+  }
+  const double deviation = (own - twin_weight_ * twin).norm();
+  const double wanted = deviation > 0 ? std::ceil(std::pow(deviation / wanted_noise, 2)) : 0;
+  const Index most = std::max(pairs.first, pairs.second / (twin_weight_ != 0 ? 2 : 1));
+  pairs_ = std::max(pairs.first, static_cast<Index>(std::min(wanted, static_cast<double>(most))));
+  noise_ = deviation / std::sqrt(pairs_);
+}
+
+Vector Labeller::twin_changes(Matrix normals) const {
+  const Index rows = normals.rows();
+  // The last row meets no noise.
+  normals.conservativeResize(rows + 1, Eigen::NoChange);
+  normals.row(rows).setZero();
+  const Vector values =
+      backup_.values(twin_state_.replicate(rows + 1, 1), twin_action_.replicate(rows + 1, 1),
+                     {1, tuning::twin_noise_share * normals});
+  return (values.head(rows).array() - values[rows]) / std::pow(tuning::twin_noise_share, 2);
+}
+
+/// The mean of a quadratic form is the sum of its values along the axes.
+double Labeller::mean_twin_change() const {
+  const Index draws = backup_.integrator().draws();
+  Vector changes(draws);
+  fill_rows(backup_.problem(), {changes}, [&](Range rows) {
+    const Vector found =
+        twin_changes(Matrix::Identity(draws, draws).middleRows(rows.begin, rows.size));
+    rows_in(changes, rows) = found.array().isFinite().select(found, HUGE_VAL);
+  });
+  return changes.sum();
+}
+
+Matrix Labeller::pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
+                            const RandomStream& random) const {
+  Vector own(states.rows());
+  Vector luck = Vector::Zero(states.rows());
+  fill_rows(backup_.problem(), {own, luck}, [&](Range rows) {
+    const Noise noise = random_noise(backup_.integrator(), rows.size, 1, random.fork(rows.begin));
+    rows_in(own, rows) = backup_.values(rows_in(states, rows), rows_in(actions, rows), noise);
+    if (with_twin) rows_in(luck, rows) = twin_changes(noise.normals).array() - twin_mean_;
+  });
+  Matrix both(states.rows(), 2);
+  both << own, luck;
+  return both;
+}
+
+Vector Labeller::operator()(const MatrixView& states, const MatrixView& actions,
+                            const RandomStream& random) const {
+  if (pairs_ == 0) return backups(backup_, states, actions);
+  Vector sums = Vector::Zero(states.rows());
+  for (Index pair = 0; pair < pairs_; ++pair) {
+    const Matrix means = pair_means(states, actions, twin_weight_ != 0, random.fork(pair));
+    sums += means.col(0) - twin_weight_ * means.col(1);
+  }
+  return sums.array().isFinite().select(sums / pairs_, HUGE_VAL);
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "backup.hpp"
+
+namespace treeten::hjb {
+
+/// Unbiased estimates of the expected backup, from random pairs of paths.
+///
+/// A twin pair from one fixed point may meet the same noise, scaled down until its backup is
+/// quadratic in it. The twin's mean is then known exactly, and its luck is subtracted. That cancels
+/// the noise's quadratic terms as far as they are the same everywhere.
+class Labeller {
+ public:
+  /// Measures the noise at some states and actions, with a weight each, and plans as many pairs
+  /// within `pairs` as bring it down to `wanted_noise`.
+  Labeller(Backup backup, const MatrixView& states, const MatrixView& actions,
+           const Vector& weights, double wanted_noise, std::pair<Index, Index> pairs,
+           const RandomStream& random);
+
+  Index pairs() const { return pairs_; }
+  /// The weighted standard deviation that is left in a label.
+  double noise() const { return noise_; }
+
+  /// Infinite where a path is undefined.
+  Vector operator()(const MatrixView& states, const MatrixView& actions,
+                    const RandomStream& random) const;
+
+ private:
+  /// Per row, the backup of a pair and, if asked for, the luck of its twin.
+  Matrix pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
+                    const RandomStream& random) const;
+  Vector twin_changes(Matrix normals) const;
+  double mean_twin_change() const;
+
+  Backup backup_;
+  Matrix twin_state_;
+  Matrix twin_action_;
+  double twin_mean_ = 0;
+  double twin_weight_ = 0;
+  Index pairs_ = 0;
+  double noise_ = 0;
+};
+
+}  // namespace treeten::hjb

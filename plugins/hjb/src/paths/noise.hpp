@@ -1,0 +1,32 @@
+#pragma once
+
+#include "treeten/random.hpp"
+
+#include "integrator.hpp"
+
+namespace treeten::hjb {
+
+/// The noise over which a backup is averaged. Each row of normals gives a pair of paths, one with
+/// each sign, which cancels the noise's odd terms. With no pairs, there is one path without noise.
+struct Noise {
+  Index pairs = 0;
+  /// A row per pair, which all states share; or, pair after pair, a row per state.
+  Matrix normals;
+
+  Index paths() const { return std::max<Index>(1, 2 * pairs); }
+  bool is_shared() const { return normals.rows() == pairs; }
+};
+
+/// Independent pairs for each of `rows` states.
+Noise random_noise(const Integrator& integrator, Index rows, Index pairs, RandomStream random);
+
+/// A cubature rule: the same pairs every time, with the normal distribution's second moments and
+/// nearly its fourth, as far as so many pairs can match them. The slowest modes of the Brownian
+/// paths are matched first.
+Noise noise_rule(const Integrator& integrator, Index pairs);
+
+/// The normals of the Brownian paths whose slopes have these coefficients in Legendre polynomials.
+/// Those past the number of kicks are not read, so two schemes can follow the same paths.
+Matrix normals_of_modes(const Integrator& integrator, const MatrixView& modes);
+
+}  // namespace treeten::hjb

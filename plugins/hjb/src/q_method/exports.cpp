@@ -1,0 +1,61 @@
+#include "treeten/detail/export_warning.hpp"
+
+#include "../heartbeat.hpp"
+#include "../solver/coupling.hpp"
+#include "../tuning.hpp"
+#include "network_fit.hpp"
+#include "q_tree.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// Fits a function of the states, or of them and the actions, as the tree has them.
+Regression fit_on(const Stage::Contents& stage, Tree tree, const BlackBox& exact,
+                  const ProgressCallback& progress) {
+  Heartbeat heartbeat(progress);
+  heartbeat.report(0, "sampling");
+  const Task& task = *stage.task;
+  const RandomStream random = RandomStream(task.options.seed).fork("export");
+  const Matrix points = explore(task, stage.integrator(), stage.policy.get(), 2, random)
+                            .leftCols(tree.variable_count());
+  const Vector values = exact(points);
+  Regression found = fit_network(task,
+                                 {space_for(task, std::move(tree), points, nullptr),
+                                  {points, values, relative_weights(task, values)},
+                                  exact},
+                                 random, heartbeat.part(0.2, 0.99));
+  heartbeat.report(1, "fitted");
+  return found;
+}
+
+}  // namespace
+
+Regression fit_q(const Stage& stage, const ProgressCallback& progress) {
+  const Stage::Contents& contents = stage.contents();
+  const Task& task = *contents.task;
+  if (contents.networks->are_fixed)
+    return {*contents.networks->q, {.validation_error = contents.summary.q_error}};
+  const BlackBox q = [&](const Matrix& points) {
+    return contents.policy->q(points.leftCols(task.states()), points.rightCols(task.actions()));
+  };
+  return fit_on(contents, q_tree(*task.problem, task.options.tree), q, progress);
+}
+
+Regression fit_v(const Stage& stage, const ProgressCallback& progress) {
+  const Stage::Contents& contents = stage.contents();
+  const Task& task = *contents.task;
+  if (contents.networks->are_fixed && contents.networks->v)
+    return {*contents.networks->v, {.validation_error = contents.summary.v_error}};
+  const BlackBox v = [&](const Matrix& states) { return contents.policy->decide(states).values; };
+  return fit_on(contents, state_tree(*task.problem, task.options.tree), v, progress);
+}
+
+}  // namespace treeten::hjb
+
+std::optional<std::string> treeten::detail::export_warning(const RegressionSummary& summary) {
+  if (summary.validation_error <= hjb::tuning::tolerated_value_error) return std::nullopt;
+  return fmt::format(
+      "the tree function misses by {:.2g} % of the values' spread; evaluate the solution itself "
+      "where that matters",
+      100 * summary.validation_error);
+}

@@ -1,0 +1,221 @@
+#include "calibration.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "../boxes.hpp"
+#include "../statistics.hpp"
+#include "../tuning.hpp"
+#include "clouds.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+Index half_as_many_more(Index count) { return count + std::max<Index>(1, count / 2); }
+Index twice_or_one(Index count) { return std::max<Index>(1, 2 * count); }
+
+}  // namespace
+
+Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, ValuePointer next,
+                         const Effort& effort, const MatrixView& cloud, LookaheadPlan start,
+                         RandomStream random)
+    : task_(std::move(task)),
+      times_(times),
+      next_(std::move(next)),
+      effort_(effort),
+      states_(cloud.topRows(std::min(cloud.rows(), tuning::pilot_states))),
+      plan_(std::move(start)),
+      random_(random) {
+  plan_.offset = 0;
+  plan_.scan = std::max(plan_.scan, devices().action_scan ? tuning::least_scan : 0);
+  plan_.scheme.substeps =
+      task_->options.substeps.value_or(plan_.scheme.substeps - plan_.scheme.substeps / 3);
+  if (plan_.curvatures.size() == 0) {
+    plan_.curvatures = measure_curvatures(backup(), {}, states_,
+                                          idle_actions(task_->problem->action_box, states_.rows()));
+  }
+  raise_substeps();
+  plan_.curvatures =
+      measure_curvatures(backup(), noise_rule(backup().integrator(), plan_.search_pairs), states_,
+                         pilot_->best.actions);
+  raise_scan();
+  if (backup().integrator().motions() == 0) return;
+  raise_search_pairs();
+  raise_kicks();
+}
+
+std::shared_ptr<const Lookahead> Calibration::lookahead() const {
+  return std::make_shared<Lookahead>(*task_, times_, next_, plan_);
+}
+
+Decision Calibration::search(Index rows, Index scan, Index pairs) const {
+  const Backup through = backup();
+  return ActionSearch{scan, noise_rule(through.integrator(), pairs), plan_.curvatures}(
+      through, states_.topRows(rows));
+}
+
+void Calibration::renew_pilot() {
+  Decision best = search(states_.rows(), plan_.scan, plan_.search_pairs);
+  RandomStream draws = random_.fork("others");
+  const Matrix others = uniform_in(task_->spans, states_.rows(), draws);
+  least_spread_ =
+      tuning::least_spread_share * quantile(backups(backup(), states_, others) - best.values, 0.25);
+  const Yardstick yardstick = yardstick_for(best.values);
+  Vector weights = yardstick.weights(best.values);
+  pilot_.emplace(Pilot{states_, std::move(best), yardstick, std::move(weights)});
+}
+
+double Calibration::allowed_bias() const {
+  const double steps = static_cast<double>(task_->problem->steps);
+  return std::max(pilot_->yardstick.bias(),
+                  effort_.misfit * pilot_->yardstick.spread() / std::sqrt(steps));
+}
+
+double Calibration::mean_error(const Vector& errors) const {
+  return weighted_mean(errors.cwiseAbs(), pilot_->weights.head(errors.size()));
+}
+
+void Calibration::raise_substeps() {
+  for (Index& substeps = plan_.scheme.substeps;; substeps = half_as_many_more(substeps)) {
+    renew_pilot();
+    const Matrix& actions = pilot_->best.actions;
+    const Vector coarse = backups(backup(), states_, actions);
+    const bool may_grow = !task_->options.substeps && substeps < tuning::most_substeps;
+    Index worst = 0;
+    if (!std::isfinite(coarse(Eigen::seq(0, Eigen::last, box_row_period)).maxCoeff(&worst))) {
+      if (may_grow) continue;
+      worst *= box_row_period;
+      backup().fail(states_.row(worst), actions.row(worst), {},
+                    "whatever the action, on a path from state_box; the paths diverge or leave the "
+                    "model's domain");
+    }
+    if (!may_grow) return;
+    const Vector fine = backups(backup().with(plan_.scheme.doubled()), states_, actions);
+    // Unstable paths may be so far off that the coarse values give no yardstick at all.
+    const Yardstick yardstick = yardstick_for(fine);
+    const Eigen::ArrayXd errors = (coarse - fine).array().abs();
+    // A scout's next step may be one that no good path takes.
+    Vector weights = yardstick.weights(fine);
+    for (Index row = 0; row < weights.size(); ++row) weights[row] *= is_scout(row) ? 0 : 1;
+    const double error = weighted_mean(
+        errors.isFinite().select(errors.min(yardstick.spread()), yardstick.spread()), weights);
+    // At a kink in the model, the error falls too slowly for more substeps to pay.
+    const double patience = std::max(1.0, static_cast<double>(substeps) / tuning::cheap_substeps);
+    if (error <=
+        std::min(yardstick.bias() * patience * patience, tuning::stable_error * yardstick.spread()))
+      return;
+  }
+}
+
+void Calibration::raise_scan() {
+  if (!devices().action_scan || plan_.scan >= tuning::most_scan) return;
+  const Decision wider = search(states_.rows(), tuning::most_scan, plan_.search_pairs);
+  if (mean_error((pilot_->best.values - wider.values).cwiseMax(0)) <= allowed_bias()) return;
+  plan_.scan = tuning::most_scan;
+  renew_pilot();
+}
+
+void Calibration::raise_search_pairs() {
+  if (!devices().noisy_search) return;
+  const Index rows = states_.rows() / 4;
+  const Backup through = backup();
+  // Other noise judges the two searches, as each would win under its own. A rule is far more exact
+  // than random paths if it has enough pairs for all of the noise.
+  const Index pairs = 2 * tuning::most_value_pairs;
+  const bool by_rule = 4 * through.integrator().draws() <= pairs;
+  const Noise rule = noise_rule(through.integrator(), by_rule ? pairs : 0);
+  const Index copies = by_rule ? 1 : pairs;
+  const Matrix states = states_.topRows(rows).replicate(copies, 1);
+  const auto judged = [&](const Matrix& actions) {
+    const Matrix repeated = actions.topRows(rows).replicate(copies, 1);
+    return by_rule ? backups(through, states, repeated, rule)
+                   : random_backups(through, states, repeated, random_.fork("judge"));
+  };
+  while (plan_.search_pairs < tuning::most_search_pairs) {
+    const Index finer = std::max(tuning::least_reference_pairs, 2 * plan_.search_pairs);
+    const Vector regrets =
+        (judged(pilot_->best.actions) - judged(search(rows, plan_.scan, finer).actions))
+            .reshaped(rows, copies)
+            .rowwise()
+            .mean();
+    if (significant_mean(regrets, pilot_->weights.head(rows)) <= allowed_bias()) return;
+    plan_.search_pairs = twice_or_one(plan_.search_pairs);
+    renew_pilot();
+  }
+}
+
+void Calibration::raise_kicks() {
+  const Index copies =
+      2 * std::clamp<Index>(effort_.samples / states_.rows() / 4, 1, tuning::judging_pairs / 2);
+  const Matrix states = states_.replicate(copies, 1);
+  const Matrix actions = pilot_->best.actions.replicate(copies, 1);
+  for (Index& kicks = plan_.scheme.kicks; kicks < tuning::most_kicks;
+       kicks = half_as_many_more(kicks)) {
+    const Backup coarse = backup();
+    const Backup fine = coarse.with({plan_.scheme.substeps, 2 * kicks + 1});
+    Vector values(states.rows());
+    Vector errors(states.rows());
+    fill_rows(*task_->problem, {values, errors}, [&](Range rows) {
+      const Matrix modes = random_.fork("kicks")
+                               .fork(rows.begin)
+                               .normal_matrix(rows.size, fine.integrator().draws());
+      const auto under = [&](const Backup& each) {
+        return each.values(rows_in(states, rows), rows_in(actions, rows),
+                           {1, normals_of_modes(each.integrator(), modes)});
+      };
+      rows_in(values, rows) = under(fine);
+      rows_in(errors, rows) = under(coarse) - rows_in(values, rows);
+    });
+    // Errors of both signs, as around a kink, show in the product of two independent means.
+    const Matrix by_copy = errors.reshaped(states_.rows(), copies);
+    const Vector squares = by_copy.leftCols(copies / 2)
+                               .rowwise()
+                               .mean()
+                               .cwiseProduct(by_copy.rightCols(copies / 2).rowwise().mean());
+    const double allowed = allowed_bias();
+    if (std::abs(significant_mean(errors, pilot_->weights.replicate(copies, 1))) <= allowed &&
+        significant_mean(squares, pilot_->weights) <=
+            allowed * allowed * static_cast<double>(task_->problem->steps))
+      return;
+  }
+}
+
+void Calibration::raise_value_pairs(double allowed, bool up_to_a_shift) {
+  const Backup through = backup();
+  if (through.integrator().motions() == 0) return;
+  const Index rows = states_.rows() / 4;
+  const auto under = [&](Index pairs) {
+    return backups(through, states_.topRows(rows), pilot_->best.actions.topRows(rows),
+                   noise_rule(through.integrator(), pairs));
+  };
+  for (Index& pairs = plan_.value_pairs; pairs < tuning::most_value_pairs;
+       pairs = twice_or_one(pairs)) {
+    Vector errors = under(pairs) - under(std::max(2 * tuning::least_reference_pairs, 4 * pairs));
+    if (up_to_a_shift) errors.array() -= weighted_mean(errors, pilot_->weights.head(rows));
+    if (pairs >= plan_.search_pairs && mean_error(errors) <= allowed) return;
+  }
+}
+
+void Calibration::choose_shifted_value_rule(const MatrixView& states, const MatrixView& actions,
+                                            const Vector& labels, const Vector& weights) {
+  if (backup().integrator().motions() == 0) return;
+  raise_value_pairs(
+      std::max(pilot_->yardstick.total(), effort_.misfit * pilot_->yardstick.spread()), true);
+  const Index rows =
+      std::min(states.rows(), std::max(states_.rows(), states.rows() / (1 + plan_.value_pairs)));
+  plan_.offset = 0;
+  const Vector gaps =
+      labels.head(rows) - lookahead()->q(states.topRows(rows), actions.topRows(rows));
+  plan_.offset = significant_mean(gaps, weights.head(rows));
+}
+
+void require_defined_on_box(const Task& task, Interval times, RandomStream random) {
+  const Problem& problem = *task.problem;
+  const Matrix states = uniform_in(problem.state_box, tuning::pilot_states, random);
+  const std::string fault =
+      model_fault(problem, times.centre(), states, uniform_in(task.spans, states.rows(), random));
+  if (!fault.empty()) throw ComputationError("{}, within state_box and action_box", fault);
+  if (times.high == problem.time_of(problem.steps)) terminal_costs(problem, states);
+}
+
+}  // namespace treeten::hjb

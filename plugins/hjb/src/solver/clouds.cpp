@@ -1,0 +1,241 @@
+#include "clouds.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "../boxes.hpp"
+#include "../statistics.hpp"
+#include "../tuning.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// Every other row may stray from its action, on the scale of the actions' own spread, so that the
+/// next value is also known where the search looks.
+Matrix strayed(Matrix actions, const Box& bounds, RandomStream& random) {
+  if (!devices().strays) return actions;
+  const Matrix normals = random.normal_matrix(actions.rows(), actions.cols());
+  Vector sizes =
+      random.uniform_matrix(actions.rows(), 1, 1 - 1 / tuning::stray_share, 1).cwiseMax(0);
+  sizes(Eigen::seq(0, Eigen::last, 2)).setZero();
+  for (Index i = 0; i < actions.cols(); ++i) {
+    const double spread =
+        std::sqrt((actions.col(i).array() - actions.col(i).mean()).square().mean());
+    actions.col(i) = (actions.col(i) + spread * sizes.cwiseProduct(normals.col(i)))
+                         .cwiseMax(bounds[i].low)
+                         .cwiseMin(bounds[i].high);
+  }
+  return actions;
+}
+
+/// Where states go in one step. A path that leaves the model's domain, or runs off further than any
+/// fit could follow, begins anew in the box.
+Paths moved(const Integrator& integrator, const MatrixView& states, const MatrixView& actions,
+            RandomStream random) {
+  const Problem& problem = integrator.problem();
+  Paths paths = random_paths(integrator, states, strayed(actions, problem.action_box, random),
+                             random.fork("noise"));
+  const Vector reach = box_reach(problem.state_box, paths.states);
+  for (Index row = 0; row < states.rows(); ++row) {
+    if (std::isfinite(paths.costs[row]) && reach[row] <= tuning::furthest_reach) continue;
+    paths.states.row(row) = box_states(problem.state_box, 1, random);
+    paths.costs[row] = HUGE_VAL;
+  }
+  return paths;
+}
+
+/// Where states go without noise. A row is infinite where finer substeps disagree, as near a pole.
+Matrix reliable_ends(const Integrator& integrator, const MatrixView& states,
+                     const MatrixView& actions) {
+  const Integrator finer = integrator.with(integrator.scheme().doubled());
+  const Box& box = integrator.problem().state_box;
+  Matrix ends(states.rows(), states.cols());
+  fill_rows(integrator.problem(), {ends}, [&](Range rows) {
+    const auto under = [&](const Integrator& each) {
+      return each.advance(rows_in(states, rows), rows_in(actions, rows), Matrix(rows.size, 0));
+    };
+    const Paths fine = under(finer);
+    const Matrix gaps = (under(integrator).states - fine.states).cwiseAbs();
+    Eigen::ArrayX<bool> holds = fine.costs.array().isFinite();
+    for (Index i = 0; i < gaps.cols(); ++i)
+      holds = holds && gaps.col(i).array() <= tuning::scout_error * box[i].width();
+    rows_in(ends, rows) = holds.replicate(1, gaps.cols()).select(fine.states, HUGE_VAL);
+  });
+  return ends;
+}
+
+/// As many rows as there are shares, each about as often as its share says; none if all are zero.
+std::vector<Index> resampled(const Eigen::ArrayXd& shares) {
+  std::vector<Index> rows;
+  const double mean = shares.mean();
+  double due = 0.5;
+  for (Index row = 0; row < shares.size() && mean > 0; ++row) {
+    due += shares[row] / mean;
+    rows.resize(static_cast<std::size_t>(due), row);
+  }
+  return rows;
+}
+
+auto every(Index period, Index first) { return Eigen::seq(first, Eigen::last, period); }
+
+}  // namespace
+
+Matrix box_states(const Box& box, Index count, RandomStream& random) {
+  const Index size = std::ssize(box);
+  Matrix unit = random.uniform_matrix(size, count, -1, 1);
+  const Eigen::ArrayXd along = Eigen::ArrayXd::LinSpaced(size, 0, std::numbers::pi);
+  const double shaped_share = tuning::most_shaped_share * static_cast<double>(size - 1) /
+                              static_cast<double>(size + tuning::states_for_half_shaped);
+  for (auto state : unit.colwise()) {
+    if (random.uniform() < shaped_share) {
+      const double level = random.uniform(-1, 1);
+      const double spread = std::max(0.0, random.uniform(-0.5, 1)) * (1 - std::abs(level) / 2);
+      const double frequency = std::max(0.0, random.uniform(-12, 4));
+      const double phase = frequency > 0 ? random.uniform(0, std::numbers::pi) : 0;
+      state = level * (frequency * along + phase).cos() + spread * state.array();
+      // What passes a face is mirrored in it.
+      state = 2 * state.cwiseMax(-1).cwiseMin(1) - state;
+    } else if (devices().face_samples && random.uniform() < tuning::face_share) {
+      // Edges and corners send paths furthest.
+      const double gap = std::pow(tuning::least_face_gap, random.uniform());
+      const double share = std::pow(static_cast<double>(size), -random.uniform());
+      for (double& entry : state) {
+        if (random.uniform() < share) entry = std::copysign(1 - gap * std::abs(entry), entry);
+      }
+    }
+  }
+  return into_box(unit.transpose(), box);
+}
+
+void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomStream random) {
+  std::vector<Index> rows;
+  for (Index row = 0; row < cloud.rows(); ++row) {
+    if (is_scout(row)) rows.push_back(row);
+  }
+  Matrix actions(cloud.rows(), std::ssize(backup.spans()));
+  actions(rows, Eigen::all) = uniform_in(backup.spans(), std::ssize(rows), random);
+  const Box& box = backup.problem().state_box;
+  const Vector limits = tuning::scout_reach * box_reach(box, cloud).cwiseMax(1);
+  // Short ways and long ones are as likely.
+  const Vector lengths = Eigen::pow(static_cast<double>(most_steps + 1),
+                                    random.uniform_matrix(cloud.rows(), 1, 0, 1).array());
+  for (Index step = 1; step <= most_steps && !rows.empty(); ++step) {
+    const Matrix ends =
+        reliable_ends(backup.integrator(), cloud(rows, Eigen::all), actions(rows, Eigen::all));
+    const Vector reach = box_reach(box, ends);
+    std::vector<Index> going;
+    for (Index i = 0; i < reach.size(); ++i) {
+      if (!(reach[i] <= limits[rows[i]])) continue;
+      cloud.row(rows[i]) = ends.row(i);
+      if (lengths[rows[i]] >= static_cast<double>(step + 1)) going.push_back(rows[i]);
+    }
+    rows = std::move(going);
+  }
+}
+
+Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Index count,
+                     RandomStream random) {
+  const Index each = (count + box_row_period - 1) / box_row_period;
+  Matrix generation = box_states(integrator.problem().state_box, each, random);
+  Matrix cloud(each * box_row_period, generation.cols());
+  for (Index age = 0; age < box_row_period; ++age) {
+    if (age > 0)
+      generation =
+          moved(integrator, generation, policy.actions(generation), random.fork(age)).states;
+    cloud(every(box_row_period, age), Eigen::all) = generation;
+  }
+  return cloud.topRows(count);
+}
+
+PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
+                     const RandomStream& random)
+    : problem_(stages.front().contents().task->problem) {
+  const Task& task = *stages.front().contents().task;
+  const Index steps = problem_->steps;
+  const Index storable = tuning::most_stored_numbers / (steps * (task.states() + task.actions()));
+  const Index count = std::clamp<Index>(storable, std::min<Index>(64, samples / 2), samples / 2);
+  if (devices().troubled_starts) {
+    const auto [states, overruns] =
+        follow(stages, std::min(count, tuning::trial_paths), scale, random.fork("trial"));
+    troubled_ = states(resampled((overruns / scale).array().min(tuning::failed_overrun).square()),
+                       Eigen::all);
+  }
+  follow(stages, count, scale, random);
+}
+
+Matrix PathCloud::starts(Index count, RandomStream& random) const {
+  Matrix states = box_states(problem_->state_box, count, random);
+  for (auto state : states.rowwise()) {
+    if (troubled_.rows() == 0 || random.uniform() >= tuning::troubled_share) continue;
+    state += (1 - tuning::troubled_spread * random.uniform()) *
+             (troubled_.row(random.below(troubled_.rows())) - state);
+  }
+  return states;
+}
+
+PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index count, double scale,
+                                     const RandomStream& random) {
+  const auto steps = static_cast<double>(problem_->steps);
+  RandomStream draws = random.fork("box");
+  // Paths of every age matter, so each has a lifetime of its own, and some are never cut short.
+  const Vector lifetimes = Eigen::pow(steps, draws.uniform_matrix(count, 1, 0, 1.5).array()) + 1;
+  Matrix states = starts(count, draws);
+  Origins now{states, Vector::Zero(count)};
+  Origins worst = now;
+  parents_.clear();
+  for (Index step = 0; step + 1 < problem_->steps; ++step) {
+    const Stage::Contents& stage = stages[step].contents();
+    parents_.push_back({stage.integrator(), states, stage.policy->actions(states)});
+    Paths paths =
+        moved(parents_.back().integrator, states, parents_.back().actions, random.fork(step));
+    now.overruns +=
+        paths.costs + (*stages[step + 1].contents().value)(paths.states) - (*stage.value)(states);
+    states = std::move(paths.states);
+    for (Index row = 0; row < count; ++row) {
+      // The other rows stray, which is no fault of the policy.
+      if (row % 2 == 0 && now.overruns[row] > worst.overruns[row]) {
+        worst.overruns[row] = now.overruns[row];
+        worst.states.row(row) = now.states.row(row);
+      }
+      const bool is_old = lifetimes[row] < steps && draws.uniform(0, lifetimes[row]) < 1;
+      if (!is_old && now.overruns[row] <= tuning::failed_overrun * scale) continue;
+      now.states.row(row) = states.row(row) = starts(1, draws);
+      now.overruns[row] = 0;
+    }
+  }
+  return worst;
+}
+
+Matrix PathCloud::at(Index step, Index count, RandomStream random) const {
+  if (step == 0) return starts(count, random);
+  const Parents& parents = parents_[step - 1];
+  std::vector<Index> rows;
+  std::vector<Index> origins;
+  for (Index row = 0; row < count; ++row) {
+    if (row % box_row_period == 0) continue;
+    origins.push_back(std::ssize(rows) % parents.states.rows());
+    rows.push_back(row);
+  }
+  Matrix cloud(count, parents.states.cols());
+  cloud(every(box_row_period, 0), Eigen::all) = starts(count - std::ssize(rows), random);
+  cloud(rows, Eigen::all) = moved(parents.integrator, parents.states(origins, Eigen::all),
+                                  parents.actions(origins, Eigen::all), random.fork("move"))
+                                .states;
+  return cloud;
+}
+
+Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Index count,
+                   const RandomStream& random) {
+  Matrix cloud = paths.front().at(step, count, random);
+  if (paths.size() == 1) return cloud;
+  // Whole groups are exchanged, so that each row keeps its role.
+  constexpr Index group = 2 * box_row_period;
+  const Index groups = count / group / 3;
+  const Matrix others = paths.back().at(step, groups * group, random.fork("worse"));
+  for (Index i = 0; i < groups; ++i)
+    cloud.middleRows(3 * i * group, group) = others.middleRows(i * group, group);
+  return cloud;
+}
+
+}  // namespace treeten::hjb

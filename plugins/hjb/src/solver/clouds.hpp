@@ -1,0 +1,69 @@
+#pragma once
+
+#include <span>
+
+#include "../stage.hpp"
+
+// A cloud is the training states of a step: from the box, where answers are wanted at every time,
+// and from where the policy takes them. Any first rows of a cloud are a fair sample of it.
+namespace treeten::hjb {
+
+/// The rows of a cloud that are multiples of this come from the box.
+inline constexpr Index box_row_period = 3;
+
+/// A scout has gone where the policy would not. It shows the fit what the search for actions will
+/// ask about, and finds out whether a better way lies there.
+inline bool is_scout(Index row) { return row % (2 * box_row_period) == 2 * box_row_period - 1; }
+
+/// Makes scouts of those rows of a cloud, by holding a random action for up to `most_steps`.
+void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomStream random);
+
+/// States spread over the box in the ways that users ask about: uniformly, close to its faces,
+/// along and around the diagonal, and as smooth waves. In many dimensions, uniform states all look
+/// alike.
+Matrix box_states(const Box& box, Index count, RandomStream& random);
+
+/// A cloud for when no policy of earlier steps exists: the box, and where the policy of this step
+/// takes it in one step and in two.
+Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Index count,
+                     RandomStream random);
+
+/// Paths under the policy of a whole pass, which begin in the box at every time.
+class PathCloud {
+ public:
+  /// A path that overruns its predicted cost by many times `scale` has failed, and begins anew.
+  PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
+            const RandomStream& random);
+
+  Matrix at(Index step, Index count, RandomStream random) const;
+
+ private:
+  /// The states of a step, and the actions taken there.
+  struct Parents {
+    Integrator integrator;
+    Matrix states;
+    Matrix actions;
+  };
+
+  /// Where paths began, and by how much their predicted cost was overrun.
+  struct Origins {
+    Matrix states;
+    Vector overruns;
+  };
+
+  /// States of the box, some of which lie where the policy did worse than it expected.
+  Matrix starts(Index count, RandomStream& random) const;
+  Origins follow(const std::vector<Stage>& stages, Index count, double scale,
+                 const RandomStream& random);
+
+  std::shared_ptr<const Problem> problem_;
+  std::vector<Parents> parents_;
+  Matrix troubled_;
+};
+
+/// Two thirds from the first paths, and the rest from the last. A fit that saw only where a good
+/// policy goes would make again the mistakes that a worse one found.
+Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Index count,
+                   const RandomStream& random);
+
+}  // namespace treeten::hjb

@@ -1,0 +1,65 @@
+#include "effort.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "../statistics.hpp"
+#include "../tuning.hpp"
+#include "../value/table.hpp"
+#include "clouds.hpp"
+
+namespace treeten::hjb {
+
+Effort effort_for(const Task& task, Index pass, double scale) {
+  const SolverOptions& options = task.options;
+  const Index last = std::ssize(tuning::passes) - 1;
+  const tuning::Pass& rung = tuning::passes[std::min(pass, last)];
+  const Index most = options.samples.value_or(tuning::most_samples);
+  const Index least = tuning::least_samples + tuning::least_samples_per_state * task.states();
+  return {.samples = std::max(std::min(most, least), most / rung.samples_divisor),
+          .degree = options.degree.value_or(rung.degree),
+          .rank = options.ranks.value_or(rung.rank),
+          .tolerance = options.tolerance * rung.aim,
+          .scale = scale};
+}
+
+Index most_passes(const Task& task) {
+  return task.options.passes.value_or(std::ssize(tuning::passes));
+}
+
+bool affords_table(const Task& task) {
+  const SolverOptions& options = task.options;
+  if (!devices().tables || options.tree || options.degree || options.ranks || options.sweeps ||
+      options.penalty || task.states() > ValueTable::max_axes)
+    return false;
+  return std::pow(tuning::knots_worth_a_table, task.states()) <=
+         static_cast<double>(options.samples.value_or(tuning::most_samples));
+}
+
+Yardstick::Yardstick(const Task& task, const Effort& effort, const Vector& values,
+                     double least_spread)
+    : steps_(static_cast<double>(task.problem->steps)),
+      least_(quantile(values, 0)),
+      is_relative_(devices().relative_weights && task.options.weighting == Weighting::relative) {
+  const Vector in_box = values(Eigen::seq(0, Eigen::last, box_row_period));
+  const double floor = std::max(least_spread, 1e-12 * std::abs(least_) + 1e-100);
+  spread_ = std::max({quantile(in_box, 0.5) - least_, quantile(values, 0.5) - least_, floor});
+  reach_ = std::max({quantile(in_box, 0.99) - least_, quantile(values, 0.75) - least_, spread_});
+  const double guess = std::max(quantile(in_box, 0.9) - quantile(in_box, 0.1), floor);
+  total_ = effort.tolerance * (effort.scale > 0 ? effort.scale : guess);
+}
+
+Vector Yardstick::weights(const Vector& values) const {
+  const Eigen::ArrayXd heights = (values.array() - least_).max(0) * (is_relative_ ? 1 : 0);
+  const Eigen::ArrayXd sizes = (1 + heights / spread_) * (heights / reach_).max(1);
+  Vector weights = values.array().isFinite().select(sizes.square().inverse(), 0);
+  for (Index row = 0; row < weights.size(); ++row)
+    weights[row] *= is_scout(row) ? tuning::scout_weight : 1;
+  return weights;
+}
+
+double Yardstick::bias() const { return tuning::error_allowance * total_ / steps_; }
+
+double Yardstick::scatter() const { return tuning::error_allowance * total_ / std::sqrt(steps_); }
+
+}  // namespace treeten::hjb

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "../stage.hpp"
+
+namespace treeten::hjb {
+
+/// What a pass may spend on each step, and what it aims for.
+struct Effort {
+  Index samples = 0;
+  Index degree = 0;
+  Index rank = 0;
+  /// The error wanted in the value at time 0, relative to `scale`.
+  double tolerance = 0;
+  /// What the policy and the noise can change, from the last pass's check; else zero.
+  double scale = 0;
+  /// The error that the fits make anyway, relative to the values' spread.
+  double misfit = 0;
+};
+
+Effort effort_for(const Task& task, Index pass, double scale);
+Index most_passes(const Task& task);
+/// Whether the budget of samples is enough for a grid over all states, and no option asks for a
+/// network.
+bool affords_table(const Task& task);
+
+/// What errors in one step count against.
+class Yardstick {
+ public:
+  /// From the values at the states of a cloud. `least_spread` stands in where those are all alike.
+  Yardstick(const Task& task, const Effort& effort, const Vector& values, double least_spread);
+
+  /// Errors count relative to a value's height, and for less still above the heights of the box and
+  /// of most paths, where a policy has failed. Zero where the value is infinite.
+  Vector weights(const Vector& values) const;
+  /// The error that is wanted at time 0.
+  double total() const { return total_; }
+  /// A step's share of it, for errors that add up over the steps and for those that partly cancel.
+  double bias() const;
+  double scatter() const;
+  /// How far typical values lie above the least.
+  double spread() const { return spread_; }
+
+ private:
+  double steps_;
+  double least_;
+  bool is_relative_;
+  double spread_;
+  double reach_;
+  double total_;
+};
+
+}  // namespace treeten::hjb

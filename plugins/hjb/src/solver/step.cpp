@@ -1,0 +1,186 @@
+#include "step.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "../paths/labels.hpp"
+#include "../statistics.hpp"
+#include "../tuning.hpp"
+#include "calibration.hpp"
+#include "tabulation.hpp"
+#include "value_regression.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+class StepSolver {
+ public:
+  StepSolver(const std::shared_ptr<const Task>& task, const Effort& effort, const StepOrder& order,
+             const RandomStream& random)
+      : task_(task), effort_(effort), order_(order), random_(random) {}
+
+  Stage run() && {
+    require_defined_on_box(*task_, order_.times, random_.fork("probes"));
+    const bool as_table = affords_table(*task_);
+    const Matrix cloud = draw_cloud(as_table ? std::min(effort_.samples, tuning::most_table_cloud)
+                                             : effort_.samples);
+    Calibration calibration = calibrate(cloud);
+    ValuePointer value =
+        as_table ? fit_table(calibration, cloud) : fit_networks(calibration, cloud);
+
+    const auto lookahead = calibration.lookahead();
+    summary_.substeps = lookahead->plan().scheme.substeps;
+    summary_.v_error = summary_.q_error;
+    summary_.uncovered_share =
+        uncovered_share(lookahead->backup().integrator(), calibration.pilot());
+    return Stage({task_, order_.times, lookahead, std::move(value), lookahead->plan().scheme,
+                  Coverage::of(cloud), summary_});
+  }
+
+ private:
+  Matrix draw_cloud(Index count) {
+    if (order_.next != nullptr) {
+      if (const auto* later = dynamic_cast<const Lookahead*>(order_.next->contents().policy.get()))
+        plan_ = later->plan();
+    }
+    RandomStream random = random_.fork("cloud");
+    Matrix cloud;
+    if (!order_.paths.empty()) {
+      cloud = mixed_cloud(order_.paths, order_.step, count, random);
+    } else {
+      const auto lookahead =
+          calibrate(box_states(task_->problem->state_box, tuning::pilot_states, random))
+              .lookahead();
+      plan_ = lookahead->plan();
+      cloud = guessed_cloud(*lookahead, lookahead->backup().integrator(), count, random);
+    }
+    if (devices().scouts)
+      send_scouts(cloud, task_->backup(order_.times, plan_.scheme, nullptr),
+                  std::min(order_.step, tuning::most_scout_steps), random_.fork("scouts"));
+    return cloud;
+  }
+
+  /// The next step's error that was not the labels' noise, relative to the values' spread.
+  double later_misfit() const {
+    if (order_.next == nullptr) return 0;
+    const StageSummary& later = order_.next->summary();
+    return std::sqrt(
+        std::max(0.0, later.q_error * later.q_error - later.label_noise * later.label_noise));
+  }
+
+  Calibration calibrate(const Matrix& cloud) const {
+    Effort effort = effort_;
+    effort.misfit = later_misfit();
+    return {task_, order_.times, value_of(*task_, order_.next), effort,
+            cloud, plan_,        random_.fork("pilot")};
+  }
+
+  ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
+    calibration.choose_exact_value_rule();
+    const auto lookahead = calibration.lookahead();
+    const Yardstick& yardstick = calibration.pilot().yardstick;
+    const auto table = tabulate(*lookahead, calibration.pilot(), cloud, effort_.samples);
+    const Index rows = calibration.pilot().states.rows();
+    const Matrix fresh = cloud.middleRows(cloud.rows() >= 2 * rows ? rows : 0, rows);
+    const Vector values = lookahead->decide(fresh).values;
+    summary_.antithetic_pairs = lookahead->plan().value_pairs;
+    summary_.q_error =
+        weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
+    return table;
+  }
+
+  ValuePointer fit_networks(Calibration& calibration, const Matrix& cloud) {
+    const auto lookahead = calibration.lookahead();
+    const Backup& backup = lookahead->backup();
+    const Decision best = lookahead->choose(cloud);
+    const Yardstick yardstick = calibration.yardstick_for(best.values);
+    // Weights that saw a label's noise would bias the fit.
+    const Vector weights = yardstick.weights(best.values);
+    const Labeller labeller = plan_labels(backup, calibration.pilot(), yardstick);
+    const Vector labels = labeller(cloud, best.actions, random_.fork("labels"));
+    calibration.choose_shifted_value_rule(cloud, best.actions, labels, weights);
+
+    const NetworkValue none;
+    const auto* later = dynamic_cast<const NetworkValue*>(backup.next().get());
+    const Index age = task_->problem->steps - 1 - order_.step;
+    const bool explores = later == nullptr || age % tuning::exploring_period == 0 ||
+                          std::has_single_bit(static_cast<std::size_t>(age));
+    const ValueFit fit =
+        regress_value(*task_, effort_, with_gradients(backup, cloud, best.actions, labels, weights),
+                      yardstick, {later != nullptr ? *later : none, explores}, random_.fork("fit"));
+    summary_ = {.antithetic_pairs = labeller.pairs(),
+                .sweeps = fit.sweeps,
+                .start_error = fit.quadratic_error / yardstick.spread(),
+                .q_error = fit.error / yardstick.spread(),
+                .label_noise = labeller.noise() / yardstick.spread()};
+    return fit.value;
+  }
+
+  /// The fit averages over the labels, so each may be noisier than the error wanted. Nor does it
+  /// pay to go far below the error that the networks themselves make.
+  Labeller plan_labels(const Backup& backup, const Pilot& pilot, const Yardstick& yardstick) const {
+    const double wanted = std::max(tuning::label_noise_allowance * yardstick.scatter(),
+                                   later_misfit() * yardstick.spread());
+    const std::optional<Index>& pairs = task_->options.pairs;
+    return {backup,
+            pilot.states,
+            pilot.best.actions,
+            pilot.weights,
+            wanted,
+            {pairs.value_or(1), pairs.value_or(tuning::most_label_pairs)},
+            random_.fork("noise")};
+  }
+
+  /// Leaves out the states from which the model is undefined.
+  ValueSamples with_gradients(const Backup& backup, const Matrix& cloud, const Matrix& actions,
+                              const Vector& labels, const Vector& weights) const {
+    // By differences a gradient costs a path per state, so fewer are taken.
+    const Index least = tuning::least_samples + tuning::least_samples_per_state * cloud.cols();
+    const Index wanted =
+        backup.integrator().can_pull_back() ? cloud.rows() : 4 * cloud.rows() / cloud.cols();
+    const Index count =
+        std::min(std::max(least, wanted), cloud.rows() - cloud.rows() / tuning::held_out_one_in);
+    const Matrix gradients =
+        state_gradients(backup, cloud.topRows(count), actions.topRows(count), [&](Range rows) {
+          return random_noise(backup.integrator(), rows.size, 1,
+                              random_.fork("gradients").fork(rows.begin));
+        });
+    Vector marks = labels.cwiseQuotient(weights);
+    marks.head(count) += gradients.rowwise().sum();
+    const std::vector<Index> rows = finite_rows(marks);
+    const std::vector<Index> sloped(rows.begin(), std::ranges::lower_bound(rows, count));
+    if (2 * box_row_period * std::ssize(sloped) < count) {
+      Index worst = 0;
+      labels.maxCoeff(&worst);
+      backup.fail(cloud.row(worst), actions.row(worst),
+                  noise_rule(backup.integrator(), tuning::most_value_pairs),
+                  "on most paths of the policy; the paths diverge or leave the model's domain");
+    }
+    return {cloud(rows, Eigen::all), labels(rows), weights(rows), gradients(sloped, Eigen::all),
+            rows};
+  }
+
+  double uncovered_share(const Integrator& integrator, const Pilot& pilot) const {
+    if (order_.next == nullptr) return 0;
+    const Paths paths =
+        random_paths(integrator, pilot.states, pilot.best.actions, random_.fork("coverage"));
+    return (order_.next->contents().coverage.reach(paths.states).array() > 1).cast<double>().mean();
+  }
+
+  const std::shared_ptr<const Task>& task_;
+  const Effort& effort_;
+  const StepOrder& order_;
+  RandomStream random_;
+  LookaheadPlan plan_;
+  StageSummary summary_;
+};
+
+}  // namespace
+
+Stage solve_step(const std::shared_ptr<const Task>& task, const Effort& effort,
+                 const StepOrder& order, const RandomStream& random) {
+  return StepSolver(task, effort, order, random).run();
+}
+
+}  // namespace treeten::hjb

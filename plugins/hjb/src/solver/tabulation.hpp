@@ -1,0 +1,13 @@
+#pragma once
+
+#include "../value/table.hpp"
+#include "calibration.hpp"
+
+namespace treeten::hjb {
+
+/// Tabulates the least Q on a grid around the box and a cloud. Cells are halved where the cloud
+/// meets errors, until those are within the pilot's yardstick or the grid has `most_nodes`.
+std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pilot& pilot,
+                                           const Matrix& cloud, Index most_nodes);
+
+}  // namespace treeten::hjb

@@ -1,0 +1,233 @@
+#include "value_regression.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "../statistics.hpp"
+#include "../tuning.hpp"
+#include "bounded_fit.hpp"
+#include "clouds.hpp"
+#include "coupling.hpp"
+#include "quadratic_fit.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+Vector gradient_weights(const ValueSamples& samples, const Box& box) {
+  const auto weights = samples.weights.head(samples.gradients.rows()).array();
+  // A slope that all samples share is no steepness.
+  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(weights.size());
+  for (Index i = 0; i < samples.gradients.cols(); ++i) {
+    const auto slopes = samples.gradients.col(i);
+    squares += weights * ((slopes.array() - quantile(slopes, 0.5)) * box[i].width()).square();
+  }
+  const double most = std::pow(tuning::steepest_gradient, 2) * quantile(squares, 0.9);
+  return most > 0 ? Vector(weights / (squares / most).max(1)) : Vector(weights);
+}
+
+class ValueRegression {
+ public:
+  ValueRegression(const Task& task, const Effort& effort, const ValueSamples& samples,
+                  const Yardstick& yardstick, const RandomStream& random)
+      : task_(task),
+        effort_(effort),
+        samples_(samples),
+        yardstick_(yardstick),
+        random_(random),
+        held_(samples.values.size() / tuning::held_out_one_in),
+        sloped_(samples.states.topRows(samples.gradients.rows())),
+        gradient_weights_(gradient_weights(samples, task.problem->state_box)),
+        gradient_fit_(sloped_, gradient_weights_) {
+    for (Index i = 0; i < samples.values.size(); ++i) {
+      if (!is_scout(samples.rows[i])) usual_.push_back(i);
+      if (samples.rows[i] % box_row_period == 0) in_box_.push_back(i);
+    }
+  }
+
+  ValueFit run(const Inheritance& inherited) && {
+    fit_quadratic();
+    const NetworkValue plain = value_;
+    const double quadratic_error = error();
+    if (falls_short()) try_ridges(inherited);
+    // A sum cannot follow the cliffs that a guard is for.
+    if (falls_short() && !value_.guard) try_states(inherited, plain, quadratic_error);
+    if (falls_short() && !value_.guard) backfit();
+    const double final_error = error();
+    return {std::make_shared<NetworkValue>(std::move(value_)), quadratic_error, final_error,
+            sweeps_};
+  }
+
+ private:
+  Vector held_out_misses() const {
+    return samples_.values.tail(held_) - value_(samples_.states.bottomRows(held_));
+  }
+  Matrix gradient_misses() const {
+    Matrix gradients;
+    value_.evaluate(sloped_, &gradients);
+    return samples_.gradients - gradients;
+  }
+  double error() const { return weighted_rms(held_out_misses(), samples_.weights.tail(held_)); }
+  bool falls_short() const { return error() > yardstick_.scatter(); }
+  double enough_squares() const {
+    return std::pow(yardstick_.scatter(), 2) * samples_.weights.sum();
+  }
+
+  /// Makes a change, and undoes it unless it lowers the held-out misses by this share. Their sizes
+  /// count and not their squares, which a few samples on a cliff would decide.
+  template <typename Change>
+  void attempt(double least_gain, const Change& change) {
+    const auto misses = [&] {
+      return held_out_misses().cwiseAbs().dot(samples_.weights.tail(held_).cwiseSqrt());
+    };
+    const NetworkValue before = value_;
+    const double misses_before = misses();
+    change();
+    if (!(misses() < (1 - least_gain) * misses_before)) value_ = before;
+  }
+
+  void fit_quadratic() {
+    Quadratic& quadratic = value_.quadratic = gradient_fit_.quadratic(samples_.gradients);
+    quadratic.constant =
+        weighted_mean(samples_.values - quadratic.rise(samples_.states), samples_.weights);
+    // The value may go on falling beyond the samples, but not by more than they spread.
+    value_.floor = samples_.values.minCoeff() - yardstick_.spread();
+    value_.rounding = yardstick_.spread() / 2;
+  }
+
+  /// Where a few directions carry the rest, a small network on them finds it with little work.
+  void try_ridges(const Inheritance& inherited) {
+    // A user who names a tree wants to see what it can do.
+    if (!devices().ridges || task_.options.tree) return;
+    const NetworkValue& later = inherited.later;
+    if (later.on_ridges) attempt(0, [&] { fit_ridges(later); });
+    if (falls_short() && (inherited.explores || !(value_.on_ridges || later.on_states)))
+      attempt(0, [&] { fit_ridges({}); });
+  }
+
+  void try_states(const Inheritance& inherited, const NetworkValue& plain, double quadratic_error) {
+    if (!devices().state_network ||
+        (value_.on_ridges && !inherited.explores && !inherited.later.on_states))
+      return;
+    // Ridges that explain little only blur the structure that this network could find.
+    const bool starts_over = error() > (1 - tuning::least_ridge_gain) * quadratic_error;
+    attempt(starts_over ? 0 : tuning::least_state_gain, [&] {
+      if (starts_over) value_ = plain;
+      fit_states(inherited.later.on_states);
+    });
+  }
+
+  /// The quadratic was fitted as if the networks' share were noise, and can now do better.
+  void backfit() {
+    if (!devices().backfitting || !(value_.on_ridges || value_.on_states)) return;
+    attempt(0, [&] {
+      const NetworkValue start = value_;
+      refit_quadratic();
+      if (start.on_ridges) fit_ridges(start);
+      if (start.on_states) fit_states(start.on_states);
+    });
+  }
+
+  /// A Gauss-Newton step: the ridge network passes a change of the quadratic on with some gain.
+  void refit_quadratic() {
+    NetworkValue raised = value_;
+    const double step = 1e-3 * yardstick_.spread();
+    raised.quadratic.constant += step;
+    const Vector gains = ((raised(sloped_) - value_(sloped_)) / step).cwiseMax(0.01);
+    const GradientFit fit(sloped_, gradient_weights_.cwiseProduct(gains.cwiseAbs2()));
+    const Quadratic change = fit.quadratic(gains.cwiseInverse().asDiagonal() * gradient_misses());
+    value_.quadratic.slope +=
+        change.slope + change.hessian * (value_.quadratic.centre - change.centre);
+    value_.quadratic.hessian += change.hessian;
+  }
+
+  void fit_ridges(const NetworkValue& start) {
+    value_.on_ridges.reset();
+    value_.guard.reset();
+    value_.directions = start.on_ridges
+                            ? start.directions
+                            : gradient_fit_.main_directions(gradient_misses(), tuning::most_ridges);
+    const Vector rise = value_.quadratic.rise(samples_.states);
+    Eigen::ArrayXd heights = samples_.values.array() - value_.floor;
+    if (value_.on_states) heights -= value_.on_states->evaluate(samples_.states, nullptr).array();
+    heights = heights.max(value_.rounding);
+    const Eigen::ArrayXd logs = (heights / value_.heights(rise)).log();
+
+    // Ratios far above those of the box are a cliff. Least squares would spread its error
+    // everywhere.
+    const double edge =
+        std::max(quantile(logs(in_box_), 1 - tuning::tail_share), quantile(logs(usual_), 0.9)) +
+        tuning::guard_margin / 2;
+    const Eigen::ArrayXd fading = (tuning::cliff_fading * (edge - logs).min(0)).exp();
+    Samples ratios{value_.ridge_variables(samples_.states, rise),
+                   logs.min(edge + tuning::cliff_height),
+                   samples_.weights.array() * heights.square() * fading};
+    BoundedFit fit = ridge_fit(effort_, ratios, start.on_ridges);
+    value_.on_ridges = fit.match(enough_squares());
+    sweeps_ += fit.sweeps();
+
+    const Eigen::ArrayXd shortfalls =
+        logs - value_.on_ridges->evaluate(ratios.points, nullptr).array();
+    if (!devices().guard ||
+        (shortfalls > tuning::cliff_height).cast<double>().mean() <= tuning::least_cliff_share)
+      return;
+    // Where the guard counts it errs upwards, as a shortfall would add up along the cliff.
+    ratios.values = logs + (2 * (logs - edge) - tuning::guard_margin)
+                               .max(-tuning::guard_margin)
+                               .min(tuning::guard_margin);
+    ratios.weights.setConstant(tuning::guard_scout_weight);
+    ratios.weights(usual_).setOnes();
+    const double foot = edge - tuning::guard_margin;
+    value_.guard =
+        ridge_fit({.degree = tuning::guard_degree, .rank = tuning::guard_rank}, ratios, start.guard)
+            .separate({foot, edge + tuning::cliff_height});
+  }
+
+  BoundedFit ridge_fit(const Effort& effort, const Samples& ratios,
+                       const std::optional<BoundedNetwork>& start) const {
+    return {task_,
+            effort,
+            ratios,
+            usual_,
+            Tree::train(numbered_names(ratios.points.cols(), "z")),
+            BoundedFit::Bases::splines,
+            start,
+            random_.fork(sweeps_)};
+  }
+
+  void fit_states(const std::optional<BoundedNetwork>& start) {
+    value_.on_states.reset();
+    const Samples rest{samples_.states, samples_.values - value_(samples_.states),
+                       samples_.weights};
+    BoundedFit fit(task_, effort_, rest, usual_,
+                   start ? start->function.tree() : state_tree(*task_.problem, task_.options.tree),
+                   BoundedFit::Bases::polynomials, start, random_.fork(sweeps_));
+    value_.on_states = fit.match(enough_squares());
+    sweeps_ += fit.sweeps();
+  }
+
+  const Task& task_;
+  const Effort& effort_;
+  const ValueSamples& samples_;
+  const Yardstick& yardstick_;
+  RandomStream random_;
+  Index held_;
+  /// The states that have gradients.
+  MatrixView sloped_;
+  Vector gradient_weights_;
+  GradientFit gradient_fit_;
+  /// The samples that are no scouts, and those from the box.
+  std::vector<Index> usual_;
+  std::vector<Index> in_box_;
+  NetworkValue value_;
+  Index sweeps_ = 0;
+};
+
+}  // namespace
+
+ValueFit regress_value(const Task& task, const Effort& effort, const ValueSamples& samples,
+                       const Yardstick& yardstick, const Inheritance& inherited,
+                       const RandomStream& random) {
+  return ValueRegression(task, effort, samples, yardstick, random).run(inherited);
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,68 @@
+#include <cmath>
+
+#include "treeten/detail/memory.hpp"
+
+#include "policy/action_search.hpp"
+#include "q_method/q_step.hpp"
+#include "solver/coupling.hpp"
+#include "stage.hpp"
+#include "tuning.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+using treeten::detail::require;
+
+void require_within(std::string_view key, const std::optional<Index>& value, Index least,
+                    Index most) {
+  require(!value || (*value >= least && *value <= most), "{} is {}; it must be from {} to {}", key,
+          value.value_or(0), least, most);
+}
+
+}  // namespace
+
+void validate(const Problem& problem, const SolverOptions& options) {
+  require_within("degree", options.degree, 1, 64);
+  require_within("ranks", options.ranks, 1, 256);
+  require_within("samples", options.samples, 100, 1'000'000'000);
+  require_within("pairs", options.pairs, 1, 100'000);
+  require_within("substeps", options.substeps, 1, 1'000'000);
+  require_within("sweeps", options.sweeps, 0, 10'000);
+  require_within("passes", options.passes, 1, 100);
+  const double penalty = options.penalty.value_or(0);
+  require(penalty >= 0 && std::isfinite(penalty), "penalty is {}; it must be 0 or more", penalty);
+  require(options.tolerance > 0 && options.tolerance < 1,
+          "tolerance is {}; it must be between 0 and 1", options.tolerance);
+
+  // Copies of the points and their gradients, and a message on each bond.
+  constexpr double bytes_per_entry = 80;
+  const Index variables = std::ssize(problem.state_box) + std::ssize(problem.action_box);
+  const Index samples = options.samples.value_or(tuning::network_samples);
+  treeten::detail::require_memory(
+      bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables),
+      fmt::format("a solve with {} samples of {} variables", samples, variables), "lower samples");
+  if (!asks_for_q_method(options)) {
+    // Four passes are held at a time, and a fit needs a few more matrices.
+    const double matrices = 4 * static_cast<double>(problem.steps) + 8;
+    treeten::detail::require_memory(
+        sizeof(double) * matrices * std::pow(problem.state_box.size(), 2),
+        "a quadratic in all states at each step",
+        "set value = \"minimum\" in [solver] to fit Q instead");
+  }
+  state_tree(problem, options.tree == "learn" ? "binary" : options.tree.value_or("binary"));
+}
+
+Task::Task(const Problem& given_problem, SolverOptions given_options)
+    : problem(std::make_shared<const Problem>(validated(given_problem))),
+      options(std::move(given_options)) {
+  validate(*problem, options);
+  options.progress = {};
+  spans = action_spans(*problem);
+}
+
+Devices& devices() {
+  static Devices all;
+  return all;
+}
+
+}  // namespace treeten::hjb

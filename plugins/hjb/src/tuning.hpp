@@ -1,0 +1,210 @@
+#pragma once
+
+#include <array>
+
+#include "treeten/matrix.hpp"
+
+// The control solver's constants. Counts and sizes are ceilings, under which pilots and held-out
+// samples choose; shares are of quantities that do not depend on units.
+namespace treeten::hjb {
+
+/// What the solver could do without. `./run bench devices` switches each off in turn.
+struct Devices {
+  bool tables = true;
+  bool adaptive_knots = true;
+  bool face_samples = true;
+  bool strays = true;
+  bool scouts = true;
+  bool troubled_starts = true;
+  bool action_scan = true;
+  bool noisy_search = true;
+  bool twin_paths = true;
+  bool relative_weights = true;
+  bool ridges = true;
+  bool guard = true;
+  bool state_network = true;
+  bool backfitting = true;
+  bool warm_starts = true;
+};
+
+Devices& devices();
+
+namespace tuning {
+
+// Passes.
+
+struct Pass {
+  Index samples_divisor;
+  Index degree;
+  Index rank;
+  /// These two are multiples of the user's tolerance: what the pass aims for, and the checked error
+  /// at which no further pass runs.
+  double aim;
+  double enough;
+};
+/// The first only finds out where to sample. Each costs a few times the one before, so it takes a
+/// larger error to justify it, and the last ones are for answers that would come with a warning.
+inline constexpr std::array passes{Pass{32, 6, 6, 8, -1}, Pass{8, 8, 10, 1, 5},
+                                   Pass{2, 10, 12, 1, 20}, Pass{1, 14, 16, 0.5, 35},
+                                   Pass{1, 20, 24, 0.25, 50}};
+inline constexpr Index most_samples = 65536;
+/// Enough gradients for a quadratic, and enough held-out samples to judge by.
+inline constexpr Index least_samples = 1024;
+inline constexpr Index least_samples_per_state = 8;
+/// The errors of different sources and states partly cancel.
+inline constexpr double error_allowance = 2;
+/// Where the value is level, errors count against this share of what a random action loses.
+inline constexpr double least_spread_share = 0.1;
+/// The worst step's residual is about this many times the error that it leaves at time 0.
+inline constexpr double residual_per_error = 3;
+
+// Clouds.
+
+/// Uniform states all look alike in many dimensions, so up to this share of them is shaped; half of
+/// that at about this many states.
+inline constexpr double most_shaped_share = 0.6;
+inline constexpr Index states_for_half_shaped = 8;
+/// This share lies near faces, at gaps that span decades, since values can change over those.
+inline constexpr double face_share = 0.25;
+inline constexpr double least_face_gap = 1e-4;
+/// How often a path that may stray does so. More often, unstable systems fall.
+inline constexpr double stray_share = 0.3;
+/// Scouts hold an action for long enough to cross a ridge, but stop this many times as far out.
+inline constexpr Index most_scout_steps = 32;
+inline constexpr double scout_reach = 5;
+/// They also stop where a step's error is this share of the box.
+inline constexpr double scout_error = 0.01;
+/// Their values need only be roughly right.
+inline constexpr double scout_weight = 0.03;
+/// This share of paths begins near where the last policy did badly, within this share of the box.
+inline constexpr double troubled_share = 0.15;
+inline constexpr double troubled_spread = 0.2;
+inline constexpr Index trial_paths = 2048;
+/// Past this many times the check's scale, which includes a path's luck, a path has failed.
+inline constexpr double failed_overrun = 4;
+/// No fit could follow a path this many boxes out.
+inline constexpr double furthest_reach = 1e6;
+/// A gibibyte for the paths of a pass.
+inline constexpr Index most_stored_numbers = Index{1} << 27;
+/// The tails that are left out of a cloud's bulk, and of a basis's domain.
+inline constexpr double tail_share = 0.01;
+inline constexpr double rare_share = 0.0005;
+
+// The search for actions.
+
+inline constexpr Index least_scan = 7;
+inline constexpr Index most_scan = 31;
+inline constexpr Index descent_memory = 5;
+/// Of the fall so far. The action's error costs only its square.
+inline constexpr double descent_precision = 1e-4;
+inline constexpr Index most_descent_rounds = 40;
+/// Shares of a span or a box: one that sees past small kinks, and one near the root of rounding.
+inline constexpr double curvature_step = 0.01;
+inline constexpr double difference_step = 1e-6;
+
+// Integration and noise.
+
+/// Mean errors are then known to a tenth.
+inline constexpr Index pilot_states = 192;
+inline constexpr Index most_substeps = 8192;
+/// Beyond these, a larger error is tolerated, up to the share of the spread that shows stability.
+inline constexpr double cheap_substeps = 2;
+inline constexpr double stable_error = 1e-3;
+inline constexpr Index most_kicks = 32;
+/// Pairs of paths: for judging two plans, for the rule that a coarser one is compared with, and at
+/// most for each use.
+inline constexpr Index judging_pairs = 16;
+inline constexpr Index least_reference_pairs = 4;
+inline constexpr Index most_search_pairs = 16;
+inline constexpr Index most_value_pairs = 32;
+inline constexpr Index most_label_pairs = 8;
+/// A fit averages over its labels, so each may be this much noisier than the error wanted.
+inline constexpr double label_noise_allowance = 8;
+/// A twin's bias falls with the square of this, and its rounding error grows with it.
+inline constexpr double twin_noise_share = 0.003;
+
+// Tables.
+
+/// With fewer per state, a network does better.
+inline constexpr double knots_worth_a_table = 32;
+inline constexpr Index most_first_knots = 17;
+/// A table's cloud only places its knots.
+inline constexpr Index most_table_cloud = 8192;
+/// A round halves the cells whose error is within this share of the worst, down to this width.
+inline constexpr double refined_share = 0.1;
+inline constexpr double least_cell = 1e-9;
+/// A side is tested on knots this share of the axis apart, and trusted up to this relative miss.
+inline constexpr double side_spacing = 0.08;
+inline constexpr double trusted_miss = 0.1;
+
+// Networks.
+
+inline constexpr Index held_out_one_in = 8;
+/// A gradient counts as no larger than this many times the ninth decile, as one near a pole would
+/// decide the quadratic.
+inline constexpr double steepest_gradient = 3;
+/// A start from the step after needs few sweeps, as its work adds up over the steps.
+inline constexpr Index cold_sweeps = 16;
+inline constexpr Index warm_sweeps = 6;
+inline constexpr double least_sweep_gain = 0.05;
+/// Fresh directions are tried near the horizon, where the value changes shape, and then this often.
+inline constexpr Index exploring_period = 8;
+/// The tails of a variable that its squashing compresses.
+inline constexpr double squashed_share = 0.07;
+inline constexpr Index most_ridges = 6;
+/// A direction with less of the first one's squared slope changes the value by under a hundredth.
+inline constexpr double least_ridge_energy = 1e-4;
+inline constexpr Index first_ridge_factor = 3;
+/// The shares of the error that each network must remove to stay beside the other.
+inline constexpr double least_ridge_gain = 0.7;
+inline constexpr double least_state_gain = 0.1;
+
+// Cliffs, in logarithms of the value's ratio to the quadratic.
+
+/// A rise that keeps a policy away, and the rate at which samples on it lose their weight.
+inline constexpr double cliff_height = 0.6;
+inline constexpr double cliff_fading = 6;
+/// Fewer samples than this are outliers.
+inline constexpr double least_cliff_share = 0.002;
+/// The guard stays this far below good samples, and is free to go this far past its targets.
+inline constexpr double guard_margin = 0.2;
+inline constexpr double guard_room = 3;
+/// It needs only the cliff's place, which scouts find.
+inline constexpr Index guard_degree = 8;
+inline constexpr Index guard_rank = 6;
+inline constexpr double guard_scout_weight = 0.1;
+inline constexpr double met_weight = 0.1;
+
+// Q as one network.
+
+/// These solve the paper's problems to a tenth of a percent. Few states afford higher degrees.
+inline constexpr Index network_samples = 40000;
+inline constexpr Index least_network_degree = 6;
+inline constexpr Index shared_network_degrees = 40;
+inline constexpr Index most_action_degree = 8;
+inline constexpr Index network_rank = 16;
+inline constexpr Index network_sweeps = 24;
+inline constexpr Index sketch_points = 4096;
+inline constexpr Index most_generations = 10;
+/// The share of the covered region's extent within which Q is as good as in its middle.
+inline constexpr double trusted_reach = 0.7;
+/// The share of the labels' spread by which a value may lie below them all.
+inline constexpr double q_floor_margin = 0.1;
+
+// The check. Errors are shares of what the policy and the noise can change.
+
+inline constexpr Index check_states = 256;
+inline constexpr Index check_paths = 4;
+/// Stakes above this quantile may come from failed paths.
+inline constexpr double usual_stakes = 0.8;
+inline constexpr double spread_in_scale = 0.01;
+/// Chance passes this once in a few hundred checks.
+inline constexpr double standard_errors = 3;
+/// Beyond these, a user would decide differently.
+inline constexpr double tolerated_loss = 0.01;
+inline constexpr double tolerated_value_error = 0.05;
+inline constexpr double tolerated_worst_error = 0.5;
+inline constexpr double tolerated_residual = residual_per_error * tolerated_value_error;
+
+}  // namespace tuning
+}  // namespace treeten::hjb

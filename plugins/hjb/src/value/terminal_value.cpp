@@ -1,0 +1,65 @@
+#include <cmath>
+
+#include "treeten/error.hpp"
+
+#include "../paths/integrator.hpp"
+#include "../tuning.hpp"
+#include "value_function.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+Vector unchecked_terminal_costs(const Problem& problem, const MatrixView& states) {
+  Vector costs(states.rows());
+  if (states.rows() > 0) problem.model->terminal_cost(states, costs);
+  return costs;
+}
+
+class TerminalValue final : public ValueFunction {
+ public:
+  explicit TerminalValue(std::shared_ptr<const Problem> problem) : problem_(std::move(problem)) {}
+
+  Vector evaluate(const MatrixView& states, Matrix* gradient) const override {
+    if (gradient != nullptr) *gradient = gradient_at(states);
+    return unchecked_terminal_costs(*problem_, states);
+  }
+
+ private:
+  Matrix gradient_at(Matrix states) const {
+    Matrix slopes = Matrix::Zero(states.rows(), states.cols());
+    if (const auto* model = dynamic_cast<const DifferentiableModel*>(problem_->model.get())) {
+      model->add_terminal_gradient(states, slopes);
+      return slopes;
+    }
+    for (Index i = 0; i < states.cols(); ++i) {
+      const Vector centre = states.col(i);
+      const double h = tuning::difference_step * problem_->state_box[i].width();
+      for (const double step : {h, -h}) {
+        states.col(i) = centre.array() + step;
+        slopes.col(i) += unchecked_terminal_costs(*problem_, states) / (2 * step);
+      }
+      states.col(i) = centre;
+    }
+    return slopes;
+  }
+
+  std::shared_ptr<const Problem> problem_;
+};
+
+}  // namespace
+
+ValuePointer terminal_value(std::shared_ptr<const Problem> problem) {
+  return std::make_shared<TerminalValue>(std::move(problem));
+}
+
+Vector terminal_costs(const Problem& problem, const MatrixView& states) {
+  Vector costs = unchecked_terminal_costs(problem, states);
+  for (Index row = 0; row < costs.size(); ++row) {
+    if (std::isfinite(costs[row])) continue;
+    throw ComputationError("the terminal cost is {} at state {}",
+                           std::isnan(costs[row]) ? "NaN" : "infinite", row_text(states, row));
+  }
+  return costs;
+}
+
+}  // namespace treeten::hjb
