@@ -44,7 +44,7 @@ class FormulaGraph {
   Term product(Term a, Term b);
   Term quotient(Term a, Term b);
   Term power(Term base, Term exponent);
-  Term apply(std::string_view operation, Term a, Term b);
+  Term apply(std::string_view name, Term a, Term b);
 
  private:
   Index add(const Operation* operation, std::vector<Term> terms);

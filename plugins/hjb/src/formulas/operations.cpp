@@ -59,7 +59,7 @@ constexpr Operation binary(std::string_view name, Value /*value*/, ByFirst /*by_
           }};
 }
 
-constexpr auto level = [](auto...) { return 0.0; };
+constexpr auto no_slope = [](auto...) { return 0.0; };
 
 double unless_nan(double a, double b, double result) {
   return std::isunordered(a, b) ? std::numeric_limits<double>::quiet_NaN() : result;
@@ -68,8 +68,8 @@ double unless_nan(double a, double b, double result) {
 template <typename Compare>
 constexpr Operation comparison(std::string_view name) {
   return binary(
-      name, [](double a, double b) { return unless_nan(a, b, Compare()(a, b) ? 1 : 0); }, level,
-      level);
+      name, [](double a, double b) { return unless_nan(a, b, Compare()(a, b) ? 1 : 0); }, no_slope,
+      no_slope);
 }
 
 double sign_of(double a) { return a > 0 ? 1 : a < 0 ? -1 : a; }
@@ -85,11 +85,11 @@ constexpr std::array operations{
     comparison<std::less<>>("<"), comparison<std::less_equal<>>("<="),
     comparison<std::greater<>>(">"), comparison<std::greater_equal<>>(">="),
     comparison<std::equal_to<>>("=="), comparison<std::not_equal_to<>>("!="),
-    binary("&&", [](D a, D b) { return a == 0 ? 0 : truth_of(a) * truth_of(b); }, level, level),
-    binary("||", [](D a, D b) { return a == 0 ? truth_of(b) : truth_of(a); }, level, level),
+    binary("&&", [](D a, D b) { return a == 0 ? 0 : truth_of(a) * truth_of(b); }, no_slope, no_slope),
+    binary("||", [](D a, D b) { return a == 0 ? truth_of(b) : truth_of(a); }, no_slope, no_slope),
     // The two halves of a conditional, which is their sum.
-    binary("?", [](D a, D b) { return a == 0 ? 0 : truth_of(a) * b; }, level, [](D a, D, D) { return truth_of(a); }),
-    binary(":", [](D a, D b) { return a == 0 ? b : 0; }, level, [](D a, D, D) { return 1 - truth_of(a); }),
+    binary("?", [](D a, D b) { return a == 0 ? 0 : truth_of(a) * b; }, no_slope, [](D a, D, D) { return truth_of(a); }),
+    binary(":", [](D a, D b) { return a == 0 ? b : 0; }, no_slope, [](D a, D, D) { return 1 - truth_of(a); }),
     binary("min", [](D a, D b) { return unless_nan(a, b, a < b ? a : b); },
            [](D a, D b, D) { return a < b ? 1.0 : 0; }, [](D a, D b, D) { return a < b ? 0 : 1.0; }),
     binary("max", [](D a, D b) { return unless_nan(a, b, a > b ? a : b); },
@@ -114,8 +114,8 @@ constexpr std::array operations{
     unary("log10", [](D a) { return std::log10(a); }, [](D a, D) { return std::numbers::log10e / a; }),
     unary("sqrt", [](D a) { return std::sqrt(a); }, [](D, D y) { return 0.5 / y; }),
     unary("abs", [](D a) { return std::abs(a); }, [](D a, D) { return sign_of(a); }),
-    unary("sign", [](D a) { return sign_of(a); }, level),
-    unary("rint", [](D a) { return std::floor(a + 0.5); }, level)};
+    unary("sign", [](D a) { return sign_of(a); }, no_slope),
+    unary("rint", [](D a) { return std::floor(a + 0.5); }, no_slope)};
 // clang-format on
 
 }  // namespace

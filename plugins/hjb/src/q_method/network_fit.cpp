@@ -49,7 +49,8 @@ Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy*
     if (!as_paper) actions = scattered_around(actions, task.spans, random);
     points.middleRows(filled, rows) << states,
         as_paper ? uniform_in(task.spans, rows, random) : actions;
-    if ((filled += rows) == count) break;
+    filled += rows;
+    if (filled == count) break;
     const Paths paths = random_paths(integrator, states.topRows(later), actions.topRows(later),
                                      random.fork(filled));
     states = paths.costs.array()
