@@ -104,6 +104,8 @@ function(treeten_plugin name)
 endfunction()
 treeten_plugin(toolbox)
 treeten_plugin(hjb PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+# GCC 12 misreads how Eigen copies a list of rows.
+target_compile_options(treeten_hjb PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-free-nonheap-object>)
 
 # The installed tree refers to its own parts by relative paths, so it can be moved.
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})

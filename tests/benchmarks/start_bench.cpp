@@ -4,8 +4,8 @@
 #include "treeten/hjb/solver.hpp"
 
 #include "../../plugins/hjb/src/boxes.hpp"
-#include "../../plugins/hjb/src/q_method/markov_operator.hpp"
 #include "../../plugins/hjb/src/q_method/q_tree.hpp"
+#include "../../plugins/hjb/src/q_method/transition_sketch.hpp"
 #include "../../plugins/hjb/src/statistics.hpp"
 #include "support/riccati.hpp"
 
@@ -13,7 +13,7 @@ using namespace treeten;
 
 int main() try {
   fmt::print("Median % error of Q at uniform states and actions, before and after 5 sweeps\n");
-  fmt::print("{:>5} {:>15} {:>15} {:>8} {:>15} {:>8}\n", "sites", "Markov operator", "Markov start",
+  fmt::print("{:>5} {:>15} {:>15} {:>8} {:>15} {:>8}\n", "sites", "joint sketch", "Markov start",
              "after", "sketch start", "after");
   for (const Index sites : {4, 8, 64}) {
     const hjb::Problem problem = testing::paper_problem(sites, 0, 1);
@@ -29,8 +29,8 @@ int main() try {
     };
 
     const auto shared = std::make_shared<const hjb::Problem>(problem);
-    const hjb::MarkovOperator markov({shared, problem.times_of(0), {5, 5}},
-                                     hjb::q_tree(problem, {}), 40000, random);
+    const hjb::TransitionSketch markov({shared, problem.times_of(0), {5, 5}},
+                                       hjb::q_tree(problem, {}), 40000, random);
     fmt::print("{:5} {:15.2f} {:15.2f} {:8.2f} {:15.2f} {:8.2f}\n", sites,
                error_of(markov.backup_of(*hjb::terminal_value(shared))(hjb::side_by_side(x, a))),
                error_from(hjb::Start::markov, 0), error_from(hjb::Start::markov, 5),

@@ -1,4 +1,5 @@
 #include <cmath>
+#include <numbers>
 
 #include <doctest/doctest.h>
 
@@ -14,10 +15,24 @@ using namespace treeten::hjb;
 
 namespace {
 
-Backup last_backup(std::shared_ptr<const Model> model, Scheme scheme) {
-  const Task task({std::move(model), 0.2, 1, 2, {{-1, 1}}, {{-1, 1}}}, {});
-  return task.backup({0, 0.2}, scheme, terminal_value(task.problem));
+Problem one_step(std::shared_ptr<const Model> model) {
+  return {std::move(model), 0.2, 1, 2, {{-1, 1}}, {{-1, 1}}};
 }
+
+/// A stiff problem gets the exponential method.
+Backup last_backup(const Problem& problem, Index substeps, Index kicks) {
+  const Task task(problem, {});
+  return task.backup({0, 0.2}, {substeps, kicks, task.modes}, terminal_value(task.problem));
+}
+
+/// The mean backup of one state, over many paths.
+double mean_backup(const Backup& backup, const std::vector<double>& state) {
+  constexpr Index pairs = 40000;
+  const Matrix x = Vector::Map(state.data(), std::ssize(state)).transpose().replicate(pairs, 1);
+  return random_backups(backup, x, Matrix::Zero(pairs, 1), RandomStream(1)).mean();
+}
+
+double normal_below(double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; }
 
 ValueTable table_of(const std::vector<Vector>& knots, double (*f)(double, double)) {
   Array values({knots[0].size(), knots[1].size()});
@@ -46,19 +61,36 @@ TEST_CASE(
       "sqrt(1 + (x - u)^2) + (2 + cos(y))^w + (x > y ? x : y^3)",
       "log(2 + x^2)*cosh(y)",
       {"0.3*x*u", "abs(y - w)/4"}};
+  Expressions quiet = formulas;
+  quiet.diffusion.clear();
+  const Additions matrix{.noise = {{"0.3*x*u", "0", "0.1"}, {"y*w", "0.2*cos(x)", "0"}}};
+  Matrix stiff(2, 2);
+  stiff << -1, 0.5, 700, -900;
+  std::vector<Problem> problems;
   for (const auto& model :
        {make_model(formulas), make_model(GinzburgLandau{.lattice = {2, 3}, .mu = 9, .gain = 2}),
         make_model(
-            Semilinear{draw(3, 3), draw(3, 2), draw(3, 3), draw(2, 2), draw(3, 3), "x - x^3"})}) {
-    const Backup backup = last_backup(model, {3, 2});
+            Semilinear{draw(3, 3), draw(3, 2), draw(3, 3), draw(2, 2), draw(3, 3), "x - x^3"}),
+        make_model(GinzburgLandau{.lattice = {12}, .scaling = GradientScaling::continuum}),
+        make_model(
+            make_model(Semilinear{stiff, draw(2, 2), draw(2, 2), draw(2, 2), draw(2, 2), "sin(x)"}),
+            {.noise = {{"x1*a1"}, {"0.5"}}}),
+        make_model(make_model(quiet), matrix)})
+    problems.push_back(one_step(model));
+  problems.back().discount = 2;
+  problems.back().maximize = true;
+  problems.back().boundaries = {Ends::open, Ends::periodic};
+  for (const Problem& problem : problems) {
+    const auto& model = problem.model;
+    const Backup backup = last_backup(problem, 3, 2);
     const Matrix x = 0.5 * draw(70, std::ssize(model->states()));
     const Matrix a = 0.5 * draw(70, std::ssize(model->actions()));
     const Matrix dx = 1e-7 * draw(70, x.cols());
     const Matrix da = 1e-7 * draw(70, a.cols());
     const Noise noise = random_noise(backup.integrator(), 70, 2, random.fork(0));
-    const Slopes found = backup.slopes(x, a, noise, true);
-    const Vector change = found.by_state.cwiseProduct(dx).rowwise().sum() +
-                          found.by_action.cwiseProduct(da).rowwise().sum();
+    const Vector change =
+        backup.slopes(x, a, noise, true).gradients.cwiseProduct(dx).rowwise().sum() +
+        backup.slopes(x, a, noise, false).gradients.cwiseProduct(da).rowwise().sum();
     CHECK(change.isApprox(
         (backup.values(x + dx, a + da, noise) - backup.values(x - dx, a - da, noise)) / 2, 1e-5));
   }
@@ -67,12 +99,63 @@ TEST_CASE(
 TEST_CASE("labels are unbiased where the value is far from quadratic in the noise") {
   // E exp(-(x + W)^2) is known, for a variance of 0.2 in each of two states.
   const Backup backup = last_backup(
-      make_model(Expressions{{"x", "y"}, {"u"}, {"0", "0"}, "0", "exp(-x^2 - y^2)"}), {});
+      one_step(make_model(Expressions{{"x", "y"}, {"u"}, {"0", "0"}, "0", "exp(-x^2 - y^2)"})), 1,
+      1);
   const Matrix x = Matrix::Zero(40000, 2);
   const Matrix a = Matrix::Zero(40000, 1);
   const Labeller labeller(backup, x.topRows(200), a.topRows(200), Vector::Ones(200), 1, {1, 1},
                           RandomStream(1));
   CHECK(std::abs(labeller(x, a, RandomStream(2)).mean() - 1 / 1.4) < 4 * labeller.noise() / 200);
+}
+
+TEST_CASE("one kick gives the exact chance that a drifting path has crossed a plane") {
+  // The gap to the plane is 0.3, with a drift of 0.8 towards it and a variance of 0.2 in the step.
+  const double exact = normal_below((0.16 - 0.3) / std::sqrt(0.2)) +
+                       std::exp(2 * 0.8 * 0.3) * normal_below((-0.16 - 0.3) / std::sqrt(0.2));
+  const auto base = make_model(Expressions{{"x", "y"}, {"u"}, {"0.8", "0.4"}, "0", "0"});
+  const std::string gap = "(0.6*x + 0.8*y - 0.3)";
+  // The stop cost is 1 on the plane alone.
+  const Additions stop{.stop = "7*" + gap, .stop_cost = "1 + 5*" + gap};
+  CHECK(mean_backup(last_backup(one_step(make_model(base, stop)), 1, 1), {0, 0}) ==
+        doctest::Approx(exact).epsilon(0.004));
+  Additions one_motion = stop;
+  one_motion.noise = {{"1"}, {"0.5"}};
+  CHECK(mean_backup(last_backup(one_step(make_model(base, one_motion)), 1, 1), {0, 0}) ==
+        doctest::Approx(exact).epsilon(0.004));
+}
+
+TEST_CASE("a path without noise ends at the right time, though its model is undefined beyond") {
+  Problem problem =
+      one_step(make_model(make_model(Expressions{{"x"}, {"u"}, {"-2 + 0*sqrt(x)"}, "1", "100"}),
+                          {.stop = "-x", .stop_cost = "3"}));
+  problem.beta = HUGE_VAL;
+  problem.discount = 0.5;
+  const Matrix x = Vector::LinSpaced(5, -0.1, 0.3);
+  const Eigen::ArrayXd kept = (-0.5 * x.array().max(0) / 2).exp();
+  const Vector exact = (1 - kept) / 0.5 + 3 * kept;
+  CHECK(last_backup(problem, 4, 1).values(x, Matrix::Zero(5, 1)).isApprox(exact, 1e-3));
+}
+
+TEST_CASE("a wall reflects noise, and holds a path without noise") {
+  Problem problem = one_step(make_model(Expressions{{"x"}, {"u"}, {"0"}, "0", "cos(pi*x/4)"}));
+  problem.state_box = {{0, 4}};
+  problem.boundaries = {Ends::reflecting};
+  // That cosine is a mode of the heat equation between the walls.
+  const double wave = std::numbers::pi / 4;
+  CHECK(mean_backup(last_backup(problem, 1, 1), {0.1}) ==
+        doctest::Approx(std::cos(wave * 0.1) * std::exp(-0.1 * wave * wave)).epsilon(0.001));
+  problem.model = make_model(Expressions{{"x"}, {"u"}, {"-3"}, "sqrt(x)", "x + 1"});
+  problem.beta = HUGE_VAL;
+  CHECK(last_backup(problem, 1, 1).values(Matrix::Zero(1, 1), Matrix::Zero(1, 1))[0] ==
+        doctest::Approx(1));
+}
+
+TEST_CASE("a few nodes of the exponential method give a stiff mode its mean and its variance") {
+  const Backup backup = last_backup(
+      one_step(make_model(Expressions{{"x"}, {"u"}, {"-500*x"}, "500*x^2", "1000*x^2"})), 12, 1);
+  REQUIRE(backup.integrator().scheme().modes);
+  // The variance settles at 1 / 1000.
+  CHECK(mean_backup(backup, {1}) == doctest::Approx(0.5 + 0.5 * (0.2 - 0.001) + 1).epsilon(0.015));
 }
 
 TEST_CASE("a table is exact for a quadratic, on uneven knots and beyond them") {

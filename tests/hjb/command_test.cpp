@@ -103,7 +103,7 @@ TEST_CASE("a run answers after it is moved and the problem's files are gone") {
 
   CHECK(run_treeten({"hjb", "report", work.run}).exit_code == 0);
   const std::string page = detail::read_file(work.run / "report.html");
-  CHECK(page.find("Monte Carlo at y+") != std::string::npos);
+  CHECK(page.find("This solution passes its check") != std::string::npos);
   CHECK(page.find("src=") == std::string::npos);
 
   CHECK(work.eval("1.0").failed_with(2, "horizon"));
@@ -209,7 +209,7 @@ TEST_CASE("the example problem files are valid") {
   Index count = 0;
   for (const fs::directory_entry& entry : fs::directory_iterator(TREETEN_EXAMPLES)) {
     if (entry.path().extension() != ".toml") continue;
-    CHECK(hjb::read_problem_file(entry.path()).problem.steps >= 10);
+    CHECK(hjb::read_problem_file(entry.path()).problem.step_length() > 0);
     ++count;
   }
   CHECK(count >= 4);

@@ -5,8 +5,8 @@
 #include "treeten/hjb/check.hpp"
 #include "treeten/threads.hpp"
 
-#include "../../plugins/hjb/src/q_method/markov_operator.hpp"
 #include "../../plugins/hjb/src/q_method/q_tree.hpp"
+#include "../../plugins/hjb/src/q_method/transition_sketch.hpp"
 #include "support/refuses.hpp"
 #include "support/riccati.hpp"
 #include "support/slow.hpp"
@@ -231,12 +231,13 @@ SLOW_TEST_CASE("one seed gives one solution, at any thread count") {
   set_thread_count(0);
 }
 
-SLOW_TEST_CASE("Q from the Markov operator alone is within 10 % at d = 4 and d = 8") {
+SLOW_TEST_CASE(
+    "Q from the paper's sketch of the transitions alone is within 10 % at d = 4 and d = 8") {
   for (const Index sites : {4, 8}) {
     const Problem problem = paper_problem(sites, 0, 1);
     const auto shared = std::make_shared<const Problem>(problem);
     const Integrator integrator(shared, problem.times_of(0), {4, 4});
-    const MarkovOperator markov(integrator, q_tree(problem, {}), 40000, RandomStream(1));
+    const TransitionSketch markov(integrator, q_tree(problem, {}), 40000, RandomStream(1));
     RandomStream random(2);
     Matrix points(401, sites + 1);
     points << random.uniform_matrix(401, sites, -2, 2), random.uniform_matrix(401, 1, -1, 1);

@@ -21,7 +21,7 @@ TEST_CASE("a plugin loads twice harmlessly, but not beside another of its name")
 TEST_CASE("a plugin of another interface version, or no plugin at all, is refused") {
   const ScratchFolder folder;
   CHECK_REFUSES(Registry().load(FUTURE_PLUGIN),
-                "interface version 2, but this treeten has version 1");
+                "interface version 3, but this treeten has version 2");
   CHECK_REFUSES(Registry().load(folder.write("text.so", "no library")), "text.so");
 }
 

@@ -95,3 +95,60 @@ def test_faults_become_exceptions_that_name_them():
         hjb.solve(drifting(terminal_cost=lambda x: np.nan))
     with pytest.raises(IndexError):
         hjb.solve(drifting(drift=lambda t, x, a: a[:, 5]))
+
+
+def endless(**changes):
+    return drifting(**(dict(horizon=np.inf, steps=None, step=0.1, terminal_cost=None) | changes))
+
+
+@pytest.mark.parametrize(
+    "noise", [[[0.6, 0.8]], lambda t, x, a: np.tile([[0.6, 0.8]], (len(x), 1, 1))]
+)
+def test_callables_give_the_reward_of_leaving_an_interval(noise):
+    problem = endless(
+        drift=lambda t, x, a: 0,
+        running_cost=lambda t, x, a: a[:, 0],
+        maximize=True,
+        beta=None,
+        noise=noise,
+        action_box=None,
+        action_values=[[0, 1, 2]],
+        action_high=lambda t, x: 1.5,
+        stop=lambda t, x: x[:, 0] ** 2 - 1,
+        stop_cost=lambda t, x: x[:, 0],
+    )
+    solution = hjb.solve(problem, samples=2000, passes=2)
+    x = STATES[:, 0]
+    assert solution.value(0, STATES) == pytest.approx(1 - x**2 + x, abs=0.02)
+    path = solution.whole_paths([0.1])
+    assert abs(path["x"][-1]) == pytest.approx(1, abs=0.001)
+    assert path["cost"][-1] == pytest.approx(path["time"][-1] + path["x"][-1])
+
+
+def test_callables_on_a_ring_with_a_discount():
+    problem = endless(
+        drift=lambda t, x, a: 0,
+        running_cost=lambda t, x, a: np.cos(np.pi * x[:, 0]) + a[:, 0] ** 2,
+        discount=1,
+        boundaries={"x": "periodic"},
+    )
+    exact = np.cos(np.pi * STATES[:, 0]) / (1 + np.pi**2 / 8)
+    assert hjb.solve(problem).value(0, STATES + 4) == pytest.approx(exact, abs=0.005)
+
+
+def test_the_markov_operator_gives_exact_moments(tmp_path):
+    path = tmp_path / "problem.toml"
+    path.write_text(FILE.replace("beta = 8", 'noise = [["size"]]') + "[parameters]\nsize = 3\n")
+    hjb.MarkovOperator(hjb.Problem.read(path, parameters={"size": 0.5}), 1).save(tmp_path / "step")
+    markov = hjb.load_markov_operator(tmp_path / "step")
+    exact = (STATES[:, 0] + 0.5) ** 2 + 1 / 8
+    assert markov.expectation(lambda x: x[:, 0] ** 2, STATES, np.ones(3)) == pytest.approx(exact)
+    space = treeten.FunctionSpace(treeten.Tree("x1"), treeten.legendre(2))
+    square = treeten.interpolate(space, lambda x: x[:, 0] ** 2)
+    points = np.column_stack([STATES, np.ones(3)])
+    assert markov.apply(square)(points) == pytest.approx(exact, abs=0.005)
+    uniform = treeten.Density(treeten.interpolate(space, lambda x: np.ones(len(x))))
+    for policy, variance in [([0.0], 1 / 3 + 1 / 8), (lambda x: -2 * x, 1 / 8)]:
+        pushed, survival = markov.push(uniform, policy, paths=20000)
+        assert survival == 1
+        assert pushed.sample(20000).var() == pytest.approx(variance, rel=0.05)

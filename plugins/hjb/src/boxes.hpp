@@ -26,14 +26,6 @@ inline Vector box_reach(const Box& box, const MatrixView& points) {
   return reach;
 }
 
-/// The allowed action that is nearest to zero, in each of `rows` rows.
-inline Matrix idle_actions(const Box& action_box, Index rows) {
-  Matrix actions(rows, std::ssize(action_box));
-  for (Index i = 0; i < actions.cols(); ++i)
-    actions.col(i).setConstant(std::clamp(0.0, action_box[i].low, action_box[i].high));
-  return actions;
-}
-
 /// The points of Q: the states, then the actions.
 inline Matrix side_by_side(const MatrixView& states, const MatrixView& actions) {
   Matrix points(states.rows(), states.cols() + actions.cols());

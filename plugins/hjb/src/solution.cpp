@@ -5,7 +5,10 @@
 
 #include "boxes.hpp"
 #include "names.hpp"
+#include "policy/allowed_actions.hpp"
 #include "stage.hpp"
+#include "statistics.hpp"
+#include "tuning.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -21,9 +24,11 @@ void require_batch(const MatrixView& batch, Index columns, std::string_view what
   require(batch.allFinite(), "the {} hold NaN or infinity", what);
 }
 
-void require_finite(const Vector& values, const MatrixView& states) {
-  for (Index row = 0; row < values.size(); ++row) {
-    if (std::isfinite(values[row])) continue;
+void require_finite(const Decision& best, const MatrixView& states) {
+  for (Index row = 0; row < states.rows(); ++row) {
+    if (std::isfinite(best.values[row])) continue;
+    require(!best.actions.row(row).hasNaN(), "the set of actions is empty at row {}, the state {}",
+            row + 1, row_text(states, row));
     throw ComputationError(
         "Q is undefined at row {}, the state {}: paths from there leave the model's domain or "
         "overflow",
@@ -55,7 +60,8 @@ const StageSummary& Stage::summary() const { return contents_->summary; }
 Decision Stage::decide(const MatrixView& states) const {
   require_batch(states, contents_->task->states(), "states");
   Decision best = contents_->policy->decide(states);
-  require_finite(best.values, states);
+  require_finite(best, states);
+  best.values *= sense(*contents_->task->problem);
   return best;
 }
 
@@ -65,12 +71,34 @@ Vector Stage::q(const MatrixView& states, const MatrixView& actions) const {
   require(states.rows() == actions.rows(),
           "there are {} states but {} actions; give one action per state", states.rows(),
           actions.rows());
-  return contents_->policy->q(states, actions);
+  return sense(*contents_->task->problem) * contents_->policy->q(states, actions);
 }
 
 Matrix Stage::value_gradient(const MatrixView& states) const {
-  // At a minimum over the actions, their own change with the state adds nothing.
-  return contents_->policy->q_gradient(states, decide(states).actions);
+  const Problem& problem = *contents_->task->problem;
+  const Matrix actions = decide(states).actions;
+  // At a minimum over the actions, their own change with the state adds nothing, unless a limit
+  // that moves with the state holds them.
+  if (!problem.model->has_action_limits())
+    return sense(problem) * contents_->policy->q_gradient(states, actions);
+  Matrix slopes(states.rows(), states.cols());
+  const Vector values = q(states, actions);
+  const ActionBounds bounds(problem, contents_->times.low, states);
+  for (Index i = 0; i < states.cols(); ++i) {
+    const Interval box = problem.state_box[i];
+    const Eigen::ArrayXd steps = tuning::difference_step * box.width() *
+                                 (1 - 2 * (states.col(i).array() > box.centre()).cast<double>());
+    Matrix moved = states;
+    moved.col(i) += steps.matrix();
+    const ActionBounds near(problem, contents_->times.low, moved);
+    const auto held = actions.array();
+    const Matrix following =
+        (held == bounds.lows.array())
+            .select(near.lows, (held == bounds.highs.array()).select(near.highs, held));
+    slopes.col(i) =
+        (q(moved, problem.action_values.empty() ? following : actions) - values).array() / steps;
+  }
+  return slopes;
 }
 
 Solution::Solution(Problem problem, std::vector<Stage> stages)
@@ -86,6 +114,7 @@ Solution::Solution(Problem problem, std::vector<Stage> stages)
 }
 
 Solution::Moment Solution::moment_of(double time) const {
+  if (!problem_.has_horizon()) return {};
   double position = time / problem_.step_length();
   if (std::abs(position - std::round(position)) <= time_rounding) position = std::round(position);
   require(position >= 0 && position <= static_cast<double>(problem_.steps),
@@ -95,7 +124,8 @@ Solution::Moment Solution::moment_of(double time) const {
 }
 
 Decision Solution::decide_at(Index step, const MatrixView& states) const {
-  if (step == problem_.steps) return {terminal_costs(problem_, states), {}};
+  if (step == problem_.steps)
+    return {sense(problem_) * terminal_costs(problem_, folded(problem_, states)), {}};
   return stages_[step].decide(states);
 }
 
@@ -104,21 +134,23 @@ Decision Solution::decide(double time, const MatrixView& states) const {
   Decision decision = decide_at(step, states);
   if (share > 0)
     decision.values = (1 - share) * decision.values + share * decide_at(step + 1, states).values;
+  const std::vector<Index> ended = rows_where(stop_levels(problem_, time, states).array() >= 0);
+  decision.values(ended) = sense(problem_) * stop_costs(problem_, time, states(ended, Eigen::all));
   return decision;
 }
 
 Matrix Solution::action(double time, const MatrixView& states) const {
   require_batch(states, std::ssize(problem_.state_box), "states");
   Decision best = stages_[moment_of(time).step].contents().policy->choose(states);
-  require_finite(best.values, states);
+  require_finite(best, states);
   return std::move(best.actions);
 }
 
 Matrix Solution::gradient_at(Index step, const MatrixView& states) const {
   if (step < problem_.steps) return stages_[step].value_gradient(states);
   Matrix slopes;
-  value_of(*stages_.back().contents().task, nullptr)->evaluate(states, &slopes);
-  return slopes;
+  value_of(*stages_.back().contents().task, nullptr)->evaluate(folded(problem_, states), &slopes);
+  return sense(problem_) * slopes;
 }
 
 Matrix Solution::value_gradient(double time, const MatrixView& states) const {
@@ -132,8 +164,12 @@ Vector Solution::q(double time, const MatrixView& states, const MatrixView& acti
 }
 
 Vector Solution::reach(double time, const MatrixView& states) const {
-  const Vector from_training = stages_[moment_of(time).step].contents().coverage.reach(states);
-  return from_training.cwiseMin(box_reach(problem_.state_box, states));
+  require_batch(states, std::ssize(problem_.state_box), "states");
+  const Matrix inside = folded(problem_, states);
+  const Vector from_training = stages_[moment_of(time).step].contents().coverage.reach(inside);
+  // The stop cost is known anywhere.
+  return (stop_levels(problem_, time, inside).array() >= 0)
+      .select(0, from_training.cwiseMin(box_reach(problem_.state_box, inside)));
 }
 
 }  // namespace treeten::hjb

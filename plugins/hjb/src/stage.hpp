@@ -9,7 +9,8 @@
 
 namespace treeten::hjb {
 
-/// Refuses options that are out of range or do not fit the validated problem.
+/// Refuses a validated problem whose model contradicts it, and options that are out of range or do
+/// not fit it.
 void validate(const Problem& problem, const SolverOptions& options);
 
 /// What all steps of a solve share.
@@ -20,15 +21,18 @@ struct Task {
   std::shared_ptr<const Problem> problem;
   SolverOptions options;
   Box spans;
+  /// Null unless the drift is stiff.
+  std::shared_ptr<const Modes> modes;
 
   Index states() const { return std::ssize(problem->state_box); }
   Index actions() const { return std::ssize(spans); }
   Backup backup(Interval times, Scheme scheme, ValuePointer next) const {
-    return {Integrator(problem, times, scheme), std::move(next), spans};
+    return {Integrator(problem, times, std::move(scheme)), std::move(next), spans};
   }
 };
 
-/// How one step decides: by looking ahead through the model, or by a network for Q.
+/// How one step decides: by looking ahead through the model, or by a network for Q. Its values are
+/// in the solver's sense.
 class StepPolicy {
  public:
   virtual ~StepPolicy() = default;
@@ -68,6 +72,11 @@ struct Stage::Contents {
   /// Finer than the solver's own, so that a check does not share its integration error.
   Integrator checking_integrator() const { return integrator().with(scheme.doubled()); }
 };
+
+/// The stage in force at a step, which may be any number if there is no horizon.
+inline const Stage& stage_at(const Solution& solution, Index step) {
+  return solution.stages()[solution.problem().has_horizon() ? step : 0];
+}
 
 /// The value of a stage or, without one, the terminal cost.
 inline ValuePointer value_of(const Task& task, const Stage* stage) {

@@ -38,12 +38,16 @@ inline double significant_mean(const Vector& values, const Vector& weights) {
   return std::copysign(std::max(0.0, std::abs(mean) - 2 * error), mean);
 }
 
-inline std::vector<Index> finite_rows(const Vector& values) {
+inline std::vector<Index> rows_where(const Eigen::ArrayX<bool>& holds) {
   std::vector<Index> rows;
-  for (Index row = 0; row < values.size(); ++row) {
-    if (std::isfinite(values[row])) rows.push_back(row);
+  for (Index row = 0; row < holds.size(); ++row) {
+    if (holds[row]) rows.push_back(row);
   }
   return rows;
+}
+
+inline std::vector<Index> finite_rows(const Vector& values) {
+  return rows_where(values.array().isFinite());
 }
 
 /// Where a function that rises through zero does so, by bisection.

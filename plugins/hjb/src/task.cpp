@@ -2,6 +2,7 @@
 
 #include "treeten/detail/memory.hpp"
 
+#include "contradictions.hpp"
 #include "policy/action_search.hpp"
 #include "q_method/q_step.hpp"
 #include "solver/coupling.hpp"
@@ -19,9 +20,27 @@ void require_within(std::string_view key, const std::optional<Index>& value, Ind
           value.value_or(0), least, most);
 }
 
+void require_fit_for_q_method(const Problem& problem) {
+  const auto is_bounded = [](const Interval& bounds) { return std::isfinite(bounds.width()); };
+  for (const auto& [has, what] :
+       {std::pair{!problem.has_horizon(), "horizon = inf"},
+        {problem.model->has_stop(), "a stop"},
+        {has_ends(problem, Ends::periodic) || has_ends(problem, Ends::reflecting), "boundaries"},
+        {!problem.action_values.empty(), "action_values"},
+        {problem.model->has_action_limits(), "action_low or action_high"},
+        {!std::ranges::all_of(problem.action_box, is_bounded), "unbounded actions"}}) {
+    require(!has,
+            "the method that fits Q cannot solve a problem with {}; remove start, value and "
+            "sampling from [solver]",
+            what);
+  }
+}
+
 }  // namespace
 
 void validate(const Problem& problem, const SolverOptions& options) {
+  refuse_contradictions(problem);
+  if (asks_for_q_method(options)) require_fit_for_q_method(problem);
   require_within("degree", options.degree, 1, 64);
   require_within("ranks", options.ranks, 1, 256);
   require_within("samples", options.samples, 100, 1'000'000'000);
@@ -58,6 +77,7 @@ Task::Task(const Problem& given_problem, SolverOptions given_options)
   validate(*problem, options);
   options.progress = {};
   spans = action_spans(*problem);
+  modes = stiff_modes(*problem);
 }
 
 Devices& devices() {

@@ -58,6 +58,44 @@ inline constexpr double least_spread_share = 0.1;
 /// The worst step's residual is about this many times the error that it leaves at time 0.
 inline constexpr double residual_per_error = 3;
 
+// With no horizon.
+
+/// The steps of a round. They double while a round removes less than this share of what is left.
+inline constexpr Index least_round = 8;
+inline constexpr Index most_round = 256;
+inline constexpr double least_round_gain = 0.5;
+/// The first pass must find the value from nothing; the others only refine it.
+inline constexpr Index most_first_rounds = 16;
+inline constexpr Index most_later_rounds = 6;
+/// Two rounds' changes with this cosine are one slow mode, whose rest is added, up to this factor.
+inline constexpr double least_alignment = 0.9;
+inline constexpr double most_extrapolation = 10;
+/// A change will not end if it has grown by this factor, or if the longest rounds keep this share.
+inline constexpr double endless_ratio = 0.99;
+inline constexpr double endless_growth = 1e8;
+/// The paths of a cloud take this many steps at most, and each stands for this many states.
+inline constexpr Index most_cloud_steps = 64;
+inline constexpr Index states_per_cloud_path = 24;
+/// Errors count relative to heights down to this share of the spread. This share of paths begins
+/// closer to the state of least value, by a factor down to this.
+inline constexpr double least_depth = 0.001;
+inline constexpr double homing_share = 0.35;
+inline constexpr double closest_homing = 0.002;
+/// Below this share of the spread, the quadratic is that of the state of rest.
+inline constexpr double local_depth = 0.1;
+/// Paths are followed until this share of the value is left. The check can extrapolate the rest if
+/// there is a discount.
+inline constexpr double negligible_rest = 1e-3;
+inline constexpr double extrapolated_rest = 0.1;
+inline constexpr Index most_path_steps = 32768;
+inline constexpr Index most_checked_steps = 1024;
+/// With no control, paths get this many times as long as the policy's need.
+inline constexpr Index idle_patience = 4;
+/// Paths at rest pay for ever if their rate is above this share of the first, and the value grows
+/// at that rate within this share.
+inline constexpr double least_endless_rate = 1e-5;
+inline constexpr double rate_agreement = 0.3;
+
 // Clouds.
 
 /// Uniform states all look alike in many dimensions, so up to this share of them is shaped; half of
@@ -101,6 +139,37 @@ inline constexpr Index most_descent_rounds = 40;
 /// Shares of a span or a box: one that sees past small kinks, and one near the root of rounding.
 inline constexpr double curvature_step = 0.01;
 inline constexpr double difference_step = 1e-6;
+/// Where the search for an unbounded action's scale ends.
+inline constexpr double widest_span = 1e30;
+/// Finite sets are tried in full up to this many combinations, and else in groups of this many.
+inline constexpr Index most_combinations = 128;
+inline constexpr Index most_in_turn = 16;
+
+// Stops.
+
+/// For central differences that are differenced again.
+inline constexpr double stop_difference_step = 1e-4;
+/// An exit lies this share of its stretch's way past the boundary, so that a stop cost which tests
+/// the side finds the right one.
+inline constexpr double exit_overshoot = 1e-4;
+inline constexpr Index exit_rounds = 3;
+/// Near a stop a backup is far from a polynomial in the noise, so queries may use more pairs.
+inline constexpr Index most_exit_pairs = 256;
+inline constexpr Index least_anchors = 16;
+inline constexpr int boundary_bisections = 12;
+
+// Stiff drifts.
+
+/// The classical Runge-Kutta step is stable up to this multiple of the fastest decay's time.
+inline constexpr double stable_substep = 2.78;
+/// A node costs a stage more for each so many states, and fewer nodes than this are seldom enough.
+inline constexpr double states_per_stage_cost = 32;
+inline constexpr double least_nodes_worth = 8;
+inline constexpr Index first_nodes = 4;
+inline constexpr Index most_nodes = 256;
+/// The modes are dense, and found anew when a run is opened.
+inline constexpr Index most_modes = 1024;
+inline constexpr double least_mode_angle = 1e-4;
 
 // Integration and noise.
 
@@ -111,6 +180,9 @@ inline constexpr Index most_substeps = 8192;
 inline constexpr double cheap_substeps = 2;
 inline constexpr double stable_error = 1e-3;
 inline constexpr Index most_kicks = 32;
+/// A kick may change the noise's own size by this share, as far as this many kicks can see to that.
+inline constexpr double most_kick_effect = 0.2;
+inline constexpr double most_precautionary_kicks = 8;
 /// Pairs of paths: for judging two plans, for the rule that a coarser one is compared with, and at
 /// most for each use.
 inline constexpr Index judging_pairs = 16;
@@ -136,6 +208,8 @@ inline constexpr double least_cell = 1e-9;
 /// A side is tested on knots this share of the axis apart, and trusted up to this relative miss.
 inline constexpr double side_spacing = 0.08;
 inline constexpr double trusted_miss = 0.1;
+/// Over less, its slope and bend would be those of the search's roughness.
+inline constexpr double least_side_spacing = 0.005;
 
 // Networks.
 
@@ -190,6 +264,12 @@ inline constexpr Index most_generations = 10;
 inline constexpr double trusted_reach = 0.7;
 /// The share of the labels' spread by which a value may lie below them all.
 inline constexpr double q_floor_margin = 0.1;
+
+// The Markov operator.
+
+/// In widths of the box, for the coarser of the last two schemes tried. The finer one is kept.
+inline constexpr double moment_error = 1e-4;
+inline constexpr Index most_operator_pairs = 256;
 
 // The check. Errors are shares of what the policy and the noise can change.
 

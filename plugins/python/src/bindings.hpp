@@ -30,7 +30,9 @@ void bind_functions(nb::module_& module);
 void bind_contraction(nb::module_& module);
 void bind_learning(nb::module_& module);
 void bind_densities(nb::module_& module);
+void bind_control_problem(nb::module_& module);
 void bind_control(nb::module_& module);
+void bind_markov_operator(nb::module_& module);
 
 /// A function or class of the package's Python part.
 inline nb::object support(const char* name) {

@@ -10,13 +10,23 @@ namespace treeten::python {
 using Dynamics = nb::typed<nb::callable, ArrayLike(double, Matrix, Matrix)>;
 using TerminalCost = nb::typed<nb::callable, ArrayLike(Matrix)>;
 
+/// Of the time and the states.
+using OfStates = nb::typed<nb::callable, ArrayLike(double, Matrix)>;
+
 struct Callables {
   Names states;
   Names actions;
   Dynamics drift;
   Dynamics running_cost;
-  TerminalCost terminal_cost;
+  std::optional<TerminalCost> terminal_cost;
   std::optional<Dynamics> diffusion;
+  /// It gives a matrix per row, or one for all, with `motions` columns.
+  std::optional<Dynamics> noise;
+  Index motions = 0;
+  std::optional<OfStates> stop;
+  std::optional<OfStates> stop_cost;
+  std::optional<OfStates> action_low;
+  std::optional<OfStates> action_high;
 };
 
 /// The last owner must hold the GIL.

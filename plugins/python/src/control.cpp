@@ -1,24 +1,14 @@
-#include <fmt/format.h>
-
 #include "treeten/detail/export_warning.hpp"
 #include "treeten/detail/files.hpp"
 #include "treeten/detail/problem_text.hpp"
 #include "treeten/hjb/run_folder.hpp"
 
-#include "callable_model.hpp"
+#include "arrays.hpp"
+#include "control_problem.hpp"
 #include "long_calls.hpp"
 
 namespace treeten::python {
 namespace {
-
-using Path = std::filesystem::path;
-
-/// Every problem goes through the text of a problem file, so one reader checks them all and a run
-/// folder can hold any.
-struct ControlProblem {
-  std::string text;
-  Registry models = hjb::built_in_models();
-};
 
 struct SolvedProblem {
   hjb::ProblemFile file;
@@ -35,44 +25,13 @@ hjb::ExistingRun existing_run(bool resume, bool overwrite) {
   return overwrite ? hjb::ExistingRun::overwrite : hjb::ExistingRun::refuse;
 }
 
-Registry models_with(const std::vector<Path>& plugins) {
-  Registry models = hjb::built_in_models();
-  for (const Path& plugin : plugins) models.load(plugin);
-  return models;
-}
-
-ControlProblem read_problem(const Path& path, const std::vector<Path>& plugins) {
-  Registry models = models_with(plugins);
-  return {hjb::read_problem_file(path, models).self_contained_text, std::move(models)};
-}
-
-void define_problem(ControlProblem* problem, const Variables& states, const Variables& actions,
-                    Dynamics drift, Dynamics running_cost, TerminalCost terminal_cost,
-                    double horizon, Index steps, const ArrayLike& state_box,
-                    const ArrayLike& action_box, std::optional<double> beta,
-                    std::optional<Dynamics> diffusion) {
-  auto model =
-      make_model({names_of(states), names_of(actions, "a"), std::move(drift),
-                  std::move(running_cost), std::move(terminal_cost), std::move(diffusion)});
-  const nb::object keys = support("toml_keys")(
-      nb::dict(), "model"_a = "python", "horizon"_a = horizon, "steps"_a = steps, "beta"_a = beta,
-      "state_box"_a = state_box, "action_box"_a = action_box);
-  ControlProblem defined{"[problem]\n" + nb::cast<std::string>(keys)};
-  hjb::add_model(defined.models, "python", "Python callables",
-                 {.read = [model](const hjb::Section&) { return model; }});
-  detail::parse_problem_text(defined.text, {}, defined.models);
-  new (problem) ControlProblem(std::move(defined));
-}
-
-SolvedProblem solve_problem(const std::variant<ControlProblem, Path>& source,
-                            const std::optional<Path>& output, bool resume, bool overwrite,
-                            const std::optional<TreeChoice>& tree, std::uint64_t seed,
-                            const ProgressChoice& progress, const nb::kwargs& solver) {
+SolvedProblem solve_problem(const ProblemSource& source, const std::optional<Path>& output,
+                            bool resume, bool overwrite, const std::optional<TreeChoice>& tree,
+                            std::uint64_t seed, const ProgressChoice& progress,
+                            const nb::kwargs& solver) {
   detail::require(!(resume && overwrite), "resume and overwrite exclude each other; give one");
   detail::require(output || !resume, "resume needs the folder of the run as output");
-  const auto* path = std::get_if<Path>(&source);
-  const ControlProblem problem =
-      path != nullptr ? read_problem(*path, {}) : std::get<ControlProblem>(source);
+  const ControlProblem problem = problem_from(source);
   const nb::object keys =
       support("toml_keys")(solver, "tree"_a = tree ? std::optional(text_of(*tree)) : std::nullopt);
   hjb::ProblemFile file =
@@ -91,7 +50,7 @@ SolvedProblem solve_problem(const std::variant<ControlProblem, Path>& source,
 
 SolvedProblem open_run(const Path& folder, const std::optional<ControlProblem>& problem,
                        const std::vector<Path>& plugins) {
-  const Registry models = problem ? problem->models : models_with(plugins);
+  const Registry models = models_for(problem, plugins);
   return without_gil([&] {
     hjb::Run run = hjb::load_run(folder, models);
     hjb::ProblemFile file = hjb::read_problem_file(folder / "problem.toml", models);
@@ -156,7 +115,8 @@ void bind_solution(nb::module_& module) {
   nb::class_<SolvedProblem>(
       module, "Solution",
       "A solved problem. States and actions have a row per point.\n\nBetween steps the value is "
-      "interpolated, and Q and the action are those of the step in force.")
+      "interpolated, and Q and the action are those of the step in force.\nWith no horizon the "
+      "time is ignored.")
       .def("value", at_states(&hjb::Solution::value), "time"_a, "states"_a,
            "The expected cost from each state.")
       .def("action", at_states(&hjb::Solution::action), "time"_a, "states"_a,
@@ -192,6 +152,23 @@ void bind_solution(nb::module_& module) {
           "seed"_a = default_seed, "progress"_a = true,
           "Follows the policy on `paths` fresh paths from each state at time 0.")
       .def(
+          "whole_paths",
+          [](Solved solved, const ArrayLike& states, Index paths, std::uint64_t seed,
+             const ProgressChoice& progress) {
+            const Matrix rows = solved.states(states);
+            const Table table = with_progress(progress, [&](const ProgressCallback& report) {
+              return hjb::whole_paths(solved.solution, rows,
+                                      {.paths = paths, .seed = seed, .progress = report});
+            });
+            nb::typed<nb::dict, std::string, Vector> columns;
+            for (Index i = 0; i < table.values.cols(); ++i)
+              columns[table.columns[i].c_str()] = Vector(table.values.col(i));
+            return columns;
+          },
+          "states"_a, nb::kw_only(), "paths"_a = 1, "seed"_a = default_seed, "progress"_a = true,
+          "Columns by name, with a row per path and step: path, time, states, actions and cost so "
+          "far.")
+      .def(
           "check",
           [](SolvedProblem& solved, const ProgressChoice& progress) {
             if (!solved.check) {
@@ -224,32 +201,17 @@ void bind_solution(nb::module_& module) {
           "actions", [](Solved solved) { return solved.file.problem.model->actions(); },
           "The names of the actions.")
       .def_prop_ro(
-          "horizon", [](Solved solved) { return solved.file.problem.horizon; }, "The last time.")
+          "horizon", [](Solved solved) { return solved.file.problem.horizon; },
+          "The last time, or infinity.")
       .def_prop_ro(
           "steps", [](Solved solved) { return solved.file.problem.steps; },
-          "The number of equal steps up to the horizon.");
+          "The number of equal steps up to the horizon; 1 if there is none.");
 }
 
 }  // namespace
 
 void bind_control(nb::module_& module) {
   const nb::object none = nb::none();
-  nb::class_<ControlProblem>(
-      module, "Problem",
-      "Minimise the expected running cost up to a horizon, plus a terminal cost.")
-      .def(
-          "__init__", &define_problem, nb::kw_only(), "states"_a, "actions"_a, "drift"_a,
-          "running_cost"_a, "terminal_cost"_a, "horizon"_a, "steps"_a, "state_box"_a,
-          "action_box"_a, "beta"_a = none, "diffusion"_a = none,
-          "From batched callables, with `states` and `actions` as names or as their number.\n\n"
-          "For x of shape (N, d) and a of shape (N, m), drift(t, x, a) and diffusion(t, x, a) "
-          "return\n"
-          "(N, d), and running_cost(t, x, a) and terminal_cost(x) return (N,). They are called "
-          "from\n"
-          "several threads. Give `diffusion`, or `beta` for the noise sqrt(2 / beta) dW. A box is\n"
-          "(low, high), or one such pair per component.")
-      .def_static("read", &read_problem, "path"_a, nb::kw_only(), "plugins"_a = nb::tuple(),
-                  "From a problem file, whose model may come from one of the `plugins`.");
   bind_results(module);
   bind_solution(module);
   module.def(

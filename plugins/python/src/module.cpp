@@ -58,5 +58,7 @@ NB_MODULE(_core, module) {
   bind_learning(module);
   bind_densities(module);
   bind_files(module);
+  bind_control_problem(module);
   bind_control(module);
+  bind_markov_operator(module);
 }

@@ -39,6 +39,27 @@ def shaped(result: ArrayLike, name: str, rows: int, columns: int) -> NDArray[np.
     return numbers
 
 
+def motion_count(noise: Callable[..., ArrayLike], box: ArrayLike, sizes: tuple[int, int]) -> int:
+    """The columns of a noise matrix, from one call in the middle of the box."""
+    middle = np.resize(as_floats(box, "state_box", "K").mean(axis=-1), (1, sizes[0]))
+    with np.errstate(all="ignore"):
+        shape = np.shape(noise(0.0, middle, np.zeros((1, sizes[1]))))
+    if len(shape) not in (2, 3) or shape[-2] != sizes[0] or shape[-1] == 0:
+        raise InputError(f"noise returned the shape {shape}; it must be (N, {sizes[0]}, motions)")
+    return shape[-1]
+
+
+def noise_times(
+    noise: ArrayLike, increments: NDArray[np.float64], states: int
+) -> NDArray[np.float64]:
+    matrices = as_floats(noise, "the result of noise", "K")
+    wanted = (len(increments), states, increments.shape[1])
+    if matrices.shape not in (wanted, wanted[1:]):
+        raise InputError(f"noise returned the shape {matrices.shape}; it must be {wanted}")
+    product: NDArray[np.float64] = np.einsum("...ij,...j->...i", matrices, increments)
+    return product
+
+
 def headings(table: object) -> list[str]:
     """The names of a data frame's columns, if it is one and they are text."""
     names = list(getattr(table, "columns", ()))
@@ -54,6 +75,9 @@ def _toml_value(key: str, value: Any) -> str:
         value = value.tolist()
     if isinstance(value, (list, tuple)):
         return f"[{', '.join(_toml_value(key, item) for item in value)}]"
+    if isinstance(value, Mapping):
+        pairs = (f"{json.dumps(name)} = {_toml_value(key, item)}" for name, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
     if isinstance(value, float):
         return repr(value)
     if isinstance(value, (int, str)):

@@ -4,7 +4,9 @@
 #include <cmath>
 
 #include "../boxes.hpp"
+#include "../fading.hpp"
 #include "../paths/labels.hpp"
+#include "../policy/allowed_actions.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
 
@@ -15,13 +17,185 @@ namespace {
 /// four times the saving against the action half-way says more; for a parabola it is the same.
 Vector savings_of(const Backup& backup, const Matrix& states, const Matrix& actions) {
   const Noise rule = noise_rule(backup.integrator(), 1);
-  const Matrix idle = idle_actions(backup.problem().action_box, states.rows());
+  const Matrix idle = idle_actions(backup.problem(), backup.integrator().times().low, states);
   const Eigen::ArrayXd taken = backups(backup, states, actions, rule);
-  const Eigen::ArrayXd savings =
-      (backups(backup, states, idle, rule).array() - taken)
-          .min(4 * (backups(backup, states, (idle + actions) / 2, rule).array() - taken));
+  Eigen::ArrayXd savings = backups(backup, states, idle, rule).array() - taken;
+  if (backup.problem().action_values.empty())
+    savings =
+        savings.min(4 * (backups(backup, states, (idle + actions) / 2, rule).array() - taken));
   return savings.isFinite().select(savings.max(0), 0);
 }
+
+/// The worse of the paths and the box, where the box is so beyond doubt.
+MeanSquare worse_of(const MeanSquare& on_paths, const MeanSquare& on_box) {
+  return on_box.mean - 2 * on_box.error > on_paths.mean ? on_box : on_paths;
+}
+
+class Auditor {
+ public:
+  Auditor(const Solution& solution, const Matrix& starts, const RandomStream& random)
+      : solution_(solution),
+        problem_(solution.problem()),
+        random_(random),
+        copies_(motion_count(problem_) > 0 ? tuning::check_paths : 1),
+        states_(starts.replicate(copies_, 1)),
+        found_{.predicted = solution.stages().front().contents().policy->decide(starts).values,
+               .uncovered_shares = Vector::Zero(problem_.steps)} {}
+
+  Audit run(Heartbeat& heartbeat) && {
+    problem_.has_horizon() ? to_the_horizon(heartbeat) : until_faded(heartbeat);
+    if (!misses_.allFinite())
+      throw ComputationError("the value overflows on the policy's paths, which diverge");
+    const Index count = found_.predicted.size();
+    found_.misses = misses_.reshaped(count, copies_);
+    found_.savings = savings_.reshaped(count, copies_).rowwise().mean();
+    found_.luck = squared_luck_.reshaped(count, copies_).rowwise().mean().sqrt();
+    return std::move(found_);
+  }
+
+ private:
+  /// What one step shows, times each path's weight.
+  struct Findings {
+    Eigen::ArrayXd squares;
+    MeanSquare on_box;
+    double uncovered_share = 0;
+    double paid = 0;
+    double owed = 0;
+  };
+
+  void to_the_horizon(Heartbeat& heartbeat) {
+    for (Index step = 0; step < problem_.steps; ++step) {
+      heartbeat.report(static_cast<double>(step) / static_cast<double>(problem_.steps),
+                       "checking on fresh paths");
+      labeller_.reset();
+      const Findings findings = take_step(tuning::pilot_states);
+      found_.residuals.push_back(worse_of(mean_of(findings.squares), findings.on_box));
+      found_.uncovered_shares[step] = findings.uncovered_share;
+    }
+  }
+
+  void until_faded(Heartbeat& heartbeat) {
+    const Stage::Contents& stage = solution_.stages().front().contents();
+    Fading fading(stage,
+                  problem_.discount > 0 ? tuning::extrapolated_rest : tuning::negligible_rest);
+    Eigen::ArrayXd squares = zeros();
+    MeanSquare on_box;
+    // Before each step, the misses so far and the mean weight.
+    std::vector<std::pair<Eigen::ArrayXd, double>> history;
+    double moving = 0;
+    while (!fading.is_over() && found_.steps < tuning::most_checked_steps && (weights_ > 0).any()) {
+      heartbeat.report(static_cast<double>(found_.steps) /
+                           static_cast<double>(found_.steps + tuning::most_cloud_steps),
+                       "checking on fresh paths");
+      history.emplace_back(misses_, weights_.mean());
+      const Findings findings = take_step(found_.steps == 0 ? tuning::pilot_states : 0);
+      if (found_.steps == 1) on_box = findings.on_box;
+      squares += findings.squares;
+      found_.uncovered_shares[0] += findings.uncovered_share;
+      fading.add(findings.paid, findings.owed);
+      moving += findings.owed;
+    }
+    found_.uncovered_shares /= found_.lifetime;
+    found_.residuals = {worse_of(mean_of(squares / found_.lifetime), on_box)};
+
+    const Index late = std::max<Index>(1, found_.steps / 2);
+    const auto& [earlier_misses, earlier_weight] = history[found_.steps - late];
+    const double faded = weights_.mean() / earlier_weight;
+    if (problem_.discount > 0 || (!fading.is_over() && faded < 1 - tuning::negligible_rest)) {
+      // The later steps' residuals go on, with weights that fall as they have.
+      misses_ += faded / (1 - faded) * (misses_ - earlier_misses);
+      found_.lifetime += static_cast<double>(late) * weights_.mean() / -std::log(faded);
+    } else {
+      // Paths at rest pay no more, whatever the value says.
+      const Eigen::ArrayXd values = (*stage.value)(states_);
+      misses_ -= (weights_ > 0).select(weights_ * values, 0);
+      found_.lifetime =
+          std::clamp(moving / found_.predicted.cwiseAbs().mean(), 1.0, found_.lifetime);
+    }
+  }
+
+  /// Answers are wanted in the box at every time, so `fresh` states from it join those of the
+  /// paths.
+  Findings take_step(Index fresh) {
+    const Index step = found_.steps++;
+    const Stage::Contents& stage = stage_at(solution_, step).contents();
+    const bool is_last = problem_.has_horizon() && step + 1 == problem_.steps;
+    RandomStream noise = random_.fork(step);
+    const std::vector<Index> rows = rows_where(weights_ > 0);
+    const Index paths = std::ssize(rows);
+    Matrix states(paths + fresh, states_.cols());
+    states.topRows(paths) = states_(rows, Eigen::all);
+    states.bottomRows(fresh) =
+        kept_live(problem_, stage.times.low, uniform_in(problem_.state_box, fresh, noise),
+                  noise.fork("live"));
+    const Matrix actions = stage.policy->actions(states);
+    const Backup backup(stage.checking_integrator(),
+                        value_of(*stage.task, is_last ? nullptr : &stage_at(solution_, step + 1)),
+                        stage.task->spans);
+    const Paths moved = defined_paths(backup.integrator(), states, actions, noise.fork("paths"));
+    if (is_last) terminal_costs(problem_, moved.states);
+    const Vector outcomes = backup.outcomes(moved, (*backup.next())(moved.states));
+
+    if (!labeller_) {
+      const Index pairs = problem_.has_horizon() ? 1 : tuning::check_paths;
+      labeller_.emplace(backup, states.topRows(fresh), actions.topRows(fresh), Vector::Ones(fresh),
+                        HUGE_VAL, std::pair{pairs, pairs}, noise.fork("plan"));
+    }
+    const auto estimate = [&](std::uint64_t label) -> Eigen::ArrayXd {
+      const Vector labels = (*labeller_)(states, actions, noise.fork(label));
+      return labels.array().isFinite().select(labels, outcomes);
+    };
+    // The product of two independent estimates of a residual estimates its square without noise.
+    const Eigen::ArrayXd first = estimate(0);
+    const Eigen::ArrayXd second = copies_ > 1 ? estimate(1) : first;
+    Eigen::ArrayXd values = (*stage.value)(states);
+    if (step == 0) values.head(paths) = found_.predicted.replicate(copies_, 1);
+    const Eigen::ArrayXd squares = (first - values) * (second - values);
+    const Eigen::ArrayXd expected = (first + second).head(paths) / 2;
+
+    const Eigen::ArrayXd weights = weights_(rows);
+    const auto mean = [&](const Eigen::ArrayXd& each) {
+      return (weights * each).sum() / static_cast<double>(weights_.size());
+    };
+    Findings findings{
+        .squares = zeros(),
+        .on_box = fresh > 0 ? mean_of(squares.tail(fresh)) : MeanSquare(),
+        .uncovered_share = mean(
+            (solution_.reach(stage.times.low, states.topRows(paths)).array() > 1).cast<double>()),
+        .paid = mean(moved.costs.head(paths).cwiseAbs()),
+        .owed = mean((outcomes - moved.costs).head(paths).cwiseAbs())};
+    findings.squares(rows) = weights * squares.head(paths);
+    found_.lifetime += weights_.mean();
+    misses_(rows) += weights * (expected - values.head(paths));
+    squared_luck_(rows) += (weights * (outcomes.head(paths).array() - expected)).square();
+    savings_(rows) +=
+        weights * savings_of(backup, states.topRows(paths), actions.topRows(paths)).array();
+
+    // Whether a path has ended is settled by lot, so that those which have cost no more work.
+    Eigen::ArrayXd survivals = moved.survivals.head(paths);
+    for (Index i = 0; i < paths; ++i) {
+      if (survivals[i] < 1) survivals[i] = noise.uniform() < survivals[i] ? 1 : 0;
+    }
+    weights_(rows) = backup.integrator().discount() * weights * survivals;
+    states_(rows, Eigen::all) = moved.states.topRows(paths);
+    return findings;
+  }
+
+  Eigen::ArrayXd zeros() const { return Eigen::ArrayXd::Zero(states_.rows()); }
+
+  const Solution& solution_;
+  const Problem& problem_;
+  RandomStream random_;
+  Index copies_;
+  Matrix states_;
+  Audit found_;
+  /// Per path. A weight is the discount so far, or zero once the path has ended.
+  Eigen::ArrayXd weights_ = zeros() + 1;
+  Eigen::ArrayXd misses_ = zeros();
+  Eigen::ArrayXd savings_ = zeros();
+  Eigen::ArrayXd squared_luck_ = zeros();
+  std::optional<Labeller> labeller_;
+};
 
 }  // namespace
 
@@ -32,69 +206,7 @@ MeanSquare mean_of(const Eigen::ArrayXd& squares) {
 
 Audit audit(const Solution& solution, const Matrix& starts, const RandomStream& random,
             Heartbeat& heartbeat) {
-  const Problem& problem = solution.problem();
-  const std::vector<Stage>& stages = solution.stages();
-  const bool is_noisy = stages.front().contents().integrator().motions() > 0;
-  const Index copies = is_noisy ? tuning::check_paths : 1;
-  const Index paths = starts.rows() * copies;
-  Audit found{.predicted = stages.front().contents().policy->decide(starts).values,
-              .uncovered_shares = Vector(problem.steps)};
-  Vector misses = Vector::Zero(paths);
-  Vector savings = Vector::Zero(paths);
-  Vector squared_luck = Vector::Zero(paths);
-
-  // Answers are wanted in the box at every time, so fresh states from it follow those of the paths.
-  Matrix states(paths + tuning::pilot_states, starts.cols());
-  states.topRows(paths) = starts.replicate(copies, 1);
-  for (Index step = 0; step < problem.steps; ++step) {
-    heartbeat.report(static_cast<double>(step) / static_cast<double>(problem.steps),
-                     "checking on fresh paths");
-    const Stage::Contents& stage = stages[step].contents();
-    RandomStream noise = random.fork(step);
-    states.bottomRows(tuning::pilot_states) =
-        uniform_in(problem.state_box, tuning::pilot_states, noise);
-    const Matrix actions = stage.policy->actions(states);
-    const Backup backup(
-        stage.checking_integrator(),
-        value_of(*stage.task, step + 1 < problem.steps ? &stages[step + 1] : nullptr),
-        stage.task->spans);
-    const Paths moved = defined_paths(backup.integrator(), states, actions, noise.fork("paths"));
-    if (step + 1 == problem.steps) terminal_costs(problem, moved.states);
-    const Vector outcomes = moved.costs + (*backup.next())(moved.states);
-
-    const Labeller labeller(
-        backup, states.topRows(tuning::pilot_states), actions.topRows(tuning::pilot_states),
-        Vector::Ones(tuning::pilot_states), HUGE_VAL, {1, 1}, noise.fork("plan"));
-    const auto estimate = [&](std::uint64_t label) -> Vector {
-      const Vector labels = labeller(states, actions, noise.fork(label));
-      return labels.array().isFinite().select(labels, outcomes);
-    };
-    // The product of two independent estimates of a residual estimates its square without noise.
-    const Vector first = estimate(0);
-    const Vector second = is_noisy ? estimate(1) : first;
-    Vector values = (*stage.value)(states);
-    if (step == 0) values.head(paths) = found.predicted.replicate(copies, 1);
-    const Eigen::ArrayXd squares = (first - values).cwiseProduct(second - values);
-    const MeanSquare on_paths = mean_of(squares.head(paths));
-    const MeanSquare on_box = mean_of(squares.tail(tuning::pilot_states));
-    found.residuals.push_back(on_box.mean - 2 * on_box.error > on_paths.mean ? on_box : on_paths);
-
-    const Vector expected = (first + second).head(paths) / 2;
-    misses += expected - values.head(paths);
-    squared_luck += (outcomes.head(paths) - expected).cwiseAbs2();
-    savings += savings_of(backup, states.topRows(paths), actions.topRows(paths));
-    found.uncovered_shares[step] =
-        (solution.reach(problem.time_of(step), states.topRows(paths)).array() > 1)
-            .cast<double>()
-            .mean();
-    states = moved.states;
-  }
-  if (!misses.allFinite())
-    throw ComputationError("the value overflows on the policy's paths, which diverge");
-  found.misses = misses.reshaped(starts.rows(), copies);
-  found.savings = savings.reshaped(starts.rows(), copies).rowwise().mean();
-  found.luck = squared_luck.reshaped(starts.rows(), copies).rowwise().mean().cwiseSqrt();
-  return found;
+  return Auditor(solution, starts, random).run(heartbeat);
 }
 
 }  // namespace treeten::hjb

@@ -11,7 +11,7 @@ struct MeanSquare {
   double error = 0;
 };
 
-/// What following a policy shows.
+/// What following a policy shows, in the solver's sense.
 ///
 /// A path's cost less its predicted value is the sum of its Bellman residuals, plus luck whose mean
 /// is zero. Summing the residuals alone gives the same mean with far less noise.
@@ -22,9 +22,12 @@ struct Audit {
   /// Per starting state, the sum of what each action saves in its step, and the spread of the cost.
   Vector savings;
   Vector luck;
-  /// Per step.
+  /// Per stage.
   std::vector<MeanSquare> residuals;
   Vector uncovered_shares;
+  /// How many steps the paths were followed, and the mean sum of their weights.
+  Index steps = 0;
+  double lifetime = 0;
 };
 
 /// Throws an error that names the place if a path leaves the model's domain.

@@ -94,32 +94,35 @@ std::string advice_for(const Task& task) {
 
 std::vector<std::string> faults_of(const Check& found) {
   std::vector<std::string> faults;
+  const std::string_view outcome = found.maximizes ? "reward" : "cost";
   if (found.value_error > tuning::tolerated_value_error) {
     faults.push_back(
-        fmt::format("the value misses the policy's simulated cost by {:.3g} % of what the policy "
+        fmt::format("the value misses the policy's simulated {} by {:.3g} % of what the policy "
                     "and the noise can change",
-                    100 * found.value_error));
+                    outcome, 100 * found.value_error));
   } else if (found.worst_error > tuning::tolerated_worst_error) {
     faults.push_back(
-        fmt::format("from the state {} the value misses the policy's simulated cost by {:.3g} % of "
+        fmt::format("from the state {} the value misses the policy's simulated {} by {:.3g} % of "
                     "what the policy and the noise can change",
-                    row_text(found.worst_state.transpose(), 0), 100 * found.worst_error));
+                    row_text(found.worst_state.transpose(), 0), outcome, 100 * found.worst_error));
   }
   const auto& [cost, idle, predicted] = found.costs;
   if (cost.means[0] - idle.means[0] >
       tuning::standard_errors * std::hypot(cost.errors[0], idle.errors[0]) +
           tuning::tolerated_loss * found.scale)
-    faults.emplace_back("the policy costs more than no control");
+    faults.emplace_back(found.maximizes ? "the policy earns less than no control"
+                                        : "the policy costs more than no control");
   Index step = 0;
   if (const double worst = found.bellman_residuals.maxCoeff(&step);
       worst > tuning::tolerated_residual)
-    faults.push_back(fmt::format("the Bellman residual is {:.3g} % at step {}", 100 * worst, step));
+    faults.push_back(fmt::format("the Bellman residual is {:.3g} %{}", 100 * worst,
+                                 found.has_horizon ? fmt::format(" at step {}", step) : ""));
   return faults;
 }
 
 std::string percent_text(double share, double noise) {
-  return share > 0 || noise == 0 ? fmt::format("{:.2g}", 100 * share + 0.0)
-                                 : fmt::format("<{:.2g}", 100 * noise);
+  return share >= noise ? fmt::format("{:.2g}", 100 * share + 0.0)
+                        : fmt::format("<{:.2g}", 100 * noise);
 }
 
 /// Every step, or the worst of many.
@@ -144,54 +147,73 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   Heartbeat heartbeat(progress);
   const Problem& problem = solution.problem();
   const Stage::Contents& first = solution.stages().front().contents();
-  // Without noise, one path tells all about a state.
+  // Without noise, one path tells all about a state. With no horizon, paths are long.
   const Index count =
-      tuning::check_states * (first.integrator().motions() > 0 ? 1 : tuning::check_paths);
+      tuning::check_states *
+      (first.integrator().motions() > 0 || !problem.has_horizon() ? 1 : tuning::check_paths);
   const Matrix starts = test_states(problem, count, seed);
   const RandomStream random = RandomStream(seed).fork("check");
   const Audit audited = audit(solution, starts, random, heartbeat);
 
   const Estimates idle =
-      mean_costs(solution, Control::idle, starts, {.paths = 2 * tuning::check_paths, .seed = seed});
+      mean_costs(
+          solution, starts, {.paths = 2 * tuning::check_paths, .seed = seed},
+          {.control = Control::idle,
+           .most_steps = tuning::idle_patience * std::max(audited.steps, tuning::most_cloud_steps),
+           .rest = std::sqrt(tuning::negligible_rest * tuning::extrapolated_rest)})
+          .estimates;
   const Vector stakes = stakes_of(audited, idle);
 
   Check found{.bellman_residuals = Vector(problem.steps),
               .uncovered_shares = audited.uncovered_shares,
               .scale = typical_stake(stakes, audited.predicted),
-              .residual_noise = Vector(problem.steps)};
+              .residual_noise = Vector(problem.steps),
+              .lifetime = std::max(1.0, audited.lifetime),
+              .has_horizon = problem.has_horizon(),
+              .maximizes = problem.maximize};
   measure_value(audited, stakes, starts, found);
   for (Index step = 0; step < problem.steps; ++step) {
     std::tie(found.bellman_residuals[step], found.residual_noise[step]) =
         above_noise(audited.residuals[step], found.scale);
   }
+  if (!std::isfinite(found.value_error + found.value_noise + found.residual_noise.sum()))
+    throw ComputationError("the errors overflow on the policy's paths, which diverge");
   found.costs.idle_cost = pooled(idle);
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
+  auto& [cost, without, predicted] = found.costs;
+  found.costs = {as_given(problem, cost), as_given(problem, without), sense(problem) * predicted};
   heartbeat.report(1, "checked");
   return found;
 }
 
 std::string to_string(const Check& check) {
   const auto& [cost, idle, predicted] = check.costs;
-  const bool is_noise = check.value_error == 0 && check.value_noise > 0;
-  return fmt::format(
-      "cost of the policy             {:.7g} +- {:.2g}\n"
-      "predicted value                {:.7g}\n"
-      "cost with no control           {}\n"
-      "what policy and noise change   {:.3g}, of which the errors are percentages\n"
-      "error of the value, %          {}{}\n"
-      "at the worst state, %          {}\n"
-      "Bellman residual by step, %    {}\n"
-      "outside the covered region, %  {}\n",
-      cost.means[0], cost.errors[0], predicted[0],
-      std::isfinite(idle.means[0]) ? fmt::format("{:.7g} +- {:.2g}", idle.means[0], idle.errors[0])
-                                   : "none: such paths diverge or leave the model's domain",
-      check.scale, percent_text(check.value_error, check.value_noise),
-      is_noise ? " (< means below the noise)" : "",
-      check.worst_error > 0 ? fmt::format("{:.2g}, from {}", 100 * check.worst_error,
-                                          row_text(check.worst_state.transpose(), 0))
-                            : "below the noise",
-      by_step(check.bellman_residuals, check.residual_noise), by_step(check.uncovered_shares, {}));
+  const bool is_noise = check.value_error < check.value_noise;
+  const std::string outcome = check.maximizes ? "reward" : "cost";
+  std::string text;
+  const auto line = [&](std::string_view label, std::string_view figures) {
+    text += fmt::format("{:31}{}\n", label, figures);
+  };
+  line(outcome + " of the policy", fmt::format("{:.7g} +- {:.2g}", cost.means[0], cost.errors[0]));
+  line("predicted value", fmt::format("{:.7g}", predicted[0]));
+  line(outcome + " with no control",
+       std::isfinite(idle.means[0]) ? fmt::format("{:.7g} +- {:.2g}", idle.means[0], idle.errors[0])
+       : check.has_horizon          ? "none: such paths diverge or leave the model's domain"
+                           : "none: it does not fade, or such paths leave the model's domain");
+  line("what policy and noise change",
+       fmt::format("{:.3g}, of which the errors are percentages", check.scale));
+  line(check.has_horizon ? "error of the value, %" : "distance from fixed point, %",
+       percent_text(check.value_error, check.value_noise) +
+           (is_noise ? " (< means below the noise)" : ""));
+  line("at the worst state, %", check.worst_error > 0
+                                    ? fmt::format("{:.2g}, from {}", 100 * check.worst_error,
+                                                  row_text(check.worst_state.transpose(), 0))
+                                    : "below the noise");
+  line(check.has_horizon ? "Bellman residual by step, %" : "Bellman residual, %",
+       by_step(check.bellman_residuals, check.residual_noise));
+  line("outside the covered region, %", by_step(check.uncovered_shares, {}));
+  return text;
 }
 
 }  // namespace treeten::hjb

@@ -2,6 +2,7 @@
 #include "treeten/table.hpp"
 
 #include "../boxes.hpp"
+#include "../policy/allowed_actions.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -15,7 +16,7 @@ class EvalCommand final : public Command {
   std::vector<Parameter> parameters() override {
     return {
         {"RUN", &run_, "The run folder", Parameter::Presence::required},
-        {"--time", &time_, "A time from 0 to the horizon", Parameter::Presence::required},
+        {"--time", &given_time_, "A time from 0 to the horizon; not needed if there is none"},
         {"--states", &states_, "A table with a state per row", Parameter::Presence::required},
         {"--actions", &actions_, "A table with an action per state: print Q instead"},
         {"--gradient", &gradient_, "Also print the gradient of the value"},
@@ -26,48 +27,70 @@ class EvalCommand final : public Command {
     treeten::detail::require(!(actions_ && gradient_),
                              "--gradient is that of the value, so it cannot go with --actions");
     auto [solution, options] = load_run(run_, context.registry);
+    treeten::detail::require(given_time_ || !solution.problem().has_horizon(),
+                             "--time is required, as the problem has a horizon");
+    const double time = given_time_.value_or(0);
     const Matrix states = read_columns(states_, solution.problem().model->states());
-    const Matrix actions =
-        actions_ ? read_actions(context, solution.problem(), states.rows()) : Matrix();
-    warn_of_far_states(context, solution.reach(time_, states));
+    warn_of_walls(context, solution.problem(), states);
+    const Matrix actions = actions_ ? read_actions(context, solution, time, states) : Matrix();
+    warn_of_far_states(context, solution.reach(time, states));
 
     std::optional<Stage> solved;
-    if (solve_ && solution.moment_of(time_).share < 1) {
+    if (solve_ && solution.moment_of(time).share < 1) {
       options.progress = context.progress;
-      solved = solve_between_steps(solution, time_, options);
+      solved = solve_between_steps(solution, time, options);
     }
     if (actions_) {
       write_csv(context.out, {"q"},
-                solved ? solved->q(states, actions) : solution.q(time_, states, actions));
+                solved ? solved->q(states, actions) : solution.q(time, states, actions));
       return;
     }
     const Model& model = *solution.problem().model;
-    const Decision decision = solved ? solved->decide(states) : solution.decide(time_, states);
+    const Decision decision = solved ? solved->decide(states) : solution.decide(time, states);
     Names columns = model.actions();
     columns.insert(columns.begin(), "value");
     Matrix table = side_by_side(decision.values, decision.actions);
     if (gradient_) {
       for (const std::string& state : model.states()) columns.push_back("dvalue/d" + state);
       table = side_by_side(
-          table, solved ? solved->value_gradient(states) : solution.value_gradient(time_, states));
+          table, solved ? solved->value_gradient(states) : solution.value_gradient(time, states));
     }
     write_csv(context.out, columns, table);
   }
 
  private:
-  Matrix read_actions(const CommandContext& context, const Problem& problem, Index rows) const {
+  Matrix read_actions(const CommandContext& context, const Solution& solution, double time,
+                      const Matrix& states) const {
+    const Problem& problem = solution.problem();
+    const Index rows = states.rows();
     Matrix actions = read_columns(*actions_, problem.model->actions());
     treeten::detail::require(actions.rows() == rows,
                              "{} has {} rows but {} has {}; give one action per state",
                              actions_->string(), actions.rows(), states_.string(), rows);
+    const Matrix allowed =
+        nearest_allowed(problem, problem.time_of(solution.moment_of(time).step), states, actions);
+    const bool is_box = problem.action_values.empty() && !problem.model->has_action_limits();
     for (Index i = 0; i < actions.cols(); ++i) {
       const auto [low, high] = problem.action_box[i];
-      const Index outside = (actions.col(i).array() < low || actions.col(i).array() > high).count();
+      const Index outside = (actions.col(i).array() != allowed.col(i).array()).count();
       if (outside == 0) continue;
-      context.warn(fmt::format("{} of {} rows have '{}' outside [{}, {}], where Q is extrapolated",
-                               outside, rows, problem.model->actions()[i], low, high));
+      context.warn(fmt::format("{} of {} rows have '{}' outside {}, where Q is extrapolated",
+                               outside, rows, problem.model->actions()[i],
+                               is_box ? fmt::format("[{}, {}]", low, high) : "what is allowed"));
     }
     return actions;
+  }
+
+  static void warn_of_walls(const CommandContext& context, const Problem& problem,
+                            const Matrix& states) {
+    for (Index i = 0; i < std::ssize(problem.boundaries); ++i) {
+      const auto [low, high] = problem.state_box[i];
+      const Index past = (states.col(i).array() < low || states.col(i).array() > high).count();
+      if (past == 0 || problem.boundaries[i] != Ends::reflecting) continue;
+      context.warn(
+          fmt::format("{} of {} rows have '{}' past a wall of [{}, {}], and count as on it", past,
+                      states.rows(), problem.model->states()[i], low, high));
+    }
   }
 
   static void warn_of_far_states(const CommandContext& context, const Vector& reach) {
@@ -81,7 +104,7 @@ class EvalCommand final : public Command {
   }
 
   std::filesystem::path run_;
-  double time_ = 0;
+  std::optional<double> given_time_;
   std::filesystem::path states_;
   std::optional<std::filesystem::path> actions_;
   bool gradient_ = false;

@@ -1,5 +1,7 @@
 #include <algorithm>
+#include <sstream>
 
+#include "treeten/detail/files.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/hjb/simulation.hpp"
 #include "treeten/table.hpp"
@@ -21,15 +23,30 @@ class SimulateCommand final : public Command {
              "A table of states to start from; each gets a row. Default: one row, the mean over "
              "test states"},
             {"--paths", &paths_,
-             "Paths from each given state (default 200), or from all test states together (4000)"}};
+             "Paths from each given state (default 200), or from all test states together (4000)"},
+            {"-o,--output", &output_,
+             "Also write as many whole paths to this CSV file: time, states, actions and cost"}};
   }
 
   void run(const CommandContext& context) override {
     treeten::detail::require(paths_.value_or(1) >= 1, "--paths is {}; it must be at least 1",
                              paths_.value_or(1));
     const Solution solution = load_run(run_, context.registry).solution;
-    const Simulation result = simulated(
-        solution, {.seed = context.seed.value_or(default_seed), .progress = context.progress});
+    const Problem& problem = solution.problem();
+    SimulationOptions options{.seed = context.seed.value_or(default_seed),
+                              .progress = context.progress};
+    const Matrix starts = starts_for(problem, options);
+    Simulation result = simulate(solution, starts, options);
+    if (!problem.has_horizon() && !result.policy_cost.means.allFinite())
+      context.warn(
+          "the policy's costs do not fade on these paths, so their sum is given as infinite");
+    if (!states_) result = result.averaged();
+    if (output_) {
+      const Table paths = whole_paths(solution, starts, options);
+      std::ostringstream text;
+      write_csv(text, paths.columns, paths.values);
+      treeten::detail::write_file_atomically(*output_, text.view());
+    }
     Matrix table(result.predicted_values.size(), 5);
     table << result.policy_cost.means, result.policy_cost.errors, result.predicted_values,
         result.idle_cost.means, result.idle_cost.errors;
@@ -40,21 +57,22 @@ class SimulateCommand final : public Command {
   }
 
  private:
-  Simulation simulated(const Solution& solution, SimulationOptions options) const {
-    const Problem& problem = solution.problem();
+  /// Also sets the number of paths from each.
+  Matrix starts_for(const Problem& problem, SimulationOptions& options) const {
     if (states_) {
       options.paths = paths_.value_or(options.paths);
-      return simulate(solution, read_columns(*states_, problem.model->states()), options);
+      return read_columns(*states_, problem.model->states());
     }
     const Index total = paths_.value_or(default_total_paths);
     const Index count = std::clamp<Index>(total / least_paths_per_state, 1, most_test_states);
     options.paths = total / count;
-    return simulate(solution, test_states(problem, count, options.seed), options).averaged();
+    return test_states(problem, count, options.seed);
   }
 
   std::filesystem::path run_;
   std::optional<std::filesystem::path> states_;
   std::optional<Index> paths_;
+  std::optional<std::filesystem::path> output_;
 };
 
 }  // namespace

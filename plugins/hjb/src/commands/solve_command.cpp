@@ -12,6 +12,7 @@ class SolveCommand final : public Command {
   std::vector<Parameter> parameters() override {
     return {{"PROBLEM", &problem_, "The problem file (TOML)", Parameter::Presence::required},
             {"-o,--output", &run_, "The folder for the run", Parameter::Presence::required},
+            {"--set", &settings_, "NAME=VALUE: another value for one of the file's parameters"},
             {"--resume", &resume_, "Go on with a solve that was stopped"},
             {"--overwrite", &overwrite_, "Replace the run in the folder"}};
   }
@@ -19,7 +20,7 @@ class SolveCommand final : public Command {
   void run(const CommandContext& context) override {
     treeten::detail::require(!(resume_ && overwrite_),
                              "--resume and --overwrite exclude each other; give one");
-    ProblemFile file = read_problem_file(problem_, context.registry);
+    ProblemFile file = read_problem_file(problem_, context.registry, settings());
     file.options.seed = context.seed.value_or(default_seed);
     file.options.progress = context.progress;
     const ExistingRun existing = resume_      ? ExistingRun::resume
@@ -31,6 +32,18 @@ class SolveCommand final : public Command {
   }
 
  private:
+  NamedFormulas settings() const {
+    NamedFormulas parsed;
+    for (const std::string& setting : settings_) {
+      const std::size_t sign = setting.find('=');
+      treeten::detail::require(sign != std::string::npos, "--set {} must have the form NAME=VALUE",
+                               setting);
+      parsed.emplace_back(setting.substr(0, sign), setting.substr(sign + 1));
+    }
+    return parsed;
+  }
+
+  std::vector<std::string> settings_;
   std::filesystem::path problem_;
   std::filesystem::path run_;
   bool resume_ = false;

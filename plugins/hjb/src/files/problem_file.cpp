@@ -9,6 +9,8 @@
 #include "treeten/detail/text.hpp"
 #include "treeten/detail/user_files.hpp"
 
+#include "../formulas/parameters.hpp"
+#include "../names.hpp"
 #include "../stage.hpp"
 #include "section.hpp"
 
@@ -26,9 +28,29 @@ Section::Contents section_named(toml::table& file, const std::string& name,
   return {*table, name, folder};
 }
 
-Problem read_problem(Section::Contents contents, const Registry& registry) {
+/// Applies the settings to the file first, so that a run folder records them.
+NamedFormulas read_parameters(toml::table& file, const NamedFormulas& settings) {
+  toml::table none;
+  Section::Contents contents =
+      file.contains("parameters") ? section_named(file, "parameters", {}) : Section::Contents{none};
+  Names names;
+  for (const auto& [key, value] : contents.table) names.emplace_back(key.str());
+  for (const auto& [name, text] : settings) {
+    require(contents.table.contains(name), "[parameters] has no '{}' to set; {}", name,
+            names.empty() ? "add it there" : treeten::detail::suggest(name, names));
+    contents.table.insert_or_assign(name, text);
+  }
+  NamedFormulas parameters;
+  for (const std::string& name : names)
+    parameters.emplace_back(name, Section(contents).formula(name));
+  return in_order_of_use(parameters);
+}
+
+const ModelType& model_type(Section::Contents& contents, const Registry& registry) {
   const Section section(contents);
-  Names keys{"model", "horizon", "steps", "beta", "state_box", "action_box"};
+  Names keys{"model",     "horizon",    "steps",      "step",          "beta",       "noise",
+             "state_box", "boundaries", "action_box", "action_values", "action_low", "action_high",
+             "discount",  "maximize",   "stop",       "stop_cost"};
   Names models;
   Names keys_of_any_model = keys;
   for (const Registry::Entry& entry : registry.entries()) {
@@ -43,15 +65,76 @@ Problem read_problem(Section::Contents contents, const Registry& registry) {
   const auto& type = std::any_cast<const ModelType&>(registry.find(model_kind, name)->value);
   keys.insert(keys.end(), type.keys.begin(), type.keys.end());
   contents.allow_only(keys);
+  return type;
+}
 
-  Problem problem{.model = type.read(section),
-                  .horizon = section.real("horizon"),
-                  .steps = section.integer("steps"),
-                  .state_box = section.box("state_box"),
-                  .action_box = section.box("action_box")};
-  const bool own_noise = problem.model != nullptr && problem.model->has_diffusion();
+Additions read_additions(Section::Contents& contents) {
+  const Section section(contents);
+  Additions additions{.parameters = contents.parameters};
+  const auto formula = [&](std::string_view key) {
+    if (!section.has(key)) return std::string();
+    std::string text = section.formula(key);
+    require(!text.empty(), "'{}' is empty; give a formula or remove it", key);
+    return text;
+  };
+  if (section.has("noise")) additions.noise = contents.formula_rows("noise");
+  additions.stop = formula("stop");
+  additions.stop_cost = formula("stop_cost");
+  if (section.has("action_low")) additions.action_low = section.formulas("action_low");
+  if (section.has("action_high")) additions.action_high = section.formulas("action_high");
+  return additions;
+}
+
+std::vector<Ends> read_boundaries(toml::table& problem, const Names& states) {
+  toml::table* table = problem["boundaries"].as_table();
+  require(table != nullptr, R"('boundaries' must be a table such as {{ angle = "periodic" }})");
+  Section::Contents contents{*table, "problem.boundaries"};
+  contents.allow_only(states);
+  const Section section(contents);
+  std::vector<Ends> ends;
+  for (const std::string& state : states) {
+    ends.push_back(static_cast<Ends>(
+        section.has(state) ? section.choice(state, {"open", "periodic", "reflecting"}) : 0));
+  }
+  return ends;
+}
+
+void read_times(const Section& section, Problem& problem) {
+  problem.horizon = section.real("horizon");
+  if (problem.horizon == HUGE_VAL) {
+    require(!section.has("steps"),
+            "with horizon = inf there is no number of steps; give their length as 'step' instead");
+    problem.step = section.real("step");
+  } else {
+    require(!section.has("step"),
+            "'step' goes with horizon = inf; with a finite horizon, give 'steps'");
+    problem.steps = section.integer("steps");
+  }
+  if (section.has("discount")) problem.discount = section.real("discount");
+}
+
+Problem read_problem(Section::Contents contents, const Registry& registry) {
+  const Section section(contents);
+  const std::shared_ptr<const Model> base = model_type(contents, registry).read(section);
+  require(base != nullptr, "the problem has no model");
+  Names variables = variable_names(*base);
+  if (section.has("reaction")) variables.emplace_back("x");
+  require_valid(contents.parameters, variables);
+
+  Problem problem{.model = make_model(base, read_additions(contents)),
+                  .state_box = section.box("state_box")};
+  read_times(section, problem);
+  require(!section.has("action_box") || !section.has("action_values"),
+          "action_values takes the place of action_box; remove one");
+  if (section.has("action_box")) problem.action_box = section.box("action_box");
+  if (section.has("action_values")) problem.action_values = contents.number_sets("action_values");
+  if (section.has("boundaries"))
+    problem.boundaries = read_boundaries(contents.table, base->states());
+  problem.maximize = section.has("maximize") && contents.flag("maximize");
+  const bool own_noise = problem.model->has_diffusion() || problem.model->brownian_motions() > 0;
   require(!own_noise || !section.has("beta"),
-          "the model has a diffusion of its own, which takes the place of 'beta'; remove one");
+          "the model has a {} of its own, which takes the place of 'beta'; remove one",
+          problem.model->has_diffusion() ? "diffusion" : "noise");
   problem.beta = own_noise ? std::numeric_limits<double>::infinity() : section.real("beta");
   return validated(std::move(problem));
 }
@@ -93,10 +176,12 @@ SolverOptions read_solver(Section::Contents contents) {
 }
 
 ProblemFile read_tables(toml::table file, const std::filesystem::path& folder,
-                        const Registry& models) {
+                        const Registry& models, const NamedFormulas& settings) {
   require(!file.contains("model"), "the line [problem] must stand above the problem's keys");
-  Section::Contents{file, {}, folder}.allow_only({"problem", "solver"});
-  ProblemFile read{.problem = read_problem(section_named(file, "problem", folder), models)};
+  Section::Contents{file, {}, folder}.allow_only({"problem", "parameters", "solver"});
+  Section::Contents keys = section_named(file, "problem", folder);
+  keys.parameters = read_parameters(file, settings);
+  ProblemFile read{.problem = read_problem(std::move(keys), models)};
   if (file.contains("solver")) read.options = read_solver(section_named(file, "solver", folder));
   validate(read.problem, read.options);
   std::ostringstream text;
@@ -112,10 +197,15 @@ void add_model(Registry& registry, std::string name, std::string summary, ModelT
 }
 
 ProblemFile read_problem_file(const std::filesystem::path& path, const Registry& models) {
+  return read_problem_file(path, models, {});
+}
+
+ProblemFile read_problem_file(const std::filesystem::path& path, const Registry& models,
+                              const NamedFormulas& settings) {
   const std::string bytes = treeten::detail::read_file(path);
   try {
-    return read_tables(toml::parse(treeten::detail::decode_text(bytes)), path.parent_path(),
-                       models);
+    return read_tables(toml::parse(treeten::detail::decode_text(bytes)), path.parent_path(), models,
+                       settings);
   } catch (const toml::parse_error& error) {
     throw InputError("{}: line {}, column {}: {}", path.string(), error.source().begin.line,
                      error.source().begin.column, error.description());
@@ -135,7 +225,7 @@ treeten::hjb::ProblemFile treeten::detail::parse_problem_text(std::string_view t
     solver.insert_or_assign(key.str(), value);
   }
   // A copy has no line numbers, which would mean nothing to the caller.
-  return hjb::read_tables(toml::table(file), {}, models);
+  return hjb::read_tables(toml::table(file), {}, models, {});
 } catch (const toml::parse_error& error) {
   throw InputError("{}", error.description());
 }

@@ -230,6 +230,9 @@ Run load_run(const fs::path& folder, const Registry& models) {
   if (std::ssize(stages) < problem.steps) {
     Index pass = 0;
     while (fs::is_directory(pass_folder(folder, pass + 1))) ++pass;
+    require(problem.has_horizon(),
+            "the run in {} is unfinished, in pass {}; go on with hjb solve --resume",
+            folder.string(), pass + 1);
     Index done = 0;
     while (has_stage(pass_folder(folder, pass), problem.steps - 1 - done)) ++done;
     throw InputError(

@@ -45,6 +45,19 @@ class Field {
     return node_->as_string()->get();
   }
 
+  std::string formula() const { return is_text() ? text() : fmt::format("{}", real()); }
+  Names formulas() const { return each(&Field::formula); }
+
+  bool flag() const {
+    if (!node_->is_boolean()) refuse();
+    return node_->as_boolean()->get();
+  }
+
+  std::vector<double> number_set() const {
+    if (is_list() && node_->as_array()->empty()) fail("has an empty set; give it a value");
+    return each(&Field::real);
+  }
+
   /// Anything but a list is a list of one.
   std::vector<Field> items() const {
     if (!is_list()) return {*this};
@@ -103,6 +116,33 @@ void Section::Contents::allow_only(const Names& keys) const {
                      treeten::detail::suggest(key.str(), keys));
   }
 }
+
+bool Section::Contents::flag(std::string_view key) const {
+  return Field(*this, key, "true or false").flag();
+}
+
+std::vector<std::vector<double>> Section::Contents::number_sets(std::string_view key) const {
+  const Field field(*this, key, "a list of numbers for each action");
+  return field.items().front().is_list() ? field.each(&Field::number_set)
+                                         : std::vector(1, field.number_set());
+}
+
+std::vector<Names> Section::Contents::formula_rows(std::string_view key) {
+  constexpr std::string_view expected =
+      "a list of rows of numbers or formulas, or the path of a table file";
+  if (Field(*this, key, expected).is_text()) Section(*this).matrix(key);
+  return Field(*this, key, expected).each(&Field::formulas);
+}
+
+std::string Section::formula(std::string_view key) const {
+  return Field(*contents_, key, "a formula in quotes or a number").formula();
+}
+
+Names Section::formulas(std::string_view key) const {
+  return Field(*contents_, key, "a list of formulas in quotes or numbers").formulas();
+}
+
+const NamedFormulas& Section::parameters() const { return contents_->parameters; }
 
 bool Section::has(std::string_view key) const { return contents_->table.contains(key); }
 

@@ -13,6 +13,13 @@ struct Section::Contents {
   toml::table& table;
   std::string name;
   std::filesystem::path folder;
+  NamedFormulas parameters;
+
+  bool flag(std::string_view key) const;
+  /// A list of lists of any lengths. A list of numbers alone is one such list.
+  std::vector<std::vector<double>> number_sets(std::string_view key) const;
+  /// A list of rows of formulas, or the path of a table file.
+  std::vector<Names> formula_rows(std::string_view key);
 
   /// Refuses the first key that is not among these, with a suggestion.
   void allow_only(const Names& keys) const;

@@ -49,6 +49,7 @@ class StageFiles {
                   {"above", list_of(bounds.above)},
                   {"below", list_of(bounds.below)},
                   {"radial", list_of(bounds.radial)}}}};
+    if (stage.scheme.modes) record["exponential"] = true;
     if (const auto* network = dynamic_cast<const QNetwork*>(stage.policy.get())) {
       store_q(*network, record);
     } else {
@@ -67,21 +68,25 @@ class StageFiles {
     const auto summary = record.at("summary").get<StageSummary>();
     // Version 1 has no kicks; its noise came with every substep.
     const Scheme scheme{summary.substeps,
-                        record.value("kicks", std::min(summary.substeps, tuning::most_kicks))};
+                        record.value("kicks", std::min(summary.substeps, tuning::most_kicks)),
+                        record.value("exponential", false) ? modes_of(*task) : nullptr};
     expect(scheme.substeps >= 1 && scheme.substeps <= 100'000'000, "its substeps");
     expect(scheme.kicks >= 1 && scheme.kicks <= 2 * tuning::most_kicks, "its kicks");
-    const Interval times = task->problem->times_of(step_);
+    expect(!scheme.modes || scheme.substeps <= 4 * tuning::most_nodes, "its substeps");
+    const bool has_horizon = task->problem->has_horizon();
+    const Interval times = task->problem->times_of(has_horizon ? step_ : 0);
     Coverage coverage = read_coverage(record.at("coverage"), task->states());
     if (!record.contains("lookahead"))
       return stage_of(task, times, scheme,
                       read_q(record, *task->problem->model, std::move(coverage)), summary);
+    const ValuePointer value = record.contains("knots")
+                                   ? read_table(record.at("knots"), task->states())
+                                   : read_networks(record.at("value"), task->states());
     return Stage(
         {task, times,
-         std::make_shared<Lookahead>(*task, times, value_of(*task, next),
+         std::make_shared<Lookahead>(*task, times, has_horizon ? value_of(*task, next) : value,
                                      read_plan(record.at("lookahead"), scheme, task->actions())),
-         record.contains("knots") ? read_table(record.at("knots"), task->states())
-                                  : read_networks(record.at("value"), task->states()),
-         scheme, std::move(coverage), summary});
+         value, scheme, std::move(coverage), summary});
   }
 
  private:
@@ -92,6 +97,11 @@ class StageFiles {
   void expect(bool holds, std::string_view what) const {
     treeten::detail::require(holds, "{} is damaged: {} do not fit the problem",
                              record_path().string(), what);
+  }
+
+  std::shared_ptr<const Modes> modes_of(const Task& task) const {
+    expect(task.modes != nullptr, "its stiff modes");
+    return task.modes;
   }
 
   Vector sized(const json& record, const char* key, Index size) const {
@@ -135,7 +145,7 @@ class StageFiles {
               {"offset", plan.offset}};
   }
 
-  LookaheadPlan read_plan(const json& record, Scheme scheme, Index actions) const {
+  LookaheadPlan read_plan(const json& record, const Scheme& scheme, Index actions) const {
     const auto count = [&](const char* key) {
       const auto number = record.at(key).get<Index>();
       expect(number >= 0 && number <= 1024, fmt::format("the points of '{}'", key));

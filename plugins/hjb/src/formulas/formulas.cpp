@@ -1,8 +1,12 @@
 #include "formulas.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numbers>
 
+#include "treeten/error.hpp"
+
+#include "parameters.hpp"
 #include "parser.hpp"
 
 namespace treeten::hjb {
@@ -63,14 +67,50 @@ StripValues& strip_of_this_thread() {
 
 }  // namespace
 
-Formulas::Formulas(const std::vector<FormulaText>& texts, const Names& variables)
+Formulas::Formulas(const std::vector<FormulaText>& texts, const Names& variables,
+                   const NamedFormulas& parameters)
     : graph_(std::ssize(variables)) {
   const FormulaGraph::Term pi{.factor = std::numbers::pi};
   const FormulaGraph::Term e{.factor = std::numbers::e};
-  Scope scope{{"t", {FormulaGraph::time}}, {"pi", pi}, {"_pi", pi}, {"e", e}, {"_e", e}};
+  Scope scope{{"t", {FormulaGraph::time}},  {"pi", pi}, {"_pi", pi}, {"e", e}, {"_e", e},
+              {"inf", {.factor = HUGE_VAL}}};
   for (Index i = 0; i < std::ssize(variables); ++i)
     scope[variables[i]] = {FormulaGraph::first_variable + i};
+  for (const auto& [name, text, user] : parameters_used(texts, parameters)) {
+    const std::string key = fmt::format("the parameter '{}'{}", name, user);
+    scope[name] = parse_formula(text, key, scope, graph_);
+  }
+  // The other parameters are known by name, so that a misspelt one gets a suggestion.
+  for (const auto& [name, text] : parameters) scope.try_emplace(name);
   for (const auto& [text, key] : texts) results_.push_back(parse_formula(text, key, scope, graph_));
+}
+
+Formulas Formulas::times_vector(const std::vector<FormulaText>& entries, Index columns,
+                                Names variables, const NamedFormulas& parameters) {
+  const Index first = FormulaGraph::first_variable + std::ssize(variables);
+  variables.resize(variables.size() + columns, "_");
+  Formulas product(entries, variables, parameters);
+  const std::vector<FormulaGraph::Term> matrix = std::exchange(product.results_, {});
+  for (Index row = 0; row < std::ssize(matrix) / columns; ++row) {
+    std::vector<FormulaGraph::Term> terms;
+    for (Index column = 0; column < columns; ++column) {
+      const FormulaGraph::Term entry = matrix[row * columns + column];
+      if (entry.factor != 0) terms.push_back(product.graph_.product(entry, {first + column}));
+    }
+    product.results_.push_back(product.graph_.sum(std::move(terms)));
+  }
+  return product;
+}
+
+std::vector<FormulaText> one_for_each(const Names& texts, std::string_view key,
+                                      const Names& components, std::string_view what) {
+  treeten::detail::require(texts.size() == components.size(),
+                           "{} has {} formulas, but there are {} {}; give one for each", key,
+                           texts.size(), components.size(), what);
+  std::vector<FormulaText> named;
+  for (std::size_t i = 0; i < texts.size(); ++i)
+    named.push_back({texts[i], fmt::format("{} of '{}'", key, components[i])});
+  return named;
 }
 
 void Formulas::evaluate(double time, const MatrixView& first, const MatrixView& second,

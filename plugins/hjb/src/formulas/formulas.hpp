@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "treeten/tree.hpp"
+#include "treeten/hjb/models.hpp"
 
 #include "formula_graph.hpp"
 
@@ -16,10 +16,15 @@ struct FormulaText {
 };
 
 /// Formulas in the same variables, evaluated together on many rows at a time. The variables are the
-/// columns of `first` and then those of `second`; besides them, formulas may use t, pi and e.
+/// columns of `first` and then those of `second`; besides them, formulas may use t, pi, e, inf
+/// and the parameters.
 class Formulas {
  public:
-  Formulas(const std::vector<FormulaText>& texts, const Names& variables);
+  Formulas(const std::vector<FormulaText>& texts, const Names& variables,
+           const NamedFormulas& parameters);
+  /// The product of a matrix of formulas, row after row, with `columns` more variables at the end.
+  static Formulas times_vector(const std::vector<FormulaText>& entries, Index columns,
+                               Names variables, const NamedFormulas& parameters);
 
   Index size() const { return std::ssize(results_); }
 
@@ -34,5 +39,9 @@ class Formulas {
   FormulaGraph graph_;
   std::vector<FormulaGraph::Term> results_;
 };
+
+/// The texts of a key that has one for each of the `components`, which are `what`.
+std::vector<FormulaText> one_for_each(const Names& texts, std::string_view key,
+                                      const Names& components, std::string_view what);
 
 }  // namespace treeten::hjb

@@ -210,6 +210,16 @@ FormulaGraph::Term parse_formula(std::string_view text, std::string_view key, co
   return FormulaParser(text, key, scope, graph).whole();
 }
 
+std::vector<std::string_view> words_in(std::string_view text) {
+  std::vector<std::string_view> words;
+  for (auto rest = text.begin(); rest != text.end();) {
+    const auto first = std::find_if(rest, text.end(), is_in_name);
+    rest = std::find_if_not(first, text.end(), is_in_name);
+    if (first != rest) words.emplace_back(first, rest);
+  }
+  return words;
+}
+
 void require_formula_name(const std::string& name, std::string_view key) {
   require(
       !name.empty() && name.size() <= 64 &&

@@ -1,5 +1,8 @@
 #include "built_in.hpp"
 
+#include <cmath>
+
+#include "treeten/error.hpp"
 #include "treeten/hjb/models.hpp"
 #include "treeten/hjb/problem_file.hpp"
 
@@ -22,20 +25,32 @@ std::shared_ptr<const Model> read_ginzburg_landau(const Section& section) {
   return make_model(field);
 }
 
+/// Refuses the key of a terminal cost where there is no horizon.
+bool needs_terminal_cost(const Section& section, std::string_view key) {
+  if (section.real("horizon") != HUGE_VAL) return true;
+  treeten::detail::require(!section.has(key),
+                           "with horizon = inf there is no terminal cost; remove '{}'", key);
+  return false;
+}
+
 std::shared_ptr<const Model> read_matrices(const Section& section, std::string reaction) {
   return make_model(Semilinear{section.matrix("A"), section.matrix("B"), section.matrix("Q"),
-                               section.matrix("R"), section.matrix("Qf"), std::move(reaction)});
+                               section.matrix("R"),
+                               needs_terminal_cost(section, "Qf") ? section.matrix("Qf") : Matrix(),
+                               std::move(reaction), section.parameters()});
 }
 
 std::shared_ptr<const Model> read_expressions(const Section& section) {
-  return make_model(
-      Expressions{.states = section.texts("states"),
-                  .actions = section.texts("actions"),
-                  .drift = section.texts("drift"),
-                  .running_cost = section.text("running_cost"),
-                  .terminal_cost = section.text("terminal_cost"),
-                  .diffusion = section.has("diffusion") ? section.texts("diffusion") : Names(),
-                  .horizon = section.real("horizon")});
+  return make_model(Expressions{
+      .states = section.texts("states"),
+      .actions = section.texts("actions"),
+      .drift = section.formulas("drift"),
+      .running_cost = section.formula("running_cost"),
+      .terminal_cost =
+          needs_terminal_cost(section, "terminal_cost") ? section.formula("terminal_cost") : "0",
+      .diffusion = section.has("diffusion") ? section.formulas("diffusion") : Names(),
+      .horizon = section.real("horizon"),
+      .parameters = section.parameters()});
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 #include "treeten/error.hpp"
 #include "treeten/hjb/models.hpp"
 
-#include "../formulas/formulas.hpp"
+#include "../formulas/parameters.hpp"
 #include "../formulas/parser.hpp"
 #include "../names.hpp"
 #include "differentiable.hpp"
@@ -9,28 +9,18 @@
 namespace treeten::hjb {
 namespace {
 
-std::vector<FormulaText> text_per_state(const Names& texts, const Names& states,
-                                        std::string_view key) {
-  treeten::detail::require(texts.size() == states.size(),
-                           "{} has {} formulas, but there are {} states; give one for each", key,
-                           texts.size(), states.size());
-  std::vector<FormulaText> named;
-  for (std::size_t i = 0; i < texts.size(); ++i)
-    named.push_back({texts[i], fmt::format("{} of '{}'", key, states[i])});
-  return named;
-}
-
 class ExpressionModel final : public DifferentiableModel {
  public:
   ExpressionModel(const Expressions& given, const Names& variables)
       : given_(given),
-        drift_(text_per_state(given.drift, given.states, "drift"), variables),
-        running_cost_({{given.running_cost, "running_cost"}}, variables),
-        terminal_cost_({{given.terminal_cost, "terminal_cost"}}, given.states),
-        diffusion_(text_per_state(
+        drift_(one_for_each(given.drift, "drift", given.states, "states"), variables,
+               given.parameters),
+        running_cost_({{given.running_cost, "running_cost"}}, variables, given.parameters),
+        terminal_cost_({{given.terminal_cost, "terminal_cost"}}, given.states, given.parameters),
+        diffusion_(one_for_each(
                        given.diffusion.empty() ? Names(given.states.size(), "0") : given.diffusion,
-                       given.states, "diffusion"),
-                   variables) {}
+                       "diffusion", given.states, "states"),
+                   variables, given.parameters) {}
 
   Names states() const override { return given_.states; }
   Names actions() const override { return given_.actions; }
@@ -87,6 +77,7 @@ std::shared_ptr<const Model> make_model(const Expressions& parameters) {
   Names variables = parameters.states;
   variables.insert(variables.end(), parameters.actions.begin(), parameters.actions.end());
   require_distinct(variables);
+  require_valid(parameters.parameters, variables);
   return std::make_shared<ExpressionModel>(parameters, variables);
 }
 

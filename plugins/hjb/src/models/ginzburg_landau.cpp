@@ -39,6 +39,7 @@ class GinzburgLandauModel final : public DifferentiableModel {
 
   Names states() const override { return numbered_names(std::ssize(sites_)); }
   Names actions() const override { return {"a"}; }
+  std::vector<Index> field_shape() const override { return lattice_; }
   Tree tree() const override { return Tree::lattice(states(), lattice_); }
 
   void drift(double /*time*/, const MatrixView& x, const MatrixView& a,

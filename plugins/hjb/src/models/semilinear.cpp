@@ -65,6 +65,25 @@ class LinearMap {
   std::vector<Entry> entries_;
 };
 
+/// The reaction is the same for every entry, so matrices without gaps can be one long column.
+bool are_packed(const auto&... matrices) {
+  return ((matrices.outerStride() == matrices.rows()) && ...);
+}
+Eigen::Map<const Matrix> as_column(const MatrixView& matrix) {
+  return {matrix.data(), matrix.size(), 1};
+}
+Eigen::Map<Matrix> as_column(MatrixSlot& matrix) { return {matrix.data(), matrix.size(), 1}; }
+
+/// Whether each state is tied to the next and to no other, as in an equation on a line or a ring.
+bool is_chain(const Matrix& a) {
+  const Index size = a.rows();
+  if (size < 8) return false;
+  Matrix others = a.cwiseAbs() + a.cwiseAbs().transpose();
+  const bool is_linked = others.diagonal(1).minCoeff() > 0;
+  for (const Index offset : {Index{0}, Index{1}, size - 1}) others.diagonal(offset).setZero();
+  return is_linked && Matrix(others.triangularView<Eigen::Upper>()).isZero(0);
+}
+
 class SemilinearModel final : public DifferentiableModel {
  public:
   explicit SemilinearModel(const Semilinear& given)
@@ -74,15 +93,22 @@ class SemilinearModel final : public DifferentiableModel {
         b_(given.b),
         q_((given.q + given.q.transpose()) / 2),
         r_((given.r + given.r.transpose()) / 2),
-        qf_((given.qf + given.qf.transpose()) / 2) {
-    if (!given.reaction.empty()) reaction_ = Formulas({{given.reaction, "reaction"}}, {"x"});
+        qf_((given.qf + given.qf.transpose()) / 2),
+        is_chain_(is_chain(given.a)) {
+    if (!given.reaction.empty())
+      reaction_ = Formulas({{given.reaction, "reaction"}}, {"x"}, given.parameters);
   }
 
   Names states() const override { return numbered_names(state_count_); }
   Names actions() const override { return numbered_names(action_count_, "a"); }
+  std::vector<Index> field_shape() const override {
+    return is_chain_ ? std::vector{state_count_} : std::vector<Index>();
+  }
 
   void drift(double time, const MatrixView& x, const MatrixView& a, MatrixSlot out) const override {
-    if (reaction_) {
+    if (reaction_ && are_packed(x, out)) {
+      reaction_->evaluate(time, as_column(x), as_column(x).leftCols(0), as_column(out));
+    } else if (reaction_) {
       for (Index i = 0; i < x.cols(); ++i)
         reaction_->evaluate(time, x.middleCols(i, 1), x.leftCols(0), out.col(i));
     } else {
@@ -105,7 +131,12 @@ class SemilinearModel final : public DifferentiableModel {
   void pull_back_drift(double time, const MatrixView& x, const MatrixView& /*a*/,
                        const MatrixView& weights, MatrixSlot by_state,
                        MatrixSlot by_action) const override {
-    for (Index i = 0; reaction_ && i < x.cols(); ++i) {
+    const bool at_once = reaction_ && are_packed(x, weights, by_state);
+    if (at_once) {
+      reaction_->pull_back(time, as_column(x), as_column(x).leftCols(0), as_column(weights),
+                           as_column(by_state), as_column(by_state).leftCols(0));
+    }
+    for (Index i = 0; reaction_ && !at_once && i < x.cols(); ++i) {
       reaction_->pull_back(time, x.middleCols(i, 1), x.leftCols(0), weights.middleCols(i, 1),
                            by_state.middleCols(i, 1), by_state.leftCols(0));
     }
@@ -130,6 +161,7 @@ class SemilinearModel final : public DifferentiableModel {
   LinearMap q_;
   LinearMap r_;
   LinearMap qf_;
+  bool is_chain_;
   std::optional<Formulas> reaction_;
 };
 
@@ -150,7 +182,7 @@ std::shared_ptr<const Model> make_model(const Semilinear& parameters) {
   require_shape("B", parameters.b, states, actions, "the rows of A x actions");
   require_shape("Q", parameters.q, states, states, "like A");
   require_shape("R", parameters.r, actions, actions, "an action per column of B");
-  require_shape("Qf", parameters.qf, states, states, "like A");
+  if (parameters.qf.size() > 0) require_shape("Qf", parameters.qf, states, states, "like A");
   return std::make_shared<SemilinearModel>(parameters);
 }
 

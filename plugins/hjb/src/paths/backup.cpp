@@ -67,6 +67,12 @@ struct Backup::Batch {
   Matrix normals;
 };
 
+Vector Backup::outcomes(const Paths& paths, const Vector& next_values) const {
+  const Vector later =
+      (paths.survivals.array() == 0).select(0, paths.survivals.cwiseProduct(next_values));
+  return counts_costs_ ? Vector(paths.costs + integrator_.discount() * later) : later;
+}
+
 Vector Backup::values(const MatrixView& states, const MatrixView& actions,
                       const Noise& noise) const {
   Vector means = Vector::Zero(states.rows());
@@ -75,59 +81,62 @@ Vector Backup::values(const MatrixView& states, const MatrixView& actions,
     treeten::detail::check_for_interrupt();
     const Batch batch(states, actions, noise, first, most);
     const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
-    batch.add_to(means, ends.costs + (*next_)(ends.states), 1 / static_cast<double>(noise.paths()));
+    batch.add_to(means, outcomes(ends, (*next_)(ends.states)),
+                 1 / static_cast<double>(noise.paths()));
   }
   return infinite_where_undefined(means);
 }
 
 Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const Noise& noise,
                       bool by_state) const {
-  Slopes means{Vector::Zero(states.rows()), Matrix::Zero(states.rows(), actions.cols()),
-               Matrix::Zero(states.rows(), by_state ? states.cols() : 0)};
+  Slopes means{Vector::Zero(states.rows()),
+               Matrix::Zero(states.rows(), by_state ? states.cols() : actions.cols())};
   const double share = 1 / static_cast<double>(noise.paths());
   const Index most = batch_rows(problem());
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
     treeten::detail::check_for_interrupt();
     Batch batch(states, actions, noise, first, most);
     const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
-    Slopes each{.by_action = Matrix(batch.actions.rows(), batch.actions.cols())};
-    each.values = ends.costs + next_->evaluate(ends.states, &each.by_state);
+    Matrix by_end;
+    const Vector next_values = next_->evaluate(ends.states, &by_end);
     if (integrator_.can_pull_back()) {
-      integrator_.pull_back(batch.states, batch.actions, batch.normals, each.by_state,
-                            each.by_action);
+      Matrix by_action(batch.actions.rows(), batch.actions.cols());
+      by_end *= integrator_.discount();
+      integrator_.pull_back(batch.states, batch.actions, batch.normals, by_end, by_action);
+      batch.add_to(means.gradients, by_state ? by_end : by_action, share);
     } else {
-      differences(batch, ends, each, by_state);
+      batch.add_to(means.gradients, differences(batch, ends, next_values, by_end, by_state), share);
     }
-    batch.add_to(means.values, each.values, share);
-    batch.add_to(means.by_action, each.by_action, share);
-    if (by_state) batch.add_to(means.by_state, each.by_state, share);
+    batch.add_to(means.values, outcomes(ends, next_values), share);
   }
   means.values = infinite_where_undefined(means.values);
   return means;
 }
 
 /// Only the paths are differenced; the next value has a gradient of its own.
-void Backup::differences(Batch& batch, const Paths& ends, Slopes& slopes, bool by_state) const {
-  const Matrix by_end = slopes.by_state;
-  const auto differentiate = [&](Matrix& variables, const Box& box, Matrix& out) {
-    for (Index i = 0; i < variables.cols(); ++i) {
-      treeten::detail::check_for_interrupt();
-      const Vector kept = variables.col(i);
-      // Towards the middle, since the model may be undefined past an end.
-      const double size = tuning::difference_step * box[i].width();
-      const Vector steps =
-          (kept.array() < box[i].centre()).select(Vector::Constant(kept.size(), size), -size);
-      variables.col(i) += steps;
-      Paths moved = integrator_.advance(batch.states, batch.actions, batch.normals);
-      variables.col(i) = kept;
-      moved.costs -= ends.costs;
-      for (Index j = 0; j < by_end.cols(); ++j)
-        moved.costs += by_end.col(j).cwiseProduct(moved.states.col(j) - ends.states.col(j));
-      out.col(i) = moved.costs.cwiseQuotient(steps);
-    }
-  };
-  differentiate(batch.actions, spans_, slopes.by_action);
-  if (by_state) differentiate(batch.states, problem().state_box, slopes.by_state);
+Matrix Backup::differences(Batch& batch, const Paths& ends, const Vector& next_values,
+                           const Matrix& by_end, bool by_state) const {
+  Matrix& variables = by_state ? batch.states : batch.actions;
+  const Box& box = by_state ? problem().state_box : spans_;
+  const Vector before = outcomes(ends, next_values);
+  Matrix slopes(variables.rows(), variables.cols());
+  for (Index i = 0; i < variables.cols(); ++i) {
+    treeten::detail::check_for_interrupt();
+    const Vector kept = variables.col(i);
+    // Towards the middle, since the model may be undefined past an end.
+    const double size = tuning::difference_step * box[i].width();
+    const Vector steps =
+        (kept.array() < box[i].centre()).select(Vector::Constant(kept.size(), size), -size);
+    variables.col(i) += steps;
+    Paths moved = integrator_.advance(batch.states, batch.actions, batch.normals);
+    variables.col(i) = kept;
+    shorten(problem(), moved.states -= ends.states);
+    Vector values = next_values;
+    for (Index j = 0; j < by_end.cols(); ++j)
+      values += by_end.col(j).cwiseProduct(moved.states.col(j));
+    slopes.col(i) = (outcomes(moved, values) - before).cwiseQuotient(steps);
+  }
+  return slopes;
 }
 
 void Backup::fail(const MatrixView& state, const MatrixView& action, const Noise& noise,
@@ -136,7 +145,7 @@ void Backup::fail(const MatrixView& state, const MatrixView& action, const Noise
     const Batch one(state, action, noise, path, 1);
     const std::string fault = integrator_.fault_of(state, action, one.normals);
     if (!fault.empty()) throw ComputationError("{}, {}", fault, context);
-    if (integrator_.times().high == problem().time_of(problem().steps))
+    if (problem().has_horizon() && integrator_.times().high == problem().time_of(problem().steps))
       terminal_costs(problem(), integrator_.advance(state, action, one.normals).states);
   }
   throw ComputationError("the value overflows after time {:.4g} from state {}, {}",
@@ -181,9 +190,19 @@ Matrix state_gradients(const Backup& backup, const MatrixView& states, const Mat
     const Slopes found =
         backup.slopes(rows_in(states, rows), rows_in(actions, rows), noise_for(rows), true);
     rows_in(values, rows) = found.values;
-    rows_in(gradients, rows) = found.by_state;
+    rows_in(gradients, rows) = found.gradients;
   });
   return gradients;
+}
+
+void require_defined(const Integrator& integrator, const MatrixView& states,
+                     const MatrixView& actions, const MatrixView& normals, const Paths& ends) {
+  for (Index row = 0; row < states.rows(); ++row) {
+    if (std::isfinite(ends.costs[row]) && ends.states.row(row).allFinite()) continue;
+    throw ComputationError(
+        "{}, on a path of the policy; the paths diverge or leave the model's domain",
+        integrator.fault_of(states.row(row), actions.row(row), normals.row(row)));
+  }
 }
 
 namespace {
@@ -191,20 +210,17 @@ namespace {
 Paths paths_or_fault(const Integrator& integrator, const MatrixView& states,
                      const MatrixView& actions, const RandomStream& random, double sign,
                      bool must_be_defined) {
-  Paths paths{Matrix(states.rows(), states.cols()), Vector(states.rows())};
-  fill_rows(integrator.problem(), {paths.costs, paths.states}, [&](Range rows) {
+  Paths paths{Matrix(states.rows(), states.cols()), Vector(states.rows()), Vector(states.rows())};
+  fill_rows(integrator.problem(), {paths.costs, paths.states, paths.survivals}, [&](Range rows) {
     const Matrix normals =
         sign * random.fork(rows.begin).normal_matrix(rows.size, integrator.draws());
     const Paths ends = integrator.advance(rows_in(states, rows), rows_in(actions, rows), normals);
     rows_in(paths.states, rows) = ends.states;
+    rows_in(paths.survivals, rows) = ends.survivals;
     const Vector costs = infinite_where_undefined(ends.costs + 0 * ends.states.rowwise().sum());
     rows_in(paths.costs, rows) = costs;
-    Index worst = 0;
-    if (!must_be_defined || std::isfinite(costs.maxCoeff(&worst))) return;
-    throw ComputationError(
-        "{}, on a path of the policy; the paths diverge or leave the model's domain",
-        integrator.fault_of(states.row(rows.begin + worst), actions.row(rows.begin + worst),
-                            normals.row(worst)));
+    if (must_be_defined)
+      require_defined(integrator, rows_in(states, rows), rows_in(actions, rows), normals, ends);
   });
   return paths;
 }

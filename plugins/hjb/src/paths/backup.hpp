@@ -14,9 +14,7 @@ using treeten::detail::Range;
 /// Backups with their gradients; a row per state.
 struct Slopes {
   Vector values;
-  Matrix by_action;
-  /// Empty unless it is asked for.
-  Matrix by_state;
+  Matrix gradients;
 };
 
 /// The Bellman backup of one step: the running cost plus the next step's value, averaged over some
@@ -32,11 +30,20 @@ class Backup {
   const Problem& problem() const { return integrator_.problem(); }
   const ValuePointer& next() const { return next_; }
   const Box& spans() const { return spans_; }
-  Backup with(Scheme scheme) const { return {integrator_.with(scheme), next_, spans_}; }
+  Backup with(Scheme scheme) const { return {integrator_.with(std::move(scheme)), next_, spans_}; }
+  /// One whose values are the mean of the next value alone, with no discount. It has no slopes.
+  Backup without_costs() && {
+    counts_costs_ = false;
+    return std::move(*this);
+  }
 
   Vector values(const MatrixView& states, const MatrixView& actions, const Noise& noise = {}) const;
+  /// By the states, or else by the actions.
   Slopes slopes(const MatrixView& states, const MatrixView& actions, const Noise& noise,
                 bool by_state) const;
+
+  /// What each path costs if these are the next step's values at its end.
+  Vector outcomes(const Paths& paths, const Vector& next_values) const;
 
   /// Throws the error that says why the backup of one state is infinite.
   [[noreturn]] void fail(const MatrixView& state, const MatrixView& action, const Noise& noise,
@@ -44,11 +51,13 @@ class Backup {
 
  private:
   struct Batch;
-  void differences(Batch& batch, const Paths& ends, Slopes& slopes, bool by_state) const;
+  Matrix differences(Batch& batch, const Paths& ends, const Vector& next_values,
+                     const Matrix& by_end, bool by_state) const;
 
   Integrator integrator_;
   ValuePointer next_;
   Box spans_;
+  bool counts_costs_ = true;
 };
 
 /// Shares the rows of the outputs among the threads and ranks, in blocks that suit the problem. The
@@ -72,6 +81,10 @@ Vector random_backups(const Backup& backup, const MatrixView& states, const Matr
 /// The gradients of backups by the states, on all threads.
 Matrix state_gradients(const Backup& backup, const MatrixView& states, const MatrixView& actions,
                        const std::function<Noise(Range)>& noise_for);
+
+/// Throws an error that names the place where one of these paths is undefined.
+void require_defined(const Integrator& integrator, const MatrixView& states,
+                     const MatrixView& actions, const MatrixView& normals, const Paths& ends);
 
 /// A random path from each state, on all threads. One that is undefined has an infinite cost.
 Paths random_paths(const Integrator& integrator, const MatrixView& states,

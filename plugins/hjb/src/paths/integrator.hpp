@@ -3,9 +3,9 @@
 #include <string>
 #include <vector>
 
-#include "treeten/hjb/problem.hpp"
-
-#include "../models/differentiable.hpp"
+#include "dynamics.hpp"
+#include "exponential.hpp"
+#include "watch.hpp"
 
 namespace treeten::hjb {
 
@@ -15,15 +15,10 @@ struct Scheme {
   Index substeps = 1;
   /// At how many instants the noise acts.
   Index kicks = 1;
+  /// If set, the exponential method runs instead, with `substeps` nodes.
+  std::shared_ptr<const Modes> modes;
 
-  Scheme doubled() const { return {2 * substeps, 2 * kicks}; }
-};
-
-/// Paths under constant actions, one per row.
-struct Paths {
-  Matrix states;
-  /// The running cost so far.
-  Vector costs;
+  Scheme doubled() const { return {2 * substeps, 2 * kicks, modes}; }
 };
 
 /// Moves paths over one control step. The drift and the running cost follow the classical
@@ -39,17 +34,23 @@ class Integrator {
 
   const Problem& problem() const { return *problem_; }
   Interval times() const { return times_; }
-  Scheme scheme() const { return scheme_; }
-  Integrator with(Scheme scheme) const { return {problem_, times_, scheme}; }
+  const Scheme& scheme() const { return scheme_; }
+  Integrator with(Scheme scheme) const { return {problem_, times_, std::move(scheme)}; }
   /// The number of Brownian motions, and that of the normals that a path takes.
   Index motions() const { return motions_; }
   Index draws() const { return motions_ * scheme_.kicks; }
+  /// What the value at the step's end counts.
+  double discount() const { return discount_over(*problem_, times_.width()); }
 
   /// A path that leaves the model's domain ends as NaN or infinity.
   Paths advance(const MatrixView& states, const MatrixView& actions,
                 const MatrixView& normals) const;
+  Paths advance(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
+                Fates& fates) const;
 
-  bool can_pull_back() const { return differentiable_ != nullptr; }
+  bool can_pull_back() const {
+    return differentiable_ != nullptr && !is_watched_ && !has_ends(*problem_, Ends::reflecting);
+  }
   /// Turns the gradient of a function of the end states into that of the running cost plus that
   /// function, by the first states and by the actions.
   void pull_back(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
@@ -60,29 +61,41 @@ class Integrator {
                        const MatrixView& normals) const;
 
  private:
-  /// A Runge-Kutta step, or a kick whose variance is `length`.
+  /// A Runge-Kutta step, a kick whose variance is `length`, or the end of a watched stretch.
   struct Move {
+    enum class Kind { flow, kick, watch };
+
+    Kind kind = Kind::flow;
     double time = 0;
     double length = 0;
-    Index kick = -1;
+    Index kick = 0;
   };
+  template <typename Visit>
+  class Run;
 
-  void add_flow(std::vector<Move>& moves, Interval times) const;
+  void add_flow(std::vector<Move>& moves, Interval times, bool watches_each) const;
   const std::vector<Move>& moves_for(const MatrixView& normals) const {
     return normals.cols() > 0 ? noisy_moves_ : smooth_moves_;
   }
   /// `visit` sees the time and the states at which the model is called.
   template <typename Visit>
-  void run(Matrix& x, const MatrixView& actions, const MatrixView& normals, VectorSlot costs,
-           const Visit& visit) const;
+  void run(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
+           Paths& paths, Fates* fates, const Visit& visit) const;
+  void rewind(const std::vector<Matrix>& tape, std::size_t used, const MatrixView& actions,
+              const MatrixView& normals, MatrixSlot by_state, MatrixSlot by_action) const;
+  /// What the running cost counts at a stage of a move.
+  double cost_weight(const Move& move, std::size_t stage) const;
+  Index batch_rows() const;
 
   std::shared_ptr<const Problem> problem_;
   const DifferentiableModel* differentiable_;
   Interval times_;
   Scheme scheme_;
   Index motions_;
+  bool is_watched_;
   std::vector<Move> smooth_moves_;
   std::vector<Move> noisy_moves_;
+  std::shared_ptr<const ExponentialMethod> exponential_;
 };
 
 /// How many rows to give the model at once, so that the work stays in cache.

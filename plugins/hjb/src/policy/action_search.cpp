@@ -7,53 +7,50 @@
 #include "../boxes.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
+#include "allowed_actions.hpp"
 #include "descent.hpp"
+#include "discrete_search.hpp"
 
 namespace treeten::hjb {
 namespace {
 
-/// The idle action, and then a Latin hypercube of the spans that includes their ends.
-Matrix scan_points(const Backup& backup, Index count) {
-  const Box& spans = backup.spans();
-  Matrix points = idle_actions(backup.problem().action_box, 1 + count);
+/// A Latin hypercube between 0 and 1 that includes the ends.
+Matrix scan_shares(Index count, Index actions) {
+  Matrix shares = Matrix::Zero(count, actions);
   RandomStream random;
-  for (Index i = 0; i < points.cols() && count > 1; ++i) {
+  for (Index i = 0; i < actions && count > 1; ++i) {
     const std::vector<Index> levels = random.permutation(count);
-    for (Index row = 0; row < count; ++row) {
-      points(1 + row, i) =
-          std::lerp(spans[i].low, spans[i].high,
-                    static_cast<double>(levels[row]) / static_cast<double>(count - 1));
-    }
+    for (Index row = 0; row < count; ++row)
+      shares(row, i) = static_cast<double>(levels[row]) / static_cast<double>(count - 1);
   }
-  return points;
+  return shares;
 }
 
-DescentFrame frame_for(const Backup& backup, const Vector& curvatures) {
-  DescentFrame frame{curvatures, curvatures, curvatures, curvatures.cwiseInverse()};
-  for (Index i = 0; i < curvatures.size(); ++i) {
-    frame.lows[i] = backup.problem().action_box[i].low;
-    frame.highs[i] = backup.problem().action_box[i].high;
-    frame.strides[i] = backup.spans()[i].width();
-  }
-  return frame;
-}
-
-std::vector<Descent> best_of_scan(const Backup& backup, const DescentFrame& frame,
-                                  const Matrix& points, const MatrixView& states) {
+/// The best of the idle action and of these shares of what is allowed of the spans.
+Matrix best_of_scan(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
+                    const Matrix& shares, const MatrixView& states) {
   const Index rows = states.rows();
-  Matrix actions(rows * points.rows(), points.cols());
-  for (Index i = 0; i < points.rows(); ++i)
-    actions.middleRows(i * rows, rows).rowwise() = points.row(i);
-  const Matrix values =
-      backup.values(states.replicate(points.rows(), 1), actions).reshaped(rows, points.rows());
-  std::vector<Descent> descents;
-  descents.reserve(rows);
-  for (Index row = 0; row < rows; ++row) {
-    Index best = 0;
-    values.row(row).minCoeff(&best);
-    descents.emplace_back(frame, points.row(best).transpose());
+  const Index count = 1 + shares.rows();
+  Matrix actions(rows * count, shares.cols());
+  for (Index i = 0; i < shares.cols(); ++i) {
+    const auto allowed = [&](double action) -> Vector {
+      return bounds.lows.col(i).cwiseMax(action).cwiseMin(bounds.highs.col(i));
+    };
+    const Vector low = allowed(backup.spans()[i].low);
+    const Vector high = allowed(backup.spans()[i].high);
+    actions.col(i) << allowed(0),
+        (low * (1 - shares.col(i).array()).matrix().transpose() + high * shares.col(i).transpose())
+            .reshaped();
   }
-  return descents;
+  const Matrix values =
+      backup.values(states.replicate(count, 1), actions, noise).reshaped(rows, count);
+  Matrix best(rows, shares.cols());
+  for (Index row = 0; row < rows; ++row) {
+    Index point = 0;
+    values.row(row).minCoeff(&point);
+    best.row(row) = actions.row(point * rows + row);
+  }
+  return best;
 }
 
 void descend(const Backup& backup, const Noise& noise, const MatrixView& states,
@@ -66,7 +63,7 @@ void descend(const Backup& backup, const Noise& noise, const MatrixView& states,
     const Slopes found = backup.slopes(states(active, Eigen::all), trials, noise, false);
     Index kept = 0;
     for (Index i = 0; i < trials.rows(); ++i) {
-      if (descents[active[i]].advance(found.values[i], found.by_action.row(i)))
+      if (descents[active[i]].advance(found.values[i], found.gradients.row(i)))
         active[kept++] = active[i];
     }
     active.resize(kept);
@@ -74,19 +71,53 @@ void descend(const Backup& backup, const Noise& noise, const MatrixView& states,
   for (const Index row : active) descents[row].settle();
 }
 
+Decision continuous_search(const Backup& backup, const ActionSearch& search, const Matrix& shares,
+                           const ActionBounds& bounds, const MatrixView& states) {
+  // Without the noise, the scan would be blind to the risk that an action takes.
+  const Noise none;
+  const Noise& scan_noise = has_own_noise(*backup.problem().model) ? search.noise : none;
+  Decision best{Vector(states.rows()), best_of_scan(backup, scan_noise, bounds, shares, states)};
+  DescentFrame frame{search.curvatures, search.curvatures.cwiseInverse()};
+  for (Index i = 0; i < shares.cols(); ++i) frame.strides[i] = backup.spans()[i].width();
+  std::vector<Descent> descents;
+  descents.reserve(states.rows());
+  for (Index row = 0; row < states.rows(); ++row) {
+    descents.emplace_back(frame, best.actions.row(row).transpose(),
+                          bounds.lows.row(row).transpose(), bounds.highs.row(row).transpose());
+  }
+  descend(backup, search.noise, states, descents);
+  for (Index row = 0; row < states.rows(); ++row) {
+    best.values[row] = descents[row].value();
+    best.actions.row(row) = descents[row].trial();
+  }
+  return best;
+}
+
 }  // namespace
 
 Decision ActionSearch::operator()(const Backup& backup, const MatrixView& states) const {
-  const Matrix points = scan_points(backup, scan);
-  const DescentFrame frame = frame_for(backup, curvatures);
+  const Problem& problem = backup.problem();
+  const double time = backup.integrator().times().low;
+  const Matrix shares = scan_shares(scan, curvatures.size());
   Decision best{Vector(states.rows()), Matrix(states.rows(), curvatures.size())};
-  fill_rows(backup.problem(), {best.values, best.actions}, [&](Range rows) {
-    std::vector<Descent> descents = best_of_scan(backup, frame, points, rows_in(states, rows));
-    descend(backup, noise, rows_in(states, rows), descents);
-    for (Index i = 0; i < rows.size; ++i) {
-      best.values[rows.begin + i] = descents[i].value();
-      best.actions.row(rows.begin + i) = descents[i].trial();
+  fill_rows(problem, {best.values, best.actions}, [&](Range rows) {
+    const MatrixView here = rows_in(states, rows);
+    const ActionBounds bounds(problem, time, here);
+    Decision found = problem.action_values.empty()
+                         ? continuous_search(backup, *this, shares, bounds, here)
+                         : discrete_search(backup, noise, bounds, here);
+    if (problem.model->has_action_limits()) {
+      found.actions = nearest_allowed(problem, bounds, found.actions);
+      // A path that has ended needs no action.
+      const Vector levels = stop_levels(problem, time, here);
+      for (const Index row : rows_where(found.actions.col(0).array().isNaN())) {
+        if (levels[row] >= 0) found.actions.row(row).setZero();
+        found.values[row] =
+            levels[row] >= 0 ? stop_costs(problem, time, here.row(row))[0] : HUGE_VAL;
+      }
     }
+    rows_in(best.values, rows) = found.values;
+    rows_in(best.actions, rows) = found.actions;
   });
   return best;
 }
@@ -95,6 +126,7 @@ Vector measure_curvatures(const Backup& backup, const Noise& noise, const Matrix
                           const MatrixView& actions) {
   const Index rows = std::min<Index>(16, states.rows());
   const Index count = actions.cols();
+  if (!backup.problem().action_values.empty()) return Vector::Ones(count);
   // For each action, three points in a row from the decision towards the middle of its span.
   Matrix probes = actions.topRows(rows).replicate(1 + 2 * count, 1);
   Vector steps(count);

@@ -10,8 +10,9 @@ namespace treeten::hjb {
 /// moves a state across its box in one step. The search itself may go beyond.
 Box action_spans(const Problem& problem);
 
-/// Finds the action that makes a backup least. The best of a coarse scan without noise starts a
+/// Finds the action that makes a backup least. The best of a coarse scan starts a
 /// projected quasi-Newton descent (L-BFGS), whose cost is linear in the number of actions.
+/// Finite sets of actions have a search of their own.
 struct ActionSearch {
   /// The points of the scan, besides the idle action.
   Index scan = 0;
@@ -19,7 +20,8 @@ struct ActionSearch {
   /// Per action, the backup's typical second derivative.
   Vector curvatures;
 
-  /// On all threads. The value is infinite where no action has a defined backup.
+  /// On all threads. The value is infinite where no action has a defined backup, and the action is
+  /// NaN where none is allowed.
   Decision operator()(const Backup& backup, const MatrixView& states) const;
 };
 

@@ -3,22 +3,26 @@
 
 #include "../boxes.hpp"
 #include "../statistics.hpp"
+#include "../tuning.hpp"
 #include "action_search.hpp"
+#include "allowed_actions.hpp"
 
 namespace treeten::hjb {
 
 Box action_spans(const Problem& problem) {
+  if (!problem.action_values.empty()) return problem.action_box;
   constexpr Index probes = 16;
   RandomStream random;
-  const Matrix x = uniform_in(problem.state_box, probes, random);
-  const Matrix idle = idle_actions(problem.action_box, probes);
+  const double time = probe_time(problem);
+  const Matrix x = kept_live(problem, time, uniform_in(problem.state_box, probes, random), random);
+  Matrix idle(probes, std::ssize(problem.action_box));
+  for (Index i = 0; i < idle.cols(); ++i)
+    idle.col(i).setConstant(std::clamp(0.0, problem.action_box[i].low, problem.action_box[i].high));
   // How far the drift and the noise carry each state in a step, in widths of its box.
   const auto motion = [&](const Matrix& a) {
-    // No round share of the horizon, where a periodic term might vanish.
-    const double time = 0.37 * problem.horizon;
     Matrix both(probes, 2 * x.cols());
     problem.model->drift(time, x, a, both.leftCols(x.cols()));
-    problem.model->diffusion(time, x, a, both.rightCols(x.cols()));
+    both.rightCols(x.cols()) = noise_variances(problem, time, x, a).cwiseSqrt();
     for (Index i = 0; i < x.cols(); ++i) {
       both.col(i) *= problem.step_length() / problem.state_box[i].width();
       both.col(x.cols() + i) *= std::sqrt(problem.step_length()) / problem.state_box[i].width();
@@ -35,14 +39,24 @@ Box action_spans(const Problem& problem) {
       return quantile((motion(a) - at_rest).cwiseAbs().rowwise().maxCoeff(), 0.5) > 1;
     };
     const auto end_towards = [&](double bound) {
-      const double whole = bound - idle(0, i);
-      if (!crosses(whole)) return bound;
+      const double whole =
+          std::clamp(bound - idle(0, i), -tuning::widest_span, tuning::widest_span);
+      // Nothing gives a scale to an unbounded action that moves no state far.
+      if (!crosses(whole))
+        return std::isfinite(bound) ? bound : idle(0, i) + std::copysign(1, bound);
       const double power = rising_root(
           [&](double exponent) { return crosses(whole * std::exp2(exponent)) ? 1 : -1; }, -1000, 0);
       return idle(0, i) + whole * std::exp2(power);
     };
     spans.push_back(
         {end_towards(problem.action_box[i].low), end_towards(problem.action_box[i].high)});
+  }
+  if (!problem.model->has_action_limits()) return spans;
+  const ActionBounds bounds(problem, time, x);
+  for (Index i = 0; i < idle.cols(); ++i) {
+    const Interval used{std::max(spans[i].low, bounds.lows.col(i).minCoeff()),
+                        std::min(spans[i].high, bounds.highs.col(i).maxCoeff())};
+    if (used.width() > 0) spans[i] = used;
   }
   return spans;
 }

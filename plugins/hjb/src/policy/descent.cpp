@@ -11,9 +11,12 @@ namespace treeten::hjb {
 
 using tuning::descent_memory;
 
-Descent::Descent(const DescentFrame& frame, const VectorView& start)
+Descent::Descent(const DescentFrame& frame, const VectorView& start, const VectorView& lows,
+                 const VectorView& highs)
     : frame_(&frame), work_(start.size(), first_history_column + 2 * descent_memory) {
   work_.col(point_column) = work_.col(trial_column) = start;
+  work_.col(low_column) = lows;
+  work_.col(high_column) = highs;
 }
 
 bool Descent::advance(
@@ -67,7 +70,8 @@ void Descent::choose_direction() {
   const auto gradient = work_.col(gradient_column);
   auto direction = work_.col(direction_column);
   auto free = work_.col(free_column);
-  free = ((point > frame_->lows || gradient < 0) && (point < frame_->highs || gradient > 0))
+  free = ((point > work_.col(low_column) || gradient < 0) &&
+          (point < work_.col(high_column) || gradient > 0))
              .cast<double>();
   direction = -gradient * free;
 
@@ -95,7 +99,7 @@ void Descent::choose_direction() {
   // Bounds may cut a quasi-Newton step down to one that climbs; they never do so to the gradient's.
   if (count > 0 && !(step_to(1) > 0))
     direction = -stretch_ * frame_->inverse_curvatures * gradient * free;
-  direction = (point + direction).max(frame_->lows).min(frame_->highs) - point;
+  direction = (point + direction).max(work_.col(low_column)).min(work_.col(high_column)) - point;
   direction /= std::max(1.0, (direction.abs() / frame_->strides).maxCoeff());
 }
 
@@ -103,7 +107,9 @@ double Descent::step_to(double length) {
   length_ = length;
   const auto point = work_.col(point_column);
   auto trial = work_.col(trial_column);
-  trial = (point + length * work_.col(direction_column)).max(frame_->lows).min(frame_->highs);
+  trial = (point + length * work_.col(direction_column))
+              .max(work_.col(low_column))
+              .min(work_.col(high_column));
   return ((point - trial) * work_.col(gradient_column)).sum();
 }
 

@@ -8,8 +8,6 @@ namespace treeten::hjb {
 
 /// What the descents of one search share.
 struct DescentFrame {
-  Eigen::ArrayXd lows;
-  Eigen::ArrayXd highs;
   /// The longest step along each variable.
   Eigen::ArrayXd strides;
   Eigen::ArrayXd inverse_curvatures;
@@ -19,7 +17,8 @@ struct DescentFrame {
 /// evaluates the function, so that many descents can share a batch.
 class Descent {
  public:
-  Descent(const DescentFrame& frame, const VectorView& start);
+  Descent(const DescentFrame& frame, const VectorView& start, const VectorView& lows,
+          const VectorView& highs);
 
   /// The point to evaluate next or, once the descent has ended, its result.
   auto trial() const { return work_.col(trial_column).matrix(); }
@@ -39,6 +38,8 @@ class Descent {
     trial_gradient_column,
     direction_column,
     free_column,
+    low_column,
+    high_column,
     /// From here on, steps and the gradient's changes alternate.
     first_history_column
   };

@@ -10,11 +10,13 @@ Lookahead::Lookahead(const Task& task, Interval times, ValuePointer next, Lookah
 
 Decision Lookahead::decide(const MatrixView& states) const {
   Matrix best = actions(states);
-  return {q(states, best), std::move(best)};
+  return {best.col(0).array().isNaN().select(HUGE_VAL, q(states, best)), std::move(best)};
 }
 
 Vector Lookahead::q(const MatrixView& states, const MatrixView& actions) const {
-  return backups(backup_, states, actions, value_rule_).array() + plan_.offset;
+  const Eigen::ArrayXd values = backups(backup_, states, actions, value_rule_);
+  const Vector levels = stop_levels(backup_.problem(), backup_.integrator().times().low, states);
+  return (levels.array() < 0).select(values + plan_.offset, values);
 }
 
 Matrix Lookahead::q_gradient(const MatrixView& states, const MatrixView& actions) const {

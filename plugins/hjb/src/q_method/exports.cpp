@@ -18,11 +18,12 @@ Regression fit_on(const Stage::Contents& stage, Tree tree, const BlackBox& exact
   const RandomStream random = RandomStream(task.options.seed).fork("export");
   const Matrix points = explore(task, stage.integrator(), stage.policy.get(), 2, random)
                             .leftCols(tree.variable_count());
-  const Vector values = exact(points);
+  const Vector costs = exact(points);
+  const double sign = sense(*task.problem);
   Regression found = fit_network(task,
                                  {space_for(task, std::move(tree), points, nullptr),
-                                  {points, values, relative_weights(task, values)},
-                                  exact},
+                                  {points, sign * costs, relative_weights(task, costs)},
+                                  [&](const Matrix& at) -> Vector { return sign * exact(at); }},
                                  random, heartbeat.part(0.2, 0.99));
   heartbeat.report(1, "fitted");
   return found;
@@ -52,10 +53,10 @@ Regression fit_v(const Stage& stage, const ProgressCallback& progress) {
 
 }  // namespace treeten::hjb
 
-std::optional<std::string> treeten::detail::export_warning(const RegressionSummary& summary) {
+std::optional<std::string> treeten::detail::export_warning(const RegressionSummary& summary,
+                                                           std::string_view remedy) {
   if (summary.validation_error <= hjb::tuning::tolerated_value_error) return std::nullopt;
   return fmt::format(
-      "the tree function misses by {:.2g} % of the values' spread; evaluate the solution itself "
-      "where that matters",
-      100 * summary.validation_error);
+      "the tree function misses by {:.2g} % of the values' spread; {} where that matters",
+      100 * summary.validation_error, remedy);
 }

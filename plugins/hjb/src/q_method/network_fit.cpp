@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "../boxes.hpp"
+#include "../policy/allowed_actions.hpp"
 #include "../solver/clouds.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
@@ -42,11 +43,15 @@ Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy*
   Matrix states = as_paper ? uniform_in(problem.state_box, first, random)
                            : box_states(problem.state_box, first, random);
   Matrix points(count, task.states() + task.actions());
+  const double time = integrator.times().low;
   for (Index filled = 0;;) {
+    states = kept_live(problem, time, std::move(states), random.fork("live"));
     const Index rows = states.rows();
     Matrix actions = guide != nullptr && !as_paper ? guide->actions(states)
-                                                   : idle_actions(problem.action_box, rows);
-    if (!as_paper) actions = scattered_around(actions, task.spans, random);
+                                                   : idle_actions(problem, time, states);
+    if (!as_paper)
+      actions =
+          nearest_allowed(problem, time, states, scattered_around(actions, task.spans, random));
     points.middleRows(filled, rows) << states,
         as_paper ? uniform_in(task.spans, rows, random) : actions;
     filled += rows;
@@ -76,9 +81,12 @@ FunctionSpace space_for(const Task& task, Tree tree, const MatrixView& points,
                   std::max(known.high, quantile(points.col(i), 1 - tuning::rare_share))},
                  Tails::quadratic));
   }
-  for (Index i = task.states(); i < points.cols(); ++i)
-    bases.push_back(
-        legendre(std::min(degree, tuning::most_action_degree), task.spans[i - task.states()]));
+  for (Index i = 0; i < points.cols() - task.states(); ++i) {
+    const auto& sets = task.problem->action_values;
+    bases.push_back(sets.empty()
+                        ? legendre(std::min(degree, tuning::most_action_degree), task.spans[i])
+                        : discrete(sets[i]));
+  }
   return {std::move(tree), std::move(bases)};
 }
 

@@ -4,15 +4,17 @@
 #include <cmath>
 #include <numeric>
 
+#include "treeten/algebra.hpp"
+
 #include "../boxes.hpp"
 #include "../paths/labels.hpp"
 #include "../solver/calibration.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
-#include "markov_operator.hpp"
 #include "network_fit.hpp"
 #include "q_tree.hpp"
 #include "starts.hpp"
+#include "transition_sketch.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -24,12 +26,11 @@ const QNetwork* network_of(const Stage* stage) {
 class QStepSolver {
  public:
   QStepSolver(const std::shared_ptr<const Task>& task, const StepOrder& order, const Stage* guide,
-              const RandomStream& random, const ProgressCallback& progress)
+              const RandomStream& random)
       : task_(task),
         order_(order),
         guide_(network_of(guide)),
         random_(random),
-        progress_(progress),
         backup_(calibrated_backup()),
         points_(explore(*task, backup_.integrator(), guide_,
                         std::min(task->problem->steps, tuning::most_generations),
@@ -37,7 +38,7 @@ class QStepSolver {
 
   Stage run() && {
     const Samples samples = label_points();
-    Regression q = fit_network(*task_, with_starts(samples), random_.fork("Q"), progress_);
+    Regression q = fit_network(*task_, with_starts(samples), random_.fork("Q"), {});
     summary_.sweeps = q.summary.sweeps;
     summary_.start_error = q.summary.start_error;
     summary_.q_error = q.summary.validation_error;
@@ -58,7 +59,9 @@ class QStepSolver {
   Backup calibrated_backup() const {
     RandomStream random = random_.fork("pilot");
     require_defined_on_box(*task_, order_.times, random);
-    const Effort effort{.samples = tuning::network_samples, .tolerance = task_->options.tolerance};
+    const Effort effort{.samples = tuning::network_samples,
+                        .tolerance = task_->options.tolerance,
+                        .steps = static_cast<double>(task_->problem->steps)};
     return Calibration(
                task_, order_.times, value_of(*task_, order_.next), effort,
                box_states(task_->problem->state_box, tuning::pilot_states, random),
@@ -106,8 +109,8 @@ class QStepSolver {
     if (guide_ != nullptr && start != Start::sketch) {
       fit.starts.push_back(carried_over(guide_->function(), fit.space));
     } else if (start == Start::markov) {
-      const MarkovOperator markov(backup_.integrator(), fit.space.tree(), points_.rows(),
-                                  random_.fork("markov"));
+      const TransitionSketch markov(backup_.integrator(), fit.space.tree(), points_.rows(),
+                                    random_.fork("markov"));
       fit.starts.push_back(
           markov.start_for(fit.space, *backup_.next(), sketch_options(*task_, samples, random_)));
     }
@@ -136,7 +139,7 @@ class QStepSolver {
         minimizer.q().space().with_only(variables), {states(), values, weights}, minimum};
     if (guide_ != nullptr && guide_->v())
       fit.starts.push_back(carried_over(*guide_->v(), fit.space));
-    Regression v = fit_network(*task_, std::move(fit), random_.fork("v"), progress_);
+    Regression v = fit_network(*task_, std::move(fit), random_.fork("v"), {});
     summary_.v_error = v.summary.validation_error;
     return std::move(v.function);
   }
@@ -145,7 +148,6 @@ class QStepSolver {
   const StepOrder& order_;
   const QNetwork* guide_;
   RandomStream random_;
-  const ProgressCallback& progress_;
   Backup backup_;
   Matrix points_;
   StageSummary summary_;
@@ -188,18 +190,18 @@ Vector QNetwork::evaluate(const MatrixView& states, Matrix* gradient) const {
 Stage stage_of(std::shared_ptr<const Task> task, Interval times, Scheme scheme, QNetwork network,
                const StageSummary& summary) {
   const auto shared = std::make_shared<const QNetwork>(std::move(network));
-  Stage::Contents contents{std::move(task),    times,  shared, shared, scheme,
+  const double sign = sense(*task->problem);
+  Stage::Contents contents{std::move(task),    times,  shared, shared, std::move(scheme),
                            shared->coverage(), summary};
-  contents.networks->q = shared->function();
-  contents.networks->v = shared->v();
+  contents.networks->q = sign * shared->function();
+  if (shared->v()) contents.networks->v = sign * *shared->v();
   contents.networks->are_fixed = true;
   return Stage(std::move(contents));
 }
 
 Stage solve_q_step(const std::shared_ptr<const Task>& task, const StepOrder& order,
-                   const Stage* guide, const RandomStream& random,
-                   const ProgressCallback& progress) {
-  return QStepSolver(task, order, guide, random, progress).run();
+                   const Stage* guide, const RandomStream& random) {
+  return QStepSolver(task, order, guide, random).run();
 }
 
 }  // namespace treeten::hjb

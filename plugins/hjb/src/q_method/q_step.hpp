@@ -41,7 +41,6 @@ Stage stage_of(std::shared_ptr<const Task> task, Interval times, Scheme scheme, 
 
 /// `guide` is the stage of a nearby time, to steer the exploration and to start from; or null.
 Stage solve_q_step(const std::shared_ptr<const Task>& task, const StepOrder& order,
-                   const Stage* guide, const RandomStream& random,
-                   const ProgressCallback& progress);
+                   const Stage* guide, const RandomStream& random);
 
 }  // namespace treeten::hjb

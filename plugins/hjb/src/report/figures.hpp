@@ -5,25 +5,47 @@
 
 #include "../trajectories.hpp"
 
+// Each figure is the text of an SVG element.
 namespace treeten::hjb {
 
-using treeten::detail::Plot;
+/// Paths from one state, with and without control and under the same noise.
+struct Story {
+  Trajectories controlled;
+  Trajectories idle;
+};
 
-/// Histograms of the distance to the origin at the horizon, under the same noise.
-Plot distance_figure(const Trajectories& controlled, const Trajectories& idle);
+/// The median of a state, an action or the cost so far over time, within the central 80 % of paths.
+std::string state_figure(const Problem& problem, const Story& story, Index state);
+std::string action_figure(const Solution& solution, const Story& story, Index action);
+std::string cost_figure(const Problem& problem, const Story& story);
+/// The share of paths that have met the stop.
+std::string exit_figure(const Problem& problem, const Story& story);
 
-/// The last step's Q along one action, the others at their best, beside Monte Carlo. The states
-/// are halfway from the box's centre to two opposite corners: the paper's y+ and y-.
-Plot q_figure(const Solution& solution, Index action, const RandomStream& random);
+/// One path of a field: over time if its lattice has one axis, and else at the start and the end.
+std::vector<std::string> field_figures(const Problem& problem, const Story& story);
+
+/// The states in order of how much v and the policy change with them at time 0.
+std::vector<Index> states_by_influence(const Solution& solution, const Matrix& states,
+                                       RandomStream random);
+
+/// v and these actions at time 0 over one or two states, the others as in `anchor`.
+std::vector<std::string> map_figures(const Solution& solution, const std::vector<Index>& states,
+                                     const std::vector<Index>& actions, const Matrix& anchor);
 
 /// The value at time 0 against the simulated cost of the policy.
-Plot value_figure(const Solution& solution, std::uint64_t seed);
+std::string value_figure(const Solution& solution, std::uint64_t seed);
+std::string error_figure(const Solution& solution, const Check& check);
 
-/// A few paths of one state or, without one, of the distance to the origin.
-Plot path_figure(const Problem& problem, const Trajectories& controlled, const Trajectories& idle,
-                 std::optional<Index> state);
-Plot action_figure(const Problem& problem, const Trajectories& controlled, Index action);
+/// So that the search's jitter does not fill the plot of an action that is constant.
+inline double least_action_range(const Solution& solution, Index action) {
+  const double width = solution.problem().action_box[action].width();
+  return std::isfinite(width) ? solution.stages().front().contents().task->spans[action].width() / 5
+                              : 0;
+}
 
-Plot error_figure(const Solution& solution, const Check& check);
+/// "cost" or "reward".
+inline std::string outcome_of(const Problem& problem) {
+  return problem.maximize ? "reward" : "cost";
+}
 
 }  // namespace treeten::hjb

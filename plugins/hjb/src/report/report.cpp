@@ -1,10 +1,15 @@
 #include <algorithm>
+#include <numeric>
 
 #include <fmt/format.h>
 
+#include "../boxes.hpp"
+#include "../heartbeat.hpp"
+#include "../statistics.hpp"
 #include "../value/network_value.hpp"
 #include "../value/table.hpp"
 #include "figures.hpp"
+#include "verdict.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -12,8 +17,12 @@ namespace {
 using treeten::detail::escape_markup;
 using treeten::detail::to_svg;
 
-constexpr Index most_components_drawn = 4;
-constexpr Index histogram_paths = 1000;
+constexpr Index most_states_drawn = 6;
+constexpr Index most_actions_drawn = 3;
+constexpr Index story_paths = 400;
+constexpr Index most_story_steps = 1000;
+/// With no horizon, a story ends when this share of the value is left.
+constexpr double story_rest = 0.02;
 
 constexpr const char* page_style =
     "body{font:15px/1.45 sans-serif;color:#222;max-width:1000px;margin:2em auto;padding:0 1em}"
@@ -21,25 +30,14 @@ constexpr const char* page_style =
     "svg{vertical-align:top;max-width:100%;height:auto;margin:.3em .8em .3em 0}"
     "pre{background:#f5f5f5;padding:.8em;overflow-x:auto}.wide{overflow-x:auto}.wide "
     "svg{max-width:none}"
-    ".warning{background:#fdeee3;border-left:4px solid #d55e00;padding:.4em .8em}";
+    ".verdict{padding:.5em 1em;margin:.8em 0;border-left:5px solid}"
+    ".good{background:#e8f6f1;border-color:#009e73}.poor{background:#fdeee3;border-color:#d55e00}";
 
 std::string section(std::string_view title, std::string_view explanation,
-                    const std::vector<Plot>& plots) {
-  std::string html = fmt::format("<h2>{}</h2>\n<p>{}</p>\n", title, explanation);
-  for (const Plot& plot : plots) html += to_svg(plot) + '\n';
-  return html;
-}
-
-std::string verdict(const Problem& problem, const Check& found) {
-  std::string html = fmt::format(
-      "<p>States: {}. Actions: {}. Horizon: {:g}, in {} steps. The costs are means over fresh "
-      "paths from states "
-      "in the box and on its diagonal, with standard errors.</p>\n<pre>{}</pre>\n",
-      problem.state_box.size(), problem.action_box.size(), problem.horizon, problem.steps,
-      escape_markup(to_string(found)));
-  for (const std::string& warning : found.warnings)
-    html += fmt::format("<p class=\"warning\">Warning: {}.</p>\n", escape_markup(warning));
-  return html;
+                    const std::vector<std::string>& figures) {
+  if (figures.empty()) return {};
+  return fmt::format("<h2>{}</h2>\n<p>{}</p>\n{}\n", title, escape_markup(explanation),
+                     fmt::join(figures, "\n"));
 }
 
 std::string network_drawing(std::string_view caption, const TreeFunction& f) {
@@ -49,7 +47,7 @@ std::string network_drawing(std::string_view caption, const TreeFunction& f) {
 }
 
 std::string form_section(const Stage::Contents& stage) {
-  std::string html = "<h2>The solution at time 0</h2>\n";
+  std::string html = "<h2>How the solution is held</h2>\n";
   if (stage.networks->are_fixed) return html + network_drawing("Q", *stage.networks->q);
   if (const auto* table = dynamic_cast<const ValueTable*>(stage.value.get()))
     return html + fmt::format("<p>v is held at {} knots.</p>\n",
@@ -65,49 +63,148 @@ std::string form_section(const Stage::Contents& stage) {
   return html;
 }
 
+/// Such as "angle = 3, speed = 0".
+std::string named_values(const Names& names, const Matrix& state, const std::vector<Index>& shown) {
+  Names parts;
+  for (const Index i : shown) {
+    if (std::ssize(parts) == most_states_drawn) {
+      parts.emplace_back("and so on");
+      break;
+    }
+    parts.push_back(fmt::format("{} = {:.3g}", names[i], state(0, i)));
+  }
+  return fmt::format("{}", fmt::join(parts, ", "));
+}
+
+/// The first of an order, as the problem lists them.
+std::vector<Index> leading(std::vector<Index> order, Index most) {
+  order.resize(std::min(most, std::ssize(order)));
+  std::ranges::sort(order);
+  return order;
+}
+
+class Report {
+ public:
+  Report(const Solution& solution, std::uint64_t seed)
+      : solution_(solution),
+        problem_(solution.problem()),
+        random_(RandomStream(seed).fork("report")),
+        tests_(test_states(problem_, 256, seed)),
+        order_(states_by_influence(solution, tests_, random_.fork("influence"))),
+        start_(telling_start()),
+        story_(tell_story()),
+        actions_(busiest_actions()) {}
+
+  std::string paths_section() const {
+    std::vector<std::string> figures;
+    const bool is_field = !problem_.model->field_shape().empty();
+    for (const Index state : leading(order_, is_field ? 2 : most_states_drawn))
+      figures.push_back(state_figure(problem_, story_, state));
+    for (const Index action : actions_) figures.push_back(action_figure(solution_, story_, action));
+    figures.push_back(cost_figure(problem_, story_));
+    if (problem_.model->has_stop()) figures.push_back(exit_figure(problem_, story_));
+    return section(
+        "What the policy does",
+        fmt::format("From a state with much at stake: {}.{}",
+                    named_values(problem_.model->states(), start_, order_),
+                    motion_count(problem_) > 0
+                        ? " Lines are medians, and bands hold 80 % of the paths that go on."
+                        : ""),
+        figures);
+  }
+
+  std::string field_section() const {
+    return section("The field",
+                   "One of those paths, with and without control under the same noise.",
+                   field_figures(problem_, story_));
+  }
+
+  std::string maps_section() const {
+    const std::vector<Index> shown = leading(order_, 2);
+    const std::vector<Index> others(order_.begin() + std::ssize(shown), order_.end());
+    const Matrix anchor = into_box(Matrix::Zero(1, tests_.cols()), problem_.state_box);
+    std::string explanation = problem_.has_horizon() ? "At time 0." : "At any time.";
+    if (!others.empty()) {
+      explanation += fmt::format(" These two states matter most; the others are held at {}.",
+                                 named_values(problem_.model->states(), anchor, others));
+    }
+    if (problem_.model->has_stop())
+      explanation += " Where paths have ended, nothing is drawn but grey.";
+    return section("The value and the policy", explanation,
+                   map_figures(solution_, shown, actions_, anchor));
+  }
+
+ private:
+  /// A test state whose value is worse than most.
+  Matrix telling_start() const {
+    const Vector values = (*solution_.stages().front().contents().value)(tests_);
+    Index row = 0;
+    (values.array() - quantile(values, 0.85)).abs().minCoeff(&row);
+    return tests_.row(row);
+  }
+
+  Story tell_story() const {
+    const Matrix starts = start_.replicate(motion_count(problem_) > 0 ? story_paths : 1, 1);
+    Story story{
+        follow(solution_, starts, random_, {.most_steps = most_story_steps, .rest = story_rest})};
+    story.idle =
+        follow(solution_, starts, random_,
+               {.control = Control::idle, .most_steps = std::ssize(story.controlled.actions)});
+    return story;
+  }
+
+  std::vector<Index> busiest_actions() const {
+    const Box& spans = solution_.stages().front().contents().task->spans;
+    Vector uses = Vector::Zero(std::ssize(spans));
+    for (const Matrix& actions : story_.controlled.actions)
+      uses += actions.cwiseAbs().colwise().sum();
+    std::vector<Index> order(spans.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, std::greater(),
+                             [&](Index i) { return uses[i] / (spans[i].width() + 1e-300); });
+    return leading(order, most_actions_drawn);
+  }
+
+  const Solution& solution_;
+  const Problem& problem_;
+  RandomStream random_;
+  Matrix tests_;
+  std::vector<Index> order_;
+  Matrix start_;
+  Story story_;
+  std::vector<Index> actions_;
+};
+
+std::string check_section(const Solution& solution, const Check& found, std::uint64_t seed) {
+  std::vector<std::string> parts{fmt::format("<pre>{}</pre>", escape_markup(to_string(found))),
+                                 value_figure(solution, seed)};
+  if (solution.problem().steps > 1) parts.push_back(error_figure(solution, found));
+  return section("The check",
+                 "Means over fresh paths from states in the box and on its diagonal, with standard "
+                 "errors. Bars are two standard errors.",
+                 parts);
+}
+
 }  // namespace
 
 std::string html_report(const Solution& solution, std::uint64_t seed,
                         const ProgressCallback& progress) {
+  Heartbeat heartbeat(progress);
   const Problem& problem = solution.problem();
-  const Check found = check(solution, seed, progress);
-  treeten::detail::report(progress, 0.5, "simulating for the plots");
-  const RandomStream random = RandomStream(seed).fork("report");
-  const Matrix starts = test_states(problem, histogram_paths, seed);
-  const Trajectories controlled = follow(solution, Control::policy, starts, random);
-  const Trajectories idle = follow(solution, Control::idle, starts, random);
-
-  std::vector<Plot> accuracy;
-  std::vector<Plot> behaviour{distance_figure(controlled, idle)};
-  if (starts.cols() > most_components_drawn)
-    behaviour.push_back(path_figure(problem, controlled, idle, std::nullopt));
-  for (Index state = 0; starts.cols() <= most_components_drawn && state < starts.cols(); ++state) {
-    behaviour.push_back(path_figure(problem, controlled, idle, state));
-  }
-  for (Index action = 0; action < std::min(most_components_drawn, std::ssize(problem.action_box));
-       ++action) {
-    accuracy.push_back(q_figure(solution, action, random.fork("q")));
-    behaviour.push_back(action_figure(problem, controlled, action));
-  }
-  accuracy.push_back(value_figure(solution, seed));
-  behaviour.push_back(error_figure(solution, found));
-  treeten::detail::report(progress, 1, "drawn");
-
+  const Check found = check(solution, seed, heartbeat.part(0, 0.3));
+  heartbeat.report(0.3, "simulating for the plots");
+  const Report report(solution, seed);
+  std::string body = verdict_of(problem, found) +
+                     fmt::format("<p>{}</p>\n", escape_markup(description_of(problem)));
+  body += report.paths_section() + report.field_section() + report.maps_section();
+  body += check_section(solution, found, seed) + form_section(solution.stages().front().contents());
+  heartbeat.report(1, "drawn");
   return fmt::format(
       "<!DOCTYPE html>\n<html lang=\"en\">\n<head><meta charset=\"utf-8\"><meta name=\"viewport\" "
       "content=\"width=device-width\">"
       "<title>treeten hjb report</title><style>{}</style></head>\n<body>\n<h1>treeten hjb "
-      "report</h1>\n{}{}{}"
-      "{}</body>\n</html>\n",
-      page_style, verdict(problem, found),
-      section("Against Monte Carlo",
-              "y+ and y- lie halfway from the centre of the box to its highest and lowest corner. "
-              "Bars are two standard errors.",
-              accuracy),
-      section("Along paths",
-              "Paths with and without control start from the same states and meet the same noise.",
-              behaviour),
-      form_section(solution.stages().front().contents()));
+      "report</h1>\n{}</body>\n</html>\n",
+      page_style, body);
 }
 
 }  // namespace treeten::hjb

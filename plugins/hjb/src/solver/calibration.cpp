@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "../boxes.hpp"
+#include "../policy/allowed_actions.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
 #include "clouds.hpp"
@@ -18,7 +19,7 @@ Index twice_or_one(Index count) { return std::max<Index>(1, 2 * count); }
 
 Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, ValuePointer next,
                          const Effort& effort, const MatrixView& cloud, LookaheadPlan start,
-                         RandomStream random)
+                         RandomStream random, Planning planning)
     : task_(std::move(task)),
       times_(times),
       next_(std::move(next)),
@@ -27,14 +28,15 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
       plan_(std::move(start)),
       random_(random) {
   plan_.offset = 0;
-  plan_.scan = std::max(plan_.scan, devices().action_scan ? tuning::least_scan : 0);
-  plan_.scheme.substeps =
-      task_->options.substeps.value_or(plan_.scheme.substeps - plan_.scheme.substeps / 3);
-  if (plan_.curvatures.size() == 0) {
-    plan_.curvatures = measure_curvatures(backup(), {}, states_,
-                                          idle_actions(task_->problem->action_box, states_.rows()));
+  plan_.value_pairs = std::min(plan_.value_pairs, tuning::most_value_pairs);
+  if (planning == Planning::keep) {
+    renew_pilot();
+    return;
   }
-  raise_substeps();
+  if (planning == Planning::begin_anew) plan_ = {};
+  plan_.scan = std::max(plan_.scan, devices().action_scan ? tuning::least_scan : 0);
+  choose_integration();
+  if (!plan_.scheme.modes) plan_.scheme.kicks = std::max(plan_.scheme.kicks, least_kicks());
   plan_.curvatures =
       measure_curvatures(backup(), noise_rule(backup().integrator(), plan_.search_pairs), states_,
                          pilot_->best.actions);
@@ -57,58 +59,96 @@ Decision Calibration::search(Index rows, Index scan, Index pairs) const {
 void Calibration::renew_pilot() {
   Decision best = search(states_.rows(), plan_.scan, plan_.search_pairs);
   RandomStream draws = random_.fork("others");
-  const Matrix others = uniform_in(task_->spans, states_.rows(), draws);
+  const Matrix others = nearest_allowed(*task_->problem, times_.low, states_,
+                                        uniform_in(task_->spans, states_.rows(), draws));
   least_spread_ =
       tuning::least_spread_share * quantile(backups(backup(), states_, others) - best.values, 0.25);
+  if (task_->problem->model->has_stop()) {
+    // A cost that all states share matters too, as it is paid only until the stop.
+    const Paths paths = backup().integrator().advance(states_, best.actions, states_.leftCols(0));
+    least_spread_ = std::max(least_spread_, quantile(paths.costs.cwiseAbs(), 0.5));
+  }
   const Yardstick yardstick = yardstick_for(best.values);
   Vector weights = yardstick.weights(best.values);
   pilot_.emplace(Pilot{states_, std::move(best), yardstick, std::move(weights)});
 }
 
 double Calibration::allowed_bias() const {
-  const double steps = static_cast<double>(task_->problem->steps);
+  // With no horizon the fits' errors are renewed and average out, while a bias stays.
+  if (!task_->problem->has_horizon()) return pilot_->yardstick.bias();
   return std::max(pilot_->yardstick.bias(),
-                  effort_.misfit * pilot_->yardstick.spread() / std::sqrt(steps));
+                  effort_.misfit * pilot_->yardstick.spread() / std::sqrt(effort_.steps));
+}
+
+Vector Calibration::tamed(const Vector& errors) const {
+  return errors.array().isInf().select(pilot_->yardstick.spread() * errors.cwiseSign(), errors);
 }
 
 double Calibration::mean_error(const Vector& errors) const {
-  return weighted_mean(errors.cwiseAbs(), pilot_->weights.head(errors.size()));
+  return weighted_mean(tamed(errors).cwiseAbs(), pilot_->weights.head(errors.size()));
 }
 
-void Calibration::raise_substeps() {
+void Calibration::choose_integration() {
+  Scheme& scheme = plan_.scheme;
+  const std::optional<Index>& given = task_->options.substeps;
+  const bool is_first = scheme.substeps == 1 && !scheme.modes;
+  scheme.substeps = given.value_or(scheme.substeps - scheme.substeps / 3);
+  if (is_first && task_->modes && !given) scheme = {tuning::first_nodes, 1, task_->modes};
+  if (scheme.modes) {
+    if (raise_substeps(scheme.modes->nodes_worth)) return;
+    scheme = {};
+  }
+  raise_substeps(given.value_or(tuning::most_substeps));
+  const Matrix& actions = pilot_->best.actions;
+  Index worst = 0;
+  if (std::isfinite(backups(backup(), states_, actions)(Eigen::seq(0, Eigen::last, box_row_period))
+                        .maxCoeff(&worst)))
+    return;
+  worst *= box_row_period;
+  backup().fail(states_.row(worst), actions.row(worst), {},
+                "whatever the action, on a path from state_box; the paths diverge or leave the "
+                "model's domain");
+}
+
+bool Calibration::raise_substeps(Index most) {
+  const bool has_curvatures = plan_.curvatures.size() > 0;
   for (Index& substeps = plan_.scheme.substeps;; substeps = half_as_many_more(substeps)) {
-    renew_pilot();
-    const Matrix& actions = pilot_->best.actions;
-    const Vector coarse = backups(backup(), states_, actions);
-    const bool may_grow = !task_->options.substeps && substeps < tuning::most_substeps;
-    Index worst = 0;
-    if (!std::isfinite(coarse(Eigen::seq(0, Eigen::last, box_row_period)).maxCoeff(&worst))) {
-      if (may_grow) continue;
-      worst *= box_row_period;
-      backup().fail(states_.row(worst), actions.row(worst), {},
-                    "whatever the action, on a path from state_box; the paths diverge or leave the "
-                    "model's domain");
+    if (!has_curvatures) {
+      plan_.curvatures = measure_curvatures(backup(), {}, states_,
+                                            idle_actions(*task_->problem, times_.low, states_));
     }
-    if (!may_grow) return;
-    const Vector fine = backups(backup().with(plan_.scheme.doubled()), states_, actions);
-    // Unstable paths may be so far off that the coarse values give no yardstick at all.
-    const Yardstick yardstick = yardstick_for(fine);
-    const Eigen::ArrayXd errors = (coarse - fine).array().abs();
-    // A scout's next step may be one that no good path takes.
-    Vector weights = yardstick.weights(fine);
-    for (Index row = 0; row < weights.size(); ++row) weights[row] *= is_scout(row) ? 0 : 1;
-    const double error = weighted_mean(
-        errors.isFinite().select(errors.min(yardstick.spread()), yardstick.spread()), weights);
-    // At a kink in the model, the error falls too slowly for more substeps to pay.
-    const double patience = std::max(1.0, static_cast<double>(substeps) / tuning::cheap_substeps);
-    if (error <=
-        std::min(yardstick.bias() * patience * patience, tuning::stable_error * yardstick.spread()))
-      return;
+    renew_pilot();
+    if (substeps >= most) return false;
+    if (substeps_suffice()) return true;
   }
 }
 
+bool Calibration::substeps_suffice() const {
+  const Matrix& actions = pilot_->best.actions;
+  const Vector coarse = backups(backup(), states_, actions);
+  if (!coarse(Eigen::seq(0, Eigen::last, box_row_period)).allFinite()) return false;
+  const Vector fine = backups(backup().with(plan_.scheme.doubled()), states_, actions);
+  // An unstable scheme may overflow only with more steps.
+  if (2 * finite_rows(fine).size() < finite_rows(coarse).size()) return false;
+  // Unstable paths may be so far off that the coarse values give no yardstick at all.
+  const Yardstick yardstick = yardstick_for(fine);
+  const Eigen::ArrayXd errors = (coarse - fine).array().abs();
+  // A scout's next step may be one that no good path takes.
+  Vector weights = yardstick.weights(fine);
+  for (Index row = 0; row < weights.size(); ++row) weights[row] *= is_scout(row) ? 0 : 1;
+  const double error = weighted_mean(
+      errors.isFinite().select(errors.min(yardstick.spread()), yardstick.spread()), weights);
+  // At a kink in the model, the error falls too slowly for more substeps to pay.
+  const double patience =
+      std::max(1.0, static_cast<double>(plan_.scheme.substeps) / tuning::cheap_substeps);
+  return error <= std::min(yardstick.bias() * patience * patience,
+                           tuning::stable_error * yardstick.spread());
+}
+
 void Calibration::raise_scan() {
-  if (!devices().action_scan || plan_.scan >= tuning::most_scan) return;
+  if (!devices().action_scan || plan_.scan >= tuning::most_scan ||
+      !task_->problem->action_values.empty())
+    return;
   const Decision wider = search(states_.rows(), tuning::most_scan, plan_.search_pairs);
   if (mean_error((pilot_->best.values - wider.values).cwiseMax(0)) <= allowed_bias()) return;
   plan_.scan = tuning::most_scan;
@@ -117,7 +157,7 @@ void Calibration::raise_scan() {
 
 void Calibration::raise_search_pairs() {
   if (!devices().noisy_search) return;
-  const Index rows = states_.rows() / 4;
+  const Index rows = states_.rows() / (task_->problem->has_horizon() ? 4 : 1);
   const Backup through = backup();
   // Other noise judges the two searches, as each would win under its own. A rule is far more exact
   // than random paths if it has enough pairs for all of the noise.
@@ -134,7 +174,7 @@ void Calibration::raise_search_pairs() {
   while (plan_.search_pairs < tuning::most_search_pairs) {
     const Index finer = std::max(tuning::least_reference_pairs, 2 * plan_.search_pairs);
     const Vector regrets =
-        (judged(pilot_->best.actions) - judged(search(rows, plan_.scan, finer).actions))
+        tamed(judged(pilot_->best.actions) - judged(search(rows, plan_.scan, finer).actions))
             .reshaped(rows, copies)
             .rowwise()
             .mean();
@@ -144,9 +184,39 @@ void Calibration::raise_search_pairs() {
   }
 }
 
+Index Calibration::least_kicks() const {
+  const Problem& problem = *task_->problem;
+  // One kick misses the variance by about a twentieth of the drift's rate times the step, squared.
+  // That is hard to measure, and with no horizon it adds up over many steps.
+  const double least = !problem.has_horizon() && plan_.scheme.substeps > 1 ? 2 : 1;
+  if (!has_own_noise(*problem.model)) return static_cast<Index>(least);
+  RandomStream draws = random_.fork("least kicks");
+  const Matrix actions = nearest_allowed(problem, times_.low, states_,
+                                         uniform_in(task_->spans, states_.rows(), draws));
+  const Matrix increments = std::sqrt(times_.width()) *
+                            draws.normal_matrix(states_.rows(), motion_count(problem)).cwiseSign();
+  Matrix kick(states_.rows(), states_.cols());
+  Matrix after = kick;
+  noise_of(problem, times_.centre(), states_, actions, increments, kick);
+  noise_of(problem, times_.centre(), folded(problem, states_ + kick), actions, increments, after);
+  Vector scales(kick.cols());
+  for (Index i = 0; i < scales.size(); ++i) scales[i] = 1 / problem.state_box[i].width();
+  const Vector effects = ((after - kick) * scales.asDiagonal())
+                             .rowwise()
+                             .norm()
+                             .cwiseQuotient((kick * scales.asDiagonal()).rowwise().norm());
+  return static_cast<Index>(
+      std::clamp(std::ceil(std::pow(quantile(effects, 0.9) / tuning::most_kick_effect, 2)), least,
+                 tuning::most_precautionary_kicks));
+}
+
 void Calibration::raise_kicks() {
+  // The exponential method has a kick at each node.
+  if (plan_.scheme.modes) return;
+  // With no horizon, a plan serves a whole round.
   const Index copies =
-      2 * std::clamp<Index>(effort_.samples / states_.rows() / 4, 1, tuning::judging_pairs / 2);
+      (task_->problem->has_horizon() ? 2 : tuning::least_round) *
+      std::clamp<Index>(effort_.samples / states_.rows() / 4, 1, tuning::judging_pairs / 2);
   const Matrix states = states_.replicate(copies, 1);
   const Matrix actions = pilot_->best.actions.replicate(copies, 1);
   for (Index& kicks = plan_.scheme.kicks; kicks < tuning::most_kicks;
@@ -174,13 +244,12 @@ void Calibration::raise_kicks() {
                                .cwiseProduct(by_copy.rightCols(copies / 2).rowwise().mean());
     const double allowed = allowed_bias();
     if (std::abs(significant_mean(errors, pilot_->weights.replicate(copies, 1))) <= allowed &&
-        significant_mean(squares, pilot_->weights) <=
-            allowed * allowed * static_cast<double>(task_->problem->steps))
+        significant_mean(squares, pilot_->weights) <= allowed * allowed * effort_.steps)
       return;
   }
 }
 
-void Calibration::raise_value_pairs(double allowed, bool up_to_a_shift) {
+void Calibration::raise_value_pairs(double allowed, bool up_to_a_shift, Index most) {
   const Backup through = backup();
   if (through.integrator().motions() == 0) return;
   const Index rows = states_.rows() / 4;
@@ -188,19 +257,28 @@ void Calibration::raise_value_pairs(double allowed, bool up_to_a_shift) {
     return backups(through, states_.topRows(rows), pilot_->best.actions.topRows(rows),
                    noise_rule(through.integrator(), pairs));
   };
-  for (Index& pairs = plan_.value_pairs; pairs < tuning::most_value_pairs;
-       pairs = twice_or_one(pairs)) {
+  for (Index& pairs = plan_.value_pairs; pairs < most; pairs = twice_or_one(pairs)) {
     Vector errors = under(pairs) - under(std::max(2 * tuning::least_reference_pairs, 4 * pairs));
     if (up_to_a_shift) errors.array() -= weighted_mean(errors, pilot_->weights.head(rows));
     if (pairs >= plan_.search_pairs && mean_error(errors) <= allowed) return;
   }
 }
 
+void Calibration::choose_exact_value_rule() {
+  raise_value_pairs(allowed_bias(), false, tuning::most_value_pairs);
+}
+
+void Calibration::choose_query_rule(bool up_to_a_shift) {
+  raise_value_pairs(
+      std::max(pilot_->yardstick.total(), effort_.misfit * pilot_->yardstick.spread()),
+      up_to_a_shift,
+      task_->problem->model->has_stop() ? tuning::most_exit_pairs : tuning::most_value_pairs);
+}
+
 void Calibration::choose_shifted_value_rule(const MatrixView& states, const MatrixView& actions,
                                             const Vector& labels, const Vector& weights) {
   if (backup().integrator().motions() == 0) return;
-  raise_value_pairs(
-      std::max(pilot_->yardstick.total(), effort_.misfit * pilot_->yardstick.spread()), true);
+  choose_query_rule(true);
   const Index rows =
       std::min(states.rows(), std::max(states_.rows(), states.rows() / (1 + plan_.value_pairs)));
   plan_.offset = 0;
@@ -211,11 +289,18 @@ void Calibration::choose_shifted_value_rule(const MatrixView& states, const Matr
 
 void require_defined_on_box(const Task& task, Interval times, RandomStream random) {
   const Problem& problem = *task.problem;
-  const Matrix states = uniform_in(problem.state_box, tuning::pilot_states, random);
-  const std::string fault =
-      model_fault(problem, times.centre(), states, uniform_in(task.spans, states.rows(), random));
+  Matrix states = uniform_in(problem.state_box, tuning::pilot_states, random);
+  states = kept_live(problem, times.centre(), std::move(states), random);
+  states =
+      states(rows_where(!(stop_levels(problem, times.centre(), states).array() >= 0)), Eigen::all)
+          .eval();
+  if (states.rows() == 0) return;
+  const std::string fault = model_fault(
+      problem, times.centre(), states,
+      nearest_allowed(problem, times.low, states, uniform_in(task.spans, states.rows(), random)));
   if (!fault.empty()) throw ComputationError("{}, within state_box and action_box", fault);
-  if (times.high == problem.time_of(problem.steps)) terminal_costs(problem, states);
+  if (problem.has_horizon() && times.high == problem.time_of(problem.steps))
+    terminal_costs(problem, states);
 }
 
 }  // namespace treeten::hjb

@@ -13,13 +13,16 @@ struct Pilot {
   Vector weights;
 };
 
+/// What a step does with the plan of the step after it.
+enum class Planning { raise, begin_anew, keep };
+
 /// Raises each part of a plan until its error on the pilot is within the yardstick.
 class Calibration {
  public:
   /// It begins a little below `start`, which is usually the plan of the step after.
   Calibration(std::shared_ptr<const Task> task, Interval times, ValuePointer next,
               const Effort& effort, const MatrixView& cloud, LookaheadPlan start,
-              RandomStream random);
+              RandomStream random, Planning planning = Planning::raise);
 
   const Pilot& pilot() const { return *pilot_; }
   std::shared_ptr<const Lookahead> lookahead() const;
@@ -28,8 +31,10 @@ class Calibration {
   }
 
   /// For a rule whose errors go into the next fit.
-  void choose_exact_value_rule() { raise_value_pairs(allowed_bias(), false); }
-  /// For a rule that only answers queries, and is shifted to agree with unbiased labels.
+  void choose_exact_value_rule();
+  /// For a rule that only answers queries.
+  void choose_query_rule(bool up_to_a_shift);
+  /// The same, shifted to agree with unbiased labels.
   void choose_shifted_value_rule(const MatrixView& states, const MatrixView& actions,
                                  const Vector& labels, const Vector& weights);
 
@@ -39,14 +44,21 @@ class Calibration {
   void renew_pilot();
   /// Care beyond that of the fits is wasted.
   double allowed_bias() const;
-  /// The weighted mean size of some errors, where a wild one counts like a typical value.
+  /// An error where just one of two backups is undefined counts like a typical value.
+  Vector tamed(const Vector& errors) const;
   double mean_error(const Vector& errors) const;
 
-  void raise_substeps();
+  void choose_integration();
+  /// Returns whether so many are enough.
+  bool raise_substeps(Index most);
+  bool substeps_suffice() const;
+  /// For any action that the search may try. A coarser kick could take a state, such as a wealth,
+  /// past a zero of its noise, and the search would exploit what it finds there.
+  Index least_kicks() const;
   void raise_kicks();
   void raise_scan();
   void raise_search_pairs();
-  void raise_value_pairs(double allowed, bool up_to_a_shift);
+  void raise_value_pairs(double allowed, bool up_to_a_shift, Index most);
 
   std::shared_ptr<const Task> task_;
   Interval times_;

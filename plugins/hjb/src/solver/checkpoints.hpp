@@ -6,7 +6,8 @@
 
 namespace treeten::hjb {
 
-/// Lets a solve be stored as it goes and taken up again, with the result of an unbroken one.
+/// Lets a solve be stored as it goes and taken up again, with the result of an unbroken one. With
+/// no horizon, the last two stages of each round are stored, and numbered as they come.
 struct Checkpoints {
   /// Gives a step that was stored before, if there is one.
   std::function<std::optional<Stage>(Index pass, const StepOrder&)> load;

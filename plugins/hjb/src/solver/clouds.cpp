@@ -5,6 +5,8 @@
 #include <numbers>
 
 #include "../boxes.hpp"
+#include "../policy/allowed_actions.hpp"
+#include "../policy/descent.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
 
@@ -13,35 +15,40 @@ namespace {
 
 /// Every other row may stray from its action, on the scale of the actions' own spread, so that the
 /// next value is also known where the search looks.
-Matrix strayed(Matrix actions, const Box& bounds, RandomStream& random) {
+Matrix strayed(Matrix actions, RandomStream& random) {
   if (!devices().strays) return actions;
   const Matrix normals = random.normal_matrix(actions.rows(), actions.cols());
   Vector sizes =
       random.uniform_matrix(actions.rows(), 1, 1 - 1 / tuning::stray_share, 1).cwiseMax(0);
   sizes(Eigen::seq(0, Eigen::last, 2)).setZero();
   for (Index i = 0; i < actions.cols(); ++i) {
+    const Vector ones = Vector::Ones(actions.rows());
     const double spread =
-        std::sqrt((actions.col(i).array() - actions.col(i).mean()).square().mean());
-    actions.col(i) = (actions.col(i) + spread * sizes.cwiseProduct(normals.col(i)))
-                         .cwiseMax(bounds[i].low)
-                         .cwiseMin(bounds[i].high);
+        weighted_rms(actions.col(i).array() - weighted_mean(actions.col(i), ones), ones);
+    actions.col(i) += spread * sizes.cwiseProduct(normals.col(i));
   }
   return actions;
 }
 
-/// Where states go in one step. A path that leaves the model's domain, or runs off further than any
-/// fit could follow, begins anew in the box.
+/// Where states go in one step. A path that ends, leaves the model's domain, or runs off further
+/// than any fit could follow, begins anew in the box, and has an infinite cost unless it ended.
 Paths moved(const Integrator& integrator, const MatrixView& states, const MatrixView& actions,
             RandomStream random) {
   const Problem& problem = integrator.problem();
-  Paths paths = random_paths(integrator, states, strayed(actions, problem.action_box, random),
+  const Interval times = integrator.times();
+  Paths paths = random_paths(integrator, states,
+                             nearest_allowed(problem, times.low, states, strayed(actions, random)),
                              random.fork("noise"));
   const Vector reach = box_reach(problem.state_box, paths.states);
   for (Index row = 0; row < states.rows(); ++row) {
-    if (std::isfinite(paths.costs[row]) && reach[row] <= tuning::furthest_reach) continue;
-    paths.states.row(row) = box_states(problem.state_box, 1, random);
-    paths.costs[row] = HUGE_VAL;
+    double& survival = paths.survivals[row];
+    const bool fails = !std::isfinite(paths.costs[row]) || reach[row] > tuning::furthest_reach;
+    const bool ends = survival < 1 && random.uniform() > survival;
+    survival = ends ? 0 : 1;
+    if (fails || ends) paths.states.row(row) = box_states(problem.state_box, 1, random);
+    if (fails) paths.costs[row] = HUGE_VAL;
   }
+  paths.states = kept_live(problem, times.high, std::move(paths.states), random.fork("live"));
   return paths;
 }
 
@@ -56,10 +63,11 @@ Matrix reliable_ends(const Integrator& integrator, const MatrixView& states,
       return each.advance(rows_in(states, rows), rows_in(actions, rows), Matrix(rows.size, 0));
     };
     const Paths fine = under(finer);
-    const Matrix gaps = (under(integrator).states - fine.states).cwiseAbs();
-    Eigen::ArrayX<bool> holds = fine.costs.array().isFinite();
+    Matrix gaps = under(integrator).states - fine.states;
+    shorten(integrator.problem(), gaps);
+    Eigen::ArrayX<bool> holds = fine.costs.array().isFinite() && fine.survivals.array() > 0;
     for (Index i = 0; i < gaps.cols(); ++i)
-      holds = holds && gaps.col(i).array() <= tuning::scout_error * box[i].width();
+      holds = holds && gaps.col(i).array().abs() <= tuning::scout_error * box[i].width();
     rows_in(ends, rows) = holds.replicate(1, gaps.cols()).select(fine.states, HUGE_VAL);
   });
   return ends;
@@ -75,6 +83,29 @@ std::vector<Index> resampled(const Eigen::ArrayXd& shares) {
     rows.resize(static_cast<std::size_t>(due), row);
   }
   return rows;
+}
+
+/// The least value within the box that a descent finds.
+Vector lowest_near(const ValueFunction& value, const Box& box, Vector state) {
+  Vector lows = state;
+  Vector highs = state;
+  for (Index i = 0; i < state.size(); ++i) {
+    lows[i] = std::min(state[i], box[i].low);
+    highs[i] = std::max(state[i], box[i].high);
+  }
+  const DescentFrame frame{highs - lows, (highs - lows).cwiseAbs2()};
+  // A descent ends when it gains little against its own fall, so several follow each other.
+  for (int restart = 0; restart < 4; ++restart) {
+    Descent descent(frame, state, lows, highs);
+    Matrix slope;
+    for (Index round = 0; round < 2 * tuning::most_descent_rounds; ++round) {
+      const double height = value.evaluate(descent.trial().transpose(), &slope)[0];
+      if (!descent.advance(height, slope.row(0))) break;
+    }
+    descent.settle();
+    state = descent.trial();
+  }
+  return state;
 }
 
 auto every(Index period, Index first) { return Eigen::seq(first, Eigen::last, period); }
@@ -114,15 +145,25 @@ void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomSt
     if (is_scout(row)) rows.push_back(row);
   }
   Matrix actions(cloud.rows(), std::ssize(backup.spans()));
-  actions(rows, Eigen::all) = uniform_in(backup.spans(), std::ssize(rows), random);
+  // With no horizon, what lies past the samples' edge has time to spoil the value within. The ends
+  // of the spans find that edge, so half of the actions are at one.
+  const double overshoot = backup.problem().has_horizon() ? 1 : 2;
+  actions(rows, Eigen::all) =
+      into_box(random.uniform_matrix(std::ssize(rows), actions.cols(), -overshoot, overshoot)
+                   .cwiseMax(-1)
+                   .cwiseMin(1),
+               backup.spans());
   const Box& box = backup.problem().state_box;
   const Vector limits = tuning::scout_reach * box_reach(box, cloud).cwiseMax(1);
   // Short ways and long ones are as likely.
   const Vector lengths = Eigen::pow(static_cast<double>(most_steps + 1),
                                     random.uniform_matrix(cloud.rows(), 1, 0, 1).array());
   for (Index step = 1; step <= most_steps && !rows.empty(); ++step) {
+    const Matrix states = cloud(rows, Eigen::all);
     const Matrix ends =
-        reliable_ends(backup.integrator(), cloud(rows, Eigen::all), actions(rows, Eigen::all));
+        reliable_ends(backup.integrator(), states,
+                      nearest_allowed(backup.problem(), backup.integrator().times().low, states,
+                                      actions(rows, Eigen::all)));
     const Vector reach = box_reach(box, ends);
     std::vector<Index> going;
     for (Index i = 0; i < reach.size(); ++i) {
@@ -138,6 +179,8 @@ Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Ind
                      RandomStream random) {
   const Index each = (count + box_row_period - 1) / box_row_period;
   Matrix generation = box_states(integrator.problem().state_box, each, random);
+  generation =
+      kept_live(integrator.problem(), integrator.times().low, std::move(generation), random);
   Matrix cloud(each * box_row_period, generation.cols());
   for (Index age = 0; age < box_row_period; ++age) {
     if (age > 0)
@@ -152,21 +195,77 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
                      const RandomStream& random)
     : problem_(stages.front().contents().task->problem) {
   const Task& task = *stages.front().contents().task;
-  const Index steps = problem_->steps;
+  const Index steps = std::ssize(stages);
   const Index storable = tuning::most_stored_numbers / (steps * (task.states() + task.actions()));
-  const Index count = std::clamp<Index>(storable, std::min<Index>(64, samples / 2), samples / 2);
+  const Index wanted =
+      problem_->has_horizon()
+          ? samples / 2
+          : std::max<Index>(128, samples / std::min(steps, tuning::states_per_cloud_path));
+  const Index count = std::clamp<Index>(storable, std::min<Index>(64, wanted), wanted);
   if (devices().troubled_starts) {
     const auto [states, overruns] =
-        follow(stages, std::min(count, tuning::trial_paths), scale, random.fork("trial"));
+        follow(stages, std::min(count / (problem_->has_horizon() ? 1 : 2), tuning::trial_paths),
+               scale, random.fork("trial"));
     troubled_ = states(resampled((overruns / scale).array().min(tuning::failed_overrun).square()),
                        Eigen::all);
   }
+  if (!problem_->has_horizon() && !parents_.empty()) find_home(stages.front().contents());
   follow(stages, count, scale, random);
+  if (!problem_->has_horizon()) pool_parents(random.fork("pool"));
+}
+
+void PathCloud::find_home(const Stage::Contents& stage) {
+  // Paths that end do so where the value is low, but do not stay there.
+  if (problem_->model->has_stop()) return;
+  const Matrix& ends = parents_.back().states;
+  Matrix states(2 * ends.rows(), ends.cols());
+  states << parents_.front().states, ends;
+  Index lowest = 0;
+  const Vector values = (*stage.value)(states);
+  values.minCoeff(&lowest);
+  home_ = folded(
+      *problem_,
+      lowest_near(*stage.value, problem_->state_box, states.row(lowest).transpose()).transpose());
+  const Backup backup = stage.task->backup(stage.times, stage.scheme, stage.value);
+  // How far a step without noise goes, in widths of the box.
+  const auto strides = [&](const Matrix& from, const Matrix& actions) -> Vector {
+    Matrix moves = backup.integrator().advance(from, actions, from.leftCols(0)).states - from;
+    shorten(*problem_, moves);
+    for (Index i = 0; i < moves.cols(); ++i) moves.col(i) /= problem_->state_box[i].width();
+    return moves.rowwise().norm();
+  };
+  const Matrix action = stage.policy->actions(home_);
+  const double usual = quantile(strides(parents_.front().states, parents_.front().actions), 0.5);
+  const double lift =
+      backup.values(home_, action, noise_rule(backup.integrator(), tuning::judging_pairs))[0] -
+      backup.values(home_, action)[0];
+  if (!(strides(home_, action)[0] <= tuning::local_depth * usual) || !std::isfinite(lift)) return;
+  resting_height_ = 2 * tuning::least_round * std::abs(lift);
+  const double spread = quantile(values.head(ends.rows()), 0.5) - (*stage.value)(home_)[0];
+  // Noise leaves no fine scales.
+  if (resting_height_ < tuning::local_depth * spread) homing_share_ = tuning::homing_share;
+}
+
+void PathCloud::pool_parents(RandomStream random) {
+  const Index each = parents_.front().states.rows();
+  const std::vector<Index> places = random.permutation(each * std::ssize(parents_));
+  Parents all{parents_.front().integrator,
+              Matrix(std::ssize(places), parents_.front().states.cols()),
+              Matrix(std::ssize(places), parents_.front().actions.cols())};
+  for (Index i = 0; i < std::ssize(places); ++i) {
+    all.states.row(places[i]) = parents_[i / each].states.row(i % each);
+    all.actions.row(places[i]) = parents_[i / each].actions.row(i % each);
+  }
+  parents_ = {std::move(all)};
 }
 
 Matrix PathCloud::starts(Index count, RandomStream& random) const {
   Matrix states = box_states(problem_->state_box, count, random);
   for (auto state : states.rowwise()) {
+    if (homing_share_ > 0 && random.uniform() < homing_share_) {
+      state = home_ + std::pow(tuning::closest_homing, random.uniform()) * (state - home_);
+      continue;
+    }
     if (troubled_.rows() == 0 || random.uniform() >= tuning::troubled_share) continue;
     state += (1 - tuning::troubled_spread * random.uniform()) *
              (troubled_.row(random.below(troubled_.rows())) - state);
@@ -176,7 +275,7 @@ Matrix PathCloud::starts(Index count, RandomStream& random) const {
 
 PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index count, double scale,
                                      const RandomStream& random) {
-  const auto steps = static_cast<double>(problem_->steps);
+  const auto steps = static_cast<double>(stages.size());
   RandomStream draws = random.fork("box");
   // Paths of every age matter, so each has a lifetime of its own, and some are never cut short.
   const Vector lifetimes = Eigen::pow(steps, draws.uniform_matrix(count, 1, 0, 1.5).array()) + 1;
@@ -184,13 +283,16 @@ PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index cou
   Origins now{states, Vector::Zero(count)};
   Origins worst = now;
   parents_.clear();
-  for (Index step = 0; step + 1 < problem_->steps; ++step) {
+  for (Index step = 0; step + 1 < std::ssize(stages); ++step) {
     const Stage::Contents& stage = stages[step].contents();
+    states =
+        kept_live(*problem_, stage.times.low, std::move(states), random.fork("live").fork(step));
     parents_.push_back({stage.integrator(), states, stage.policy->actions(states)});
-    Paths paths =
-        moved(parents_.back().integrator, states, parents_.back().actions, random.fork(step));
-    now.overruns +=
-        paths.costs + (*stages[step + 1].contents().value)(paths.states) - (*stage.value)(states);
+    const Integrator& integrator = parents_.back().integrator;
+    Paths paths = moved(integrator, states, parents_.back().actions, random.fork(step));
+    now.overruns += paths.costs - (*stage.value)(states) +
+                    integrator.discount() * paths.survivals.cwiseProduct(
+                                                (*stages[step + 1].contents().value)(paths.states));
     states = std::move(paths.states);
     for (Index row = 0; row < count; ++row) {
       // The other rows stray, which is no fault of the policy.
@@ -199,7 +301,9 @@ PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index cou
         worst.states.row(row) = now.states.row(row);
       }
       const bool is_old = lifetimes[row] < steps && draws.uniform(0, lifetimes[row]) < 1;
-      if (!is_old && now.overruns[row] <= tuning::failed_overrun * scale) continue;
+      if (!is_old && paths.survivals[row] > 0 &&
+          now.overruns[row] <= tuning::failed_overrun * scale)
+        continue;
       now.states.row(row) = states.row(row) = starts(1, draws);
       now.overruns[row] = 0;
     }
@@ -208,13 +312,15 @@ PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index cou
 }
 
 Matrix PathCloud::at(Index step, Index count, RandomStream random) const {
-  if (step == 0) return starts(count, random);
-  const Parents& parents = parents_[step - 1];
+  const bool is_pooled = !problem_->has_horizon();
+  if (step == 0 && !is_pooled) return starts(count, random);
+  const Parents& parents = parents_[is_pooled ? 0 : step - 1];
+  const Index first = is_pooled ? random.below(parents.states.rows()) : 0;
   std::vector<Index> rows;
   std::vector<Index> origins;
   for (Index row = 0; row < count; ++row) {
     if (row % box_row_period == 0) continue;
-    origins.push_back(std::ssize(rows) % parents.states.rows());
+    origins.push_back((first + std::ssize(rows)) % parents.states.rows());
     rows.push_back(row);
   }
   Matrix cloud(count, parents.states.cols());

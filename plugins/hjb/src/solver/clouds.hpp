@@ -28,7 +28,8 @@ Matrix box_states(const Box& box, Index count, RandomStream& random);
 Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Index count,
                      RandomStream random);
 
-/// Paths under the policy of a whole pass, which begin in the box at every time.
+/// Paths under the policy of a whole pass, which begin in the box at every time. With no horizon,
+/// the stages repeat one, and each step draws on the states of all.
 class PathCloud {
  public:
   /// A path that overruns its predicted cost by many times `scale` has failed, and begins anew.
@@ -36,6 +37,9 @@ class PathCloud {
             const RandomStream& random);
 
   Matrix at(Index step, Index count, RandomStream random) const;
+  /// With no horizon, how far above the least value the noise keeps paths; infinite unless they
+  /// would rest there.
+  double resting_height() const { return resting_height_; }
 
  private:
   /// The states of a step, and the actions taken there.
@@ -55,10 +59,16 @@ class PathCloud {
   Matrix starts(Index count, RandomStream& random) const;
   Origins follow(const std::vector<Stage>& stages, Index count, double scale,
                  const RandomStream& random);
+  void pool_parents(RandomStream random);
+  void find_home(const Stage::Contents& stage);
 
   std::shared_ptr<const Problem> problem_;
   std::vector<Parents> parents_;
   Matrix troubled_;
+  /// With no horizon, the state of least value, around which the value may change at any scale.
+  Matrix home_;
+  double homing_share_ = 0;
+  double resting_height_ = HUGE_VAL;
 };
 
 /// Two thirds from the first paths, and the rest from the last. A fit that saw only where a good

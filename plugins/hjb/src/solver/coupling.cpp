@@ -7,6 +7,7 @@
 
 #include "../boxes.hpp"
 #include "../names.hpp"
+#include "../policy/action_search.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -21,24 +22,24 @@ struct Probes {
     RandomStream random;
     x = uniform_in(problem.state_box, probe_count, random);
     other_x = uniform_in(problem.state_box, probe_count, random);
-    a = uniform_in(problem.action_box, probe_count, random);
+    a = uniform_in(spans, probe_count, random);
   }
 
   /// The drift above the diffusion, in widths of the box.
   Matrix motion(const Matrix& states, const Matrix& actions) const {
     Matrix both(2 * probe_count, states.cols());
     problem.model->drift(time, states, actions, both.topRows(probe_count));
-    problem.model->diffusion(time, states, actions, both.bottomRows(probe_count));
+    both.bottomRows(probe_count) = noise_variances(problem, time, states, actions).cwiseSqrt();
     for (Index i = 0; i < both.cols(); ++i) both.col(i) /= problem.state_box[i].width();
     return both;
   }
 
   Vector cost(const Matrix& states) const {
     Vector running(probe_count);
-    Vector terminal(probe_count);
+    Vector terminal = Vector::Zero(probe_count);
     problem.model->running_cost(time, states, a, running);
-    problem.model->terminal_cost(states, terminal);
-    return problem.horizon * running + terminal;
+    if (problem.has_horizon()) problem.model->terminal_cost(states, terminal);
+    return problem.time_of(problem.steps) * running + terminal;
   }
 
   Matrix moved(Matrix states, Index state) const {
@@ -47,8 +48,8 @@ struct Probes {
   }
 
   const Problem& problem;
-  /// No round share of the horizon, where a periodic term might vanish.
-  double time = 0.37 * problem.horizon;
+  Box spans = action_spans(problem);
+  double time = probe_time(problem);
   Matrix x;
   Matrix other_x;
   Matrix a;
@@ -115,7 +116,7 @@ Tree state_tree(const Problem& problem, const std::optional<std::string>& shape)
 Vector response_to(const Problem& problem, Index action) {
   const Probes probes(problem);
   Matrix pushed = probes.a;
-  pushed.col(action).setConstant(problem.action_box[action].high);
+  pushed.col(action).setConstant(probes.spans[action].high);
   return (probes.motion(probes.x, pushed) - probes.motion(probes.x, probes.a)).colwise().norm();
 }
 

@@ -20,7 +20,8 @@ Effort effort_for(const Task& task, Index pass, double scale) {
           .degree = options.degree.value_or(rung.degree),
           .rank = options.ranks.value_or(rung.rank),
           .tolerance = options.tolerance * rung.aim,
-          .scale = scale};
+          .scale = scale,
+          .steps = static_cast<double>(task.problem->steps)};
 }
 
 Index most_passes(const Task& task) {
@@ -38,7 +39,7 @@ bool affords_table(const Task& task) {
 
 Yardstick::Yardstick(const Task& task, const Effort& effort, const Vector& values,
                      double least_spread)
-    : steps_(static_cast<double>(task.problem->steps)),
+    : steps_(effort.steps),
       least_(quantile(values, 0)),
       is_relative_(devices().relative_weights && task.options.weighting == Weighting::relative) {
   const Vector in_box = values(Eigen::seq(0, Eigen::last, box_row_period));
@@ -46,12 +47,13 @@ Yardstick::Yardstick(const Task& task, const Effort& effort, const Vector& value
   spread_ = std::max({quantile(in_box, 0.5) - least_, quantile(values, 0.5) - least_, floor});
   reach_ = std::max({quantile(in_box, 0.99) - least_, quantile(values, 0.75) - least_, spread_});
   const double guess = std::max(quantile(in_box, 0.9) - quantile(in_box, 0.1), floor);
-  total_ = effort.tolerance * (effort.scale > 0 ? effort.scale : guess);
+  depth_ = std::clamp(effort.resting_height, tuning::least_depth * spread_, spread_);
+  total_ = effort.tolerance * (effort.scale > 0 ? effort.scale : guess) * (depth_ / spread_);
 }
 
 Vector Yardstick::weights(const Vector& values) const {
   const Eigen::ArrayXd heights = (values.array() - least_).max(0) * (is_relative_ ? 1 : 0);
-  const Eigen::ArrayXd sizes = (1 + heights / spread_) * (heights / reach_).max(1);
+  const Eigen::ArrayXd sizes = (1 + heights / depth_) * (heights / reach_).max(1);
   Vector weights = values.array().isFinite().select(sizes.square().inverse(), 0);
   for (Index row = 0; row < weights.size(); ++row)
     weights[row] *= is_scout(row) ? tuning::scout_weight : 1;

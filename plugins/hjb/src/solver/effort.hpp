@@ -15,6 +15,10 @@ struct Effort {
   double scale = 0;
   /// The error that the fits make anyway, relative to the values' spread.
   double misfit = 0;
+  /// Over how many steps the errors add up.
+  double steps = 1;
+  /// With no horizon, how far above the least value the paths settle.
+  double resting_height = HUGE_VAL;
 };
 
 Effort effort_for(const Task& task, Index pass, double scale);
@@ -39,12 +43,16 @@ class Yardstick {
   double scatter() const;
   /// How far typical values lie above the least.
   double spread() const { return spread_; }
+  /// The height below which errors count in full. Errors where paths come to rest add up for ever,
+  /// so it may be far below the spread.
+  double depth() const { return depth_; }
 
  private:
   double steps_;
   double least_;
   bool is_relative_;
   double spread_;
+  double depth_;
   double reach_;
   double total_;
 };

@@ -9,7 +9,7 @@
 #include "../heartbeat.hpp"
 #include "../q_method/q_step.hpp"
 #include "../tuning.hpp"
-#include "checkpoints.hpp"
+#include "fixed_point.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -20,6 +20,8 @@ struct Candidate {
   Check check;
   /// Set if the policy's paths leave the model's domain.
   std::exception_ptr failure;
+  /// With no horizon, what the last round changed.
+  double unrest = 0;
 
   double error() const {
     return failure ? HUGE_VAL
@@ -28,9 +30,18 @@ struct Candidate {
   }
   /// Lower for a policy that costs less, and for a value that is closer to that cost.
   double score() const {
-    return failure ? HUGE_VAL : check.costs.policy_cost.means[0] + check.scale * error();
+    return failure ? HUGE_VAL
+                   : sense(solution.problem()) * check.costs.policy_cost.means[0] +
+                         check.scale * error();
   }
 };
+
+/// With no horizon a pass goes on from the best one with more samples, so it is kept unless it is
+/// worse beyond the checks' noise.
+double doubt_between(const Candidate& latest, const Candidate& best) {
+  if (latest.failure || best.failure || latest.check.has_horizon) return 0;
+  return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;
+}
 
 class Solver {
  public:
@@ -53,13 +64,15 @@ class Solver {
     Index rung = 0;
     for (pass_ = 0; pass_ < most_passes(*task_); ++pass_) {
       const Effort effort = effort_for(*task_, rung, best ? best->check.scale : 0);
-      const Candidate latest = judged(value_pass(effort, guides));
-      const bool improves = !best || latest.score() <= best->score();
+      const Candidate latest = task_->problem->has_horizon()
+                                   ? judged(value_pass(effort, guides))
+                                   : judged(endless_pass(effort, best, guides));
+      const bool improves = !best || latest.score() <= best->score() + doubt_between(latest, *best);
       if (improves) best = latest;
       if (is_enough(*best, rung, improves)) break;
       // A pass that does worse has found mistakes that its samples did not cover. The next one
-      // samples there, which is cheaper than more effort.
-      if (improves) ++rung;
+      // samples there, which is cheaper than more effort. With no horizon, each round has done so.
+      if (improves || !task_->problem->has_horizon()) ++rung;
       // A policy that mostly fails does not show where to sample.
       if (latest.check.scale > tuning::failed_overrun * best->check.scale && best->check.scale > 0)
         continue;
@@ -87,9 +100,26 @@ class Solver {
     });
   }
 
+  /// Goes on from the best value so far.
+  Solution endless_pass(Effort effort, const std::optional<Candidate>& best,
+                        const std::vector<Candidate>& guides) {
+    const auto stage_of = [](const Candidate& each) { return &each.solution.stages().front(); };
+    const Stage* worse = nullptr;
+    if (best && !guides.empty()) {
+      effort.steps = best->check.lifetime;
+      const Candidate& worst = *std::ranges::max_element(guides, {}, &Candidate::score);
+      if (worst.score() > best->score()) worse = stage_of(worst);
+    }
+    return {*task_->problem,
+            {iteration_.settle(
+                pass_, effort, best ? stage_of(*best) : nullptr, worse,
+                random_.fork("pass").fork(pass_),
+                heartbeat_.part(fraction(0), fraction(1), fmt::format("pass {}, ", pass_ + 1)))}};
+  }
+
   Solution q_pass() {
     return step_backwards([&](const StepOrder& order) {
-      return solve_q_step(task_, order, order.next, random_.fork("step").fork(order.step), {});
+      return solve_q_step(task_, order, order.next, random_.fork("step").fork(order.step));
     });
   }
 
@@ -100,8 +130,10 @@ class Solver {
       heartbeat_.report(
           fraction(static_cast<double>(stages.size()) / static_cast<double>(problem.steps)),
           fmt::format("pass {}, step {} of {}", pass_ + 1, stages.size() + 1, problem.steps));
-      const StepOrder order{step, problem.times_of(step),
-                            stages.empty() ? nullptr : &stages.back()};
+      const StepOrder order{.step = step,
+                            .times = problem.times_of(step),
+                            .next = stages.empty() ? nullptr : &stages.back(),
+                            .age = std::ssize(stages)};
       std::optional<Stage> stage =
           checkpoints_.load ? checkpoints_.load(pass_, order) : std::nullopt;
       if (!stage) {
@@ -115,7 +147,7 @@ class Solver {
   }
 
   Candidate judged(Solution solution) {
-    Candidate candidate{std::move(solution)};
+    Candidate candidate{.solution = std::move(solution), .unrest = iteration_.unrest()};
     try {
       candidate.check =
           check(candidate.solution, random_.fork("judge").bits(),
@@ -129,7 +161,9 @@ class Solver {
   bool is_enough(const Candidate& best, Index rung, bool improves) const {
     if (best.failure || !best.check.warnings.empty()) return false;
     const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
-    return best.error() <= enough * task_->options.tolerance || (!improves && pass_ > 1);
+    return std::max(best.error(), best.unrest / best.check.scale) <=
+               enough * task_->options.tolerance ||
+           (!improves && pass_ > 1);
   }
 
   /// It is not known how many passes will run, so each takes half of what is left.
@@ -142,6 +176,7 @@ class Solver {
   const Checkpoints& checkpoints_;
   Heartbeat heartbeat_;
   RandomStream random_;
+  FixedPointIteration iteration_{task_, checkpoints_};
   Index pass_ = 0;
 };
 
@@ -171,7 +206,7 @@ Stage solve_between_steps(const Solution& solution, double time, const SolverOpt
                         step + 1 < problem.steps ? &solution.stages()[step + 1] : nullptr};
   const RandomStream random = RandomStream(options.seed).fork("between steps");
   Stage stage = asks_for_q_method(options)
-                    ? solve_q_step(task, order, &solution.stages()[step], random, {})
+                    ? solve_q_step(task, order, &solution.stages()[step], random)
                     : solve_step(task, effort_for(*task, 1, 0), order, random);
   heartbeat.report(1, "solved");
   return stage;

@@ -7,7 +7,6 @@
 #include "../paths/labels.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
-#include "calibration.hpp"
 #include "tabulation.hpp"
 #include "value_regression.hpp"
 
@@ -50,15 +49,20 @@ class StepSolver {
       cloud = mixed_cloud(order_.paths, order_.step, count, random);
     } else {
       const auto lookahead =
-          calibrate(box_states(task_->problem->state_box, tuning::pilot_states, random))
+          calibrate(live(box_states(task_->problem->state_box, tuning::pilot_states, random)))
               .lookahead();
       plan_ = lookahead->plan();
       cloud = guessed_cloud(*lookahead, lookahead->backup().integrator(), count, random);
     }
+    cloud = live(std::move(cloud));
     if (devices().scouts)
       send_scouts(cloud, task_->backup(order_.times, plan_.scheme, nullptr),
                   std::min(order_.step, tuning::most_scout_steps), random_.fork("scouts"));
-    return cloud;
+    return live(std::move(cloud));
+  }
+
+  Matrix live(Matrix states) const {
+    return kept_live(*task_->problem, order_.times.low, std::move(states), random_.fork("live"));
   }
 
   /// The next step's error that was not the labels' noise, relative to the values' spread.
@@ -72,21 +76,32 @@ class StepSolver {
   Calibration calibrate(const Matrix& cloud) const {
     Effort effort = effort_;
     effort.misfit = later_misfit();
-    return {task_, order_.times, value_of(*task_, order_.next), effort,
-            cloud, plan_,        random_.fork("pilot")};
+    return {task_,
+            order_.times,
+            order_.next_value ? order_.next_value : value_of(*task_, order_.next),
+            effort,
+            cloud,
+            plan_,
+            random_.fork("pilot"),
+            order_.planning};
   }
 
   ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
-    calibration.choose_exact_value_rule();
+    if (order_.planning != Planning::keep) calibration.choose_exact_value_rule();
     const auto lookahead = calibration.lookahead();
     const Yardstick& yardstick = calibration.pilot().yardstick;
-    const auto table = tabulate(*lookahead, calibration.pilot(), cloud, effort_.samples);
-    const Index rows = calibration.pilot().states.rows();
-    const Matrix fresh = cloud.middleRows(cloud.rows() >= 2 * rows ? rows : 0, rows);
+    // Whole groups are held out, so that each row keeps its role.
+    const Index held = std::min(tuning::pilot_states, cloud.rows() / 4);
+    const Index kept = (cloud.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
+    const auto table =
+        tabulate(*lookahead, calibration.pilot(), cloud.topRows(kept), effort_.samples);
+    const Matrix fresh = cloud.middleRows(kept, held);
     const Vector values = lookahead->decide(fresh).values;
     summary_.antithetic_pairs = lookahead->plan().value_pairs;
     summary_.q_error =
         weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
+    if (order_.answers_queries && task_->problem->model->has_stop())
+      calibration.choose_query_rule(false);
     return table;
   }
 
@@ -99,11 +114,12 @@ class StepSolver {
     const Vector weights = yardstick.weights(best.values);
     const Labeller labeller = plan_labels(backup, calibration.pilot(), yardstick);
     const Vector labels = labeller(cloud, best.actions, random_.fork("labels"));
-    calibration.choose_shifted_value_rule(cloud, best.actions, labels, weights);
+    if (order_.answers_queries)
+      calibration.choose_shifted_value_rule(cloud, best.actions, labels, weights);
 
     const NetworkValue none;
-    const auto* later = dynamic_cast<const NetworkValue*>(backup.next().get());
-    const Index age = task_->problem->steps - 1 - order_.step;
+    const auto* later = dynamic_cast<const NetworkValue*>(value_of(*task_, order_.next).get());
+    const Index age = order_.age;
     const bool explores = later == nullptr || age % tuning::exploring_period == 0 ||
                           std::has_single_bit(static_cast<std::size_t>(age));
     const ValueFit fit =

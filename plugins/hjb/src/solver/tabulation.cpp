@@ -11,7 +11,8 @@ namespace {
 
 using treeten::detail::next_position;
 
-/// Knots, and the backups at their nodes, which are infinite where the model is undefined.
+/// Knots, and the backups at their nodes, which are infinite where the model is undefined, and NaN
+/// where paths have ended.
 struct Grid {
   std::vector<Vector> knots;
   Array values;
@@ -77,8 +78,59 @@ Grid extended(const Grid& old, std::vector<Vector> knots, const Lookahead& looka
       grid.values.entries()[node] = old.values.at(old_position);
     }
   }
+  const Integrator& integrator = lookahead.backup().integrator();
+  const Vector levels = stop_levels(integrator.problem(), integrator.times().low, nodes);
+  if ((levels.array() < 0).any()) {
+    grid.values.entries()(rows_where(levels.array() >= 0)).setConstant(std::nan(""));
+    std::erase_if(missing, [&](Index node) { return levels[node] >= 0; });
+  }
   grid.values.entries()(missing) = lookahead.decide(nodes(missing, Eigen::all)).values;
   return grid;
+}
+
+/// A backup asks for the value only where paths go on. Past the stop it is continued, straight for
+/// two layers and then level, as the stop cost would put a kink or a jump into the cells between.
+Array continued_past_stop(const Grid& grid) {
+  Array values = grid.values;
+  auto entries = values.entries();
+  std::vector<Index> open = rows_where(entries.array().isNaN());
+  for (Index layer = 0, filled = 1; filled > 0; ++layer) {
+    const Vector before = entries;
+    filled = static_cast<Index>(std::erase_if(open, [&](Index node) {
+      double sum = 0;
+      double weight = 0;
+      for (Index axis = 0, stride = values.size(); axis < values.order(); ++axis) {
+        stride /= values.extent(axis);
+        const Vector& knots = grid.knots[axis];
+        const Index place = node / stride % knots.size();
+        const auto is_known = [&](Index way) {
+          return place + way >= 0 && place + way < knots.size() &&
+                 std::isfinite(before[node + way * stride]);
+        };
+        for (const Index way : {-1, 1}) {
+          if (!is_known(way)) continue;
+          const double gap = knots[place + way] - knots[place];
+          double guess = before[node + way * stride];
+          const auto slope = [&](Index from) {
+            return (before[node + (from + way) * stride] - before[node + from * stride]) /
+                   (knots[place + from + way] - knots[place + from]);
+          };
+          if (layer < 2 && is_known(2 * way) && is_known(3 * way)) {
+            // A slope counts as far as the next one agrees, so that no cliff is continued.
+            const double next = 2 * slope(2 * way);
+            guess -= gap * std::clamp(slope(way), std::min(0.0, next), std::max(0.0, next));
+          }
+          // The shorter the way, the better the guess.
+          const double share = std::pow((knots[knots.size() - 1] - knots[0]) / gap, 2);
+          sum += share * guess;
+          weight += share;
+        }
+      }
+      if (weight > 0) entries[node] = sum / weight;
+      return weight > 0;
+    }));
+  }
+  return values;
 }
 
 /// Layer by layer, an undefined node gets its neighbours' highest value and some more, which keeps
@@ -181,7 +233,7 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
   std::pair<Index, double> milestone{0, HUGE_VAL};
   for (;;) {
     auto table = std::make_shared<const ValueTable>(
-        grid.knots, with_gaps_filled(grid.values, pilot.yardstick.spread()));
+        grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.yardstick.spread()));
     const std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, cloud);
     double total = 0;
     for (const Vector& each : errors) total += each.sum();

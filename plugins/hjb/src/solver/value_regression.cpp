@@ -13,8 +13,13 @@
 namespace treeten::hjb {
 namespace {
 
-Vector gradient_weights(const ValueSamples& samples, const Box& box) {
-  const auto weights = samples.weights.head(samples.gradients.rows()).array();
+Vector gradient_weights(const ValueSamples& samples, const Box& box, const Yardstick& yardstick) {
+  const Index count = samples.gradients.rows();
+  // Where paths rest far below the spread, the quadratic is that of their surroundings.
+  const Eigen::ArrayXd heights = samples.values.head(count).array() - samples.values.minCoeff();
+  const Eigen::ArrayXd weights =
+      samples.weights.head(count).array() *
+      ((1 + heights / yardstick.spread()) / (1 + heights / yardstick.depth())).square();
   // A slope that all samples share is no steepness.
   Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(weights.size());
   for (Index i = 0; i < samples.gradients.cols(); ++i) {
@@ -36,7 +41,7 @@ class ValueRegression {
         random_(random),
         held_(samples.values.size() / tuning::held_out_one_in),
         sloped_(samples.states.topRows(samples.gradients.rows())),
-        gradient_weights_(gradient_weights(samples, task.problem->state_box)),
+        gradient_weights_(gradient_weights(samples, task.problem->state_box, yardstick)),
         gradient_fit_(sloped_, gradient_weights_) {
     for (Index i = 0; i < samples.values.size(); ++i) {
       if (!is_scout(samples.rows[i])) usual_.push_back(i);
@@ -90,8 +95,8 @@ class ValueRegression {
     quadratic.constant =
         weighted_mean(samples_.values - quadratic.rise(samples_.states), samples_.weights);
     // The value may go on falling beyond the samples, but not by more than they spread.
-    value_.floor = samples_.values.minCoeff() - yardstick_.spread();
-    value_.rounding = yardstick_.spread() / 2;
+    value_.floor = samples_.values.minCoeff() - yardstick_.depth();
+    value_.rounding = yardstick_.depth() / 2;
   }
 
   /// Where a few directions carry the rest, a small network on them finds it with little work.
@@ -119,6 +124,8 @@ class ValueRegression {
   /// The quadratic was fitted as if the networks' share were noise, and can now do better.
   void backfit() {
     if (!devices().backfitting || !(value_.on_ridges || value_.on_states)) return;
+    // Around a state of rest, the quadratic must stay the local one.
+    if (yardstick_.depth() < tuning::local_depth * yardstick_.spread()) return;
     attempt(0, [&] {
       const NetworkValue start = value_;
       refit_quadratic();
@@ -130,7 +137,7 @@ class ValueRegression {
   /// A Gauss-Newton step: the ridge network passes a change of the quadratic on with some gain.
   void refit_quadratic() {
     NetworkValue raised = value_;
-    const double step = 1e-3 * yardstick_.spread();
+    const double step = 1e-3 * yardstick_.depth();
     raised.quadratic.constant += step;
     const Vector gains = ((raised(sloped_) - value_(sloped_)) / step).cwiseMax(0.01);
     const GradientFit fit(sloped_, gradient_weights_.cwiseProduct(gains.cwiseAbs2()));

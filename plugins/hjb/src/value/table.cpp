@@ -98,14 +98,18 @@ ValueTable::Axis ValueTable::make_axis(Index axis, Index stride) const {
 
 ValueTable::Side ValueTable::make_side(const Matrix& lines, const Vector& depths) {
   const Index count = depths.size();
-  std::vector<Index> spaced{0};
-  for (Index left = 3; left > 0; --left) {
-    Index next = spaced.back() + 1;
-    while (next + left < count &&
-           depths[next] - depths[spaced.back()] < tuning::side_spacing * depths[count - 1])
-      ++next;
-    spaced.push_back(next);
-  }
+  const auto spaced_by = [&](double share) {
+    std::vector<Index> chosen{0};
+    for (Index left = 3; left > 0; --left) {
+      Index next = chosen.back() + 1;
+      while (next + left < count &&
+             depths[next] - depths[chosen.back()] < share * depths[count - 1])
+        ++next;
+      chosen.push_back(next);
+    }
+    return chosen;
+  };
+  const std::vector<Index> spaced = spaced_by(tuning::side_spacing);
   // The end's value less the parabola through the three others, against its change from the
   // nearest.
   const Vector third = divided_difference(depths(spaced));
@@ -113,7 +117,9 @@ ValueTable::Side ValueTable::make_side(const Matrix& lines, const Vector& depths
   const double change = tuning::trusted_miss * (lines.col(0) - lines.col(spaced[1])).norm();
   const double trust = miss < change ? 1 - std::pow(miss / change, 2) : 0;
   const auto differences = [&](Index knots) -> Vector {
-    return lines.leftCols(knots) * divided_difference(depths.head(knots));
+    std::vector<Index> near = spaced_by(tuning::least_side_spacing);
+    near.resize(knots);
+    return lines(Eigen::all, near) * divided_difference(depths(near));
   };
   return {trust, (1 - trust) * quantile(differences(2).cwiseAbs(), 0.9),
           std::max(0.0, quantile(differences(3), 0.5))};

@@ -3,6 +3,7 @@
 #include "treeten/error.hpp"
 
 #include "../paths/integrator.hpp"
+#include "../statistics.hpp"
 #include "../tuning.hpp"
 #include "value_function.hpp"
 
@@ -10,9 +11,9 @@ namespace treeten::hjb {
 namespace {
 
 Vector unchecked_terminal_costs(const Problem& problem, const MatrixView& states) {
-  Vector costs(states.rows());
-  if (states.rows() > 0) problem.model->terminal_cost(states, costs);
-  return costs;
+  Vector costs = Vector::Zero(states.rows());
+  if (states.rows() > 0 && problem.has_horizon()) problem.model->terminal_cost(states, costs);
+  return sense(problem) * costs;
 }
 
 class TerminalValue final : public ValueFunction {
@@ -27,9 +28,10 @@ class TerminalValue final : public ValueFunction {
  private:
   Matrix gradient_at(Matrix states) const {
     Matrix slopes = Matrix::Zero(states.rows(), states.cols());
-    if (const auto* model = dynamic_cast<const DifferentiableModel*>(problem_->model.get())) {
+    if (!problem_->has_horizon()) return slopes;
+    if (const DifferentiableModel* model = differentiable(*problem_->model)) {
       model->add_terminal_gradient(states, slopes);
-      return slopes;
+      return sense(*problem_) * slopes;
     }
     for (Index i = 0; i < states.cols(); ++i) {
       const Vector centre = states.col(i);
@@ -54,6 +56,9 @@ ValuePointer terminal_value(std::shared_ptr<const Problem> problem) {
 
 Vector terminal_costs(const Problem& problem, const MatrixView& states) {
   Vector costs = unchecked_terminal_costs(problem, states);
+  const std::vector<Index> ended =
+      rows_where(stop_levels(problem, problem.horizon, states).array() >= 0);
+  costs(ended) = stop_costs(problem, problem.horizon, states(ended, Eigen::all));
   for (Index row = 0; row < costs.size(); ++row) {
     if (std::isfinite(costs[row])) continue;
     throw ComputationError("the terminal cost is {} at state {}",

@@ -19,10 +19,10 @@ class ValueFunction {
 
 using ValuePointer = std::shared_ptr<const ValueFunction>;
 
-/// The model's terminal cost.
+/// The model's terminal cost, in the solver's sense. Without a horizon it is zero.
 ValuePointer terminal_value(std::shared_ptr<const Problem> problem);
 
-/// The same, with an error where it is not finite.
+/// The same, but the stop cost where paths have ended, and an error where it is not finite.
 Vector terminal_costs(const Problem& problem, const MatrixView& states);
 
 }  // namespace treeten::hjb

@@ -12,7 +12,7 @@
 
 namespace treeten {
 
-inline constexpr int plugin_interface_version = 1;
+inline constexpr int plugin_interface_version = 2;
 
 /// What a plugin's entry function returns. The version stays first in every later interface.
 struct PluginInfo {

@@ -30,6 +30,13 @@ struct Check {
   /// Errors below these cannot be told from the noise.
   double value_noise = 0;
   Vector residual_noise;
+
+  /// How many steps a path lasts on average, each counted with its discount.
+  double lifetime = 1;
+  /// With no horizon, `value_error` is the distance from the fixed point: the sum of the Bellman
+  /// residuals along the policy's paths.
+  bool has_horizon = true;
+  bool maximizes = false;
 };
 
 Check check(const Solution& solution, std::uint64_t seed = default_seed,
@@ -38,7 +45,8 @@ Check check(const Solution& solution, std::uint64_t seed = default_seed,
 /// The figures as lines of text, without the warnings.
 std::string to_string(const Check& check);
 
-/// One self-contained HTML page: the check, and plots of paths, Q, v, errors and the tree.
+/// One self-contained HTML page: a verdict, the check, and plots of paths, v, the policy and
+/// errors.
 std::string html_report(const Solution& solution, std::uint64_t seed = default_seed,
                         const ProgressCallback& progress = {});
 

@@ -2,11 +2,16 @@
 
 #include <memory>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "treeten/hjb/ginzburg_landau.hpp"
 #include "treeten/hjb/problem.hpp"
 
 namespace treeten::hjb {
+
+/// Names for formulas to use, each with a formula that may use the names before it.
+using NamedFormulas = std::vector<std::pair<std::string, std::string>>;
 
 /// drift = A x + B a + reaction(x), running cost x'Qx + a'Ra, terminal cost x'Qf x.
 /// The states are x1, x2, ... and the actions a1, a2, ...
@@ -15,9 +20,11 @@ struct Semilinear {
   Matrix b;
   Matrix q;
   Matrix r;
+  /// Empty for no terminal cost.
   Matrix qf;
   /// A formula in x and t that is applied to each state. Empty for a linear-quadratic problem.
   std::string reaction;
+  NamedFormulas parameters = {};
 };
 
 /// Formulas in the states, the actions and t. The terminal cost may not use the actions.
@@ -32,8 +39,24 @@ struct Expressions {
   Names diffusion;
   /// The value of t in the terminal cost.
   double horizon = 1;
+  NamedFormulas parameters = {};
 };
 
+/// Formulas that add to any model, as the keys of these names do. What is empty is left as the
+/// model has it.
+struct Additions {
+  /// A row per state, and a column per Brownian motion.
+  std::vector<Names> noise;
+  std::string stop;
+  std::string stop_cost;
+  /// One per action.
+  Names action_low;
+  Names action_high;
+  NamedFormulas parameters;
+};
+
+std::shared_ptr<const Model> make_model(std::shared_ptr<const Model> base,
+                                        const Additions& additions);
 std::shared_ptr<const Model> make_model(const Semilinear& parameters);
 std::shared_ptr<const Model> make_model(const Expressions& parameters);
 

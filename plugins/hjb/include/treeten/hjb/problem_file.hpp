@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include "treeten/hjb/models.hpp"
 #include "treeten/hjb/solver.hpp"
 #include "treeten/plugin.hpp"
 
@@ -28,6 +29,11 @@ class Section {
   /// A single value is a list of one.
   std::vector<Index> integers(std::string_view key) const;
   Names texts(std::string_view key) const;
+  /// Like `text` and `texts`, but a number is a formula too.
+  std::string formula(std::string_view key) const;
+  Names formulas(std::string_view key) const;
+  /// The file's table [parameters], each after those that it uses.
+  const NamedFormulas& parameters() const;
   /// [low, high]
   Interval interval(std::string_view key) const;
   /// One interval or a list of them.
@@ -60,5 +66,8 @@ struct ProblemFile {
 
 ProblemFile read_problem_file(const std::filesystem::path& path,
                               const Registry& models = built_in_models());
+/// The same, with other values for some of the file's parameters.
+ProblemFile read_problem_file(const std::filesystem::path& path, const Registry& models,
+                              const NamedFormulas& settings);
 
 }  // namespace treeten::hjb

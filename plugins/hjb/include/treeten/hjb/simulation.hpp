@@ -4,6 +4,7 @@
 
 #include "treeten/hjb/solution.hpp"
 #include "treeten/progress.hpp"
+#include "treeten/table.hpp"
 
 namespace treeten::hjb {
 
@@ -32,11 +33,20 @@ struct Simulation {
   Simulation averaged() const;
 };
 
-/// Follows the policy from each state to the horizon, on paths that the solver has not seen.
+/// Follows the policy from each state to the horizon, on paths that the solver has not seen. With
+/// no horizon, paths go on until a thousandth of the value is left, and a cost that does not fade
+/// is infinite.
 Simulation simulate(const Solution& solution, const MatrixView& states,
                     const SimulationOptions& options = {});
 
-/// The paper's test states: half uniform in the state box, half on its diagonal.
+/// Further such paths, `paths` from each state, or one if there is no noise. A row has the path's
+/// number, the time, the states, the actions from then on, and the discounted cost so far. A path's
+/// last row is where it ends, and includes the terminal or stop cost.
+Table whole_paths(const Solution& solution, const MatrixView& states,
+                  const SimulationOptions& options = {});
+
+/// The paper's test states: half uniform in the state box, half on its diagonal. Those past the
+/// stop are moved back.
 Matrix test_states(const Problem& problem, Index count, std::uint64_t seed = default_seed);
 
 }  // namespace treeten::hjb

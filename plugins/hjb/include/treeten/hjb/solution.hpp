@@ -26,7 +26,7 @@ struct StageSummary {
   double uncovered_share = 0;
 };
 
-/// Per state, the least value over the actions, and an action that attains it.
+/// Per state, the best value over the actions, and an action that attains it.
 struct Decision {
   Vector values;
   Matrix actions;
@@ -56,7 +56,8 @@ class Stage {
 };
 
 /// A solved problem. A time within rounding of t(k) means step k. Between steps the value is
-/// interpolated linearly, and Q and the action are those of the step in force.
+/// interpolated linearly, and Q and the action are those of the step in force. With no horizon
+/// there is one stage, and the time is ignored. A state past a reflecting wall counts as on it.
 class Solution {
  public:
   /// One stage per step, in order of time.

@@ -9,10 +9,10 @@ namespace treeten::hjb {
 
 /// The density of one step's transitions (x, a, x'), from x and a uniform in their boxes, sketched
 /// on Q's tree with each x'(i) beside x(i).
-class MarkovOperator {
+class TransitionSketch {
  public:
-  MarkovOperator(const Integrator& integrator, const Tree& q_tree, Index samples,
-                 const RandomStream& random);
+  TransitionSketch(const Integrator& integrator, const Tree& q_tree, Index samples,
+                   const RandomStream& random);
 
   /// The approximation Q(x, a) = f(x, a) dt + (P v)(x, a) / (P 1)(x, a). In theory P 1 is one;
   /// dividing by it cancels much of the sketch's error.

@@ -1,4 +1,4 @@
-#include "markov_operator.hpp"
+#include "transition_sketch.hpp"
 
 #include <algorithm>
 
@@ -51,13 +51,13 @@ TreeOperator sketch_transitions(const Integrator& integrator, Tree tree, Index s
 
 }  // namespace
 
-MarkovOperator::MarkovOperator(const Integrator& integrator, const Tree& q_tree, Index samples,
-                               const RandomStream& random)
+TransitionSketch::TransitionSketch(const Integrator& integrator, const Tree& q_tree, Index samples,
+                                   const RandomStream& random)
     : problem_(integrator.problem()),
       times_(integrator.times()),
       transition_(sketch_transitions(integrator, q_tree, samples, random)) {}
 
-BlackBox MarkovOperator::backup_of(const ValueFunction& next_value) const {
+BlackBox TransitionSketch::backup_of(const ValueFunction& next_value) const {
   const FunctionSpace space = transition_.input_space();
   const TreeFunction value =
       interpolate(space, std::cref(next_value),
@@ -69,13 +69,14 @@ BlackBox MarkovOperator::backup_of(const ValueFunction& next_value) const {
     Vector rates(points.rows());
     problem.model->running_cost(times.low, points.leftCols(states),
                                 points.rightCols(points.cols() - states), rates);
-    return times.width() * rates + expected(points).cwiseQuotient(mass(points));
+    return sense(problem) * times.width() * rates +
+           discount_over(problem, times.width()) * expected(points).cwiseQuotient(mass(points));
   };
 }
 
-TreeFunction MarkovOperator::start_for(const FunctionSpace& q_space,
-                                       const ValueFunction& next_value,
-                                       InterpolationOptions options) const {
+TreeFunction TransitionSketch::start_for(const FunctionSpace& q_space,
+                                         const ValueFunction& next_value,
+                                         InterpolationOptions options) const {
   // The operator has seen uniform points only, and its own error is of a few percent.
   options.typical_points =
       uniform_points(problem_, options.typical_points.rows(), RandomStream(options.seed));
