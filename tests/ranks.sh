@@ -33,9 +33,12 @@ END
 problem "x^2 + a^2" >problem.toml
 { cat problem.toml && printf 'ranks = 4\npasses = 2\n'; } >networks.toml
 
+sed '/^terminal_cost/d; s/^horizon.*/horizon = inf/; s/^steps.*/step = 0.5\ndiscount = 1/' networks.toml >forever.toml
+
 mkdir one two
 for command in "fit table.txt -o FOLDER/fit.npz" "density table.txt -o FOLDER/density.npz --rank 4 --degree 8" \
-  "hjb solve problem.toml -o FOLDER/run" "hjb solve networks.toml -o FOLDER/networks"; do
+  "hjb solve problem.toml -o FOLDER/run" "hjb solve networks.toml -o FOLDER/networks" \
+  "hjb solve forever.toml -o FOLDER/forever"; do
   # shellcheck disable=SC2086
   "$treeten" ${command/FOLDER/one} >>one/printed
   # shellcheck disable=SC2086

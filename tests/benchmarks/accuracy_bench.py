@@ -34,14 +34,22 @@ def read(name: str, **changes: object) -> Problem:
     return {**tomllib.loads(next(filter(Path.exists, paths)).read_text())["problem"], **changes}
 
 
+def with_horizon(problem: Problem) -> Problem:
+    """No horizon is replaced by one that the discount hides."""
+    if np.isfinite(problem["horizon"]):
+        return problem
+    steps = round(12 / problem["discount"] / problem["step"])
+    return {**problem, "horizon": steps * problem["step"], "steps": steps}
+
+
 class Run:
     """A problem that the command has solved."""
 
     def __init__(self, problem: Problem) -> None:
-        self.system = system_of(problem)
+        self.system = system_of(with_horizon(problem))
         self.scratch = tempfile.TemporaryDirectory()
         self.folder = Path(self.scratch.name)
-        keys = [f"{key} = {json.dumps(value)}" for key, value in problem.items()]
+        keys = [f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None]
         (self.folder / "p.toml").write_text(
             "\n".join(["[problem]", *keys]).replace("Infinity", "inf")
         )
@@ -200,9 +208,24 @@ def field(name: str) -> Callable[[Run], str]:
     return measure
 
 
+def linear_field(discount: float = 0, substeps: int = 200) -> Callable[[Run], str]:
+    def measure(run: Run) -> str:
+        x = run.states()
+        exact = Riccati(run.system, discount, substeps).value(0, x)
+        return f"v {100 * np.linalg.norm(run.value(x) - exact) / np.linalg.norm(exact):.3f}"
+
+    return measure
+
+
+LINEAR_FIELD = read("ginzburg-landau-1d", mu=0)
+FOREVER = {"horizon": np.inf, "steps": None, "step": 0.1, "discount": 0.5}
+
 CASES: dict[str, tuple[Problem, Callable[[Run], str]]] = {
     "paper-1d": (read("ginzburg-landau-1d"), field("ginzburg-landau-1d")),
     "paper-2d": (read("ginzburg-landau-2d"), field("ginzburg-landau-2d")),
+    "stiff": (read("ginzburg-landau-1d", scaling="continuum"), lambda run: "no reference"),
+    "stiff-linear": ({**LINEAR_FIELD, "scaling": "continuum"}, linear_field(substeps=2000)),
+    "forever-linear": ({**LINEAR_FIELD, **FOREVER}, linear_field(discount=0.5)),
     "portfolio": (read("portfolio"), portfolio(0.5)),
     "averse-portfolio": (read("averse-portfolio"), portfolio(-1)),
     "battery": (read("battery"), battery),

@@ -82,7 +82,7 @@ def quadratic(x: Array, slope: Array, hessian: Array) -> Array:
 class Riccati:
     """For a linear system with quadratic costs, constant noise, and bounds that are never met."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, discount: float = 0, substeps: int = 200) -> None:
         self.states = d = len(system.state_box)
         sizes = np.abs(np.r_[system.state_box, system.action_box]).max(axis=1)
         n, origin = len(sizes), np.zeros((1, len(sizes)))
@@ -102,14 +102,14 @@ class Riccati:
         running = form_of(lambda z: system.running_cost(0, z[:, :d], z[:, d:]))
 
         def rate(form: Array) -> Array:
-            change: Array = flow.T @ form + form @ flow + running
+            change: Array = flow.T @ form + form @ flow + running - discount * form
             change[n, n] += variances @ np.diag(form)[:d]
             return change
 
-        form, h = form_of(lambda z: system.terminal_cost(z[:, :d])), system.step / 200
+        form, h = form_of(lambda z: system.terminal_cost(z[:, :d])), system.step / substeps
         self.forms: list[Array] = []
         for _ in range(system.steps):
-            for _ in range(200):
+            for _ in range(substeps):
                 second = form + h / 2 * rate(form)
                 third = form + h / 2 * rate(second)
                 form = form + h * rate((2 * form + 2 * second + 2 * third + h * rate(third)) / 6)

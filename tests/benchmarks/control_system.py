@@ -90,6 +90,8 @@ def field_drift(problem: dict[str, Any]) -> Field:
         push = np.outer(push, push).ravel()
     coupling = problem["lambda"] * (side + 1.0) ** (2 - axes) * laplacian
     well = problem["mu"] / (side + 1) ** axes
+    if problem.get("scaling") == "continuum":
+        coupling, well = coupling * (side + 1) ** axes, problem["mu"]
     return lambda t, x, a: well * x * (1 - x * x) - x @ coupling + problem["gain"] * a * push
 
 
