@@ -46,9 +46,9 @@ foreach(parser IN ITEMS einsum newick npy table)
   target_link_libraries(${parser}_fuzzer PRIVATE treeten::host -fsanitize=fuzzer)
 endforeach()
 
-# ./run packages builds this example outside the tree; the target only shows it to the linter.
+# ./run packages builds these examples outside the tree; the target only shows them to the linter.
 add_library(own_model_sources OBJECT EXCLUDE_FROM_ALL)
-treeten_sources(own_model_sources ../docs/examples/own_model/*.cpp)
+treeten_sources(own_model_sources ../docs/examples/own_model/*.cpp ../docs/examples/own_algorithm/*.cpp)
 target_link_libraries(own_model_sources PRIVATE treeten::hjb)
 
 # Each benchmark and example is one file, and each example checks its own result.

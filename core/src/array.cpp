@@ -5,8 +5,8 @@
 
 #include <fmt/ranges.h>
 
-#include "treeten/detail/memory.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/memory.hpp"
 
 namespace treeten {
 
@@ -15,8 +15,8 @@ using detail::require;
 Index detail::entry_count(const Shape& shape) {
   Index count = 1;
   for (const Index extent : shape) {
-    require(extent >= 1, "the shape {} has an extent below 1", shape);
-    require(extent <= Array::max_size / count,
+    require(extent >= 0, "the shape {} has a negative extent", shape);
+    require(count == 0 || extent <= Array::max_size / count,
             "an array of shape {} is past the limit of {} entries", shape, Array::max_size);
     count *= extent;
   }
@@ -53,8 +53,8 @@ AxisSplit split_at(const Shape& shape, Index axis) {
 
 Array::Array(Shape shape) : shape_(std::move(shape)) {
   const Index count = detail::entry_count(shape_);
-  detail::require_memory(sizeof(double) * static_cast<double>(count), "an array",
-                         "lower the ranks or the degree");
+  require_memory(sizeof(double) * static_cast<double>(count), "an array",
+                 "lower the ranks or the degree");
   entries_.setZero(count);
 }
 
@@ -85,6 +85,7 @@ Array Array::permuted(const std::vector<Index>& axes) const {
     shape.push_back(shape_[axis]);
     strides.push_back(split_at(shape_, axis).after);
   }
+  if (size() == 0) return Array(std::move(shape));
   Vector entries(size());
   const Shape outer(shape.begin(), shape.end() - 1);
   std::vector<Index> position(outer.size(), 0);

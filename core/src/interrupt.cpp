@@ -1,8 +1,8 @@
-#include "treeten/detail/interrupt.hpp"
+#include "treeten/support/interrupt.hpp"
 
 #include <utility>
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 thread_local const std::function<void()>* current_check = nullptr;
@@ -22,4 +22,4 @@ void check_for_interrupt() {
   if (current_check != nullptr) (*current_check)();
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

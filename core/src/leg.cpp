@@ -1,5 +1,6 @@
 #include "treeten/leg.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <utility>
 
@@ -9,17 +10,43 @@ namespace treeten {
 namespace {
 
 std::atomic<std::uint64_t> next_leg_id = 0;
+constexpr std::uint64_t twin_bit = std::uint64_t{1} << 63U;
 
 }  // namespace
 
 Leg::Leg(Index size, std::string name) : id_(next_leg_id++), size_(size), name_(std::move(name)) {
-  if (size < 1) {
-    throw InputError("leg {} has size {}; it must be 1 or more", to_string(*this), size);
+  if (size < 0) {
+    throw InputError("leg {} has size {}; it must be 0 or more", to_string(*this), size);
   }
 }
 
+Leg Leg::twin() const {
+  Leg other = *this;
+  other.id_ ^= twin_bit;
+  return other;
+}
+
+Legs without(Legs legs, const Legs& dropped) {
+  std::erase_if(legs, [&](const Leg& leg) { return std::ranges::count(dropped, leg) > 0; });
+  return legs;
+}
+
+Legs twins(Legs legs) {
+  for (Leg& leg : legs) leg = leg.twin();
+  return legs;
+}
+
+std::vector<Index> sizes_of(const Legs& legs) {
+  std::vector<Index> sizes;
+  sizes.reserve(legs.size());
+  for (const Leg& leg : legs) sizes.push_back(leg.size());
+  return sizes;
+}
+
 std::string to_string(const Leg& leg) {
-  return leg.name().empty() ? fmt::format("#{}", leg.id()) : fmt::format("'{}'", leg.name());
+  const char* const star = (leg.id() & twin_bit) != 0 ? "*" : "";
+  return leg.name().empty() ? fmt::format("#{}{}", leg.id() & ~twin_bit, star)
+                            : fmt::format("'{}'{}", leg.name(), star);
 }
 
 }  // namespace treeten

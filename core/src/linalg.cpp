@@ -10,7 +10,7 @@
 
 #include "treeten/error.hpp"
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 void require_finite(const MatrixView& matrix) {
@@ -75,7 +75,7 @@ Matrix pseudo_inverse(const MatrixView& matrix, double cutoff) {
          u.leftCols(rank).transpose();
 }
 
-Matrix whitener(const MatrixView& gram, double cutoff) {
+Matrix detail::whitener(const MatrixView& gram, double cutoff) {
   const auto [vectors, values] = spectrum(gram);
   const Index rank = (values.array() > std::max(0.0, cutoff * values.maxCoeff())).count();
   return vectors.rightCols(rank) * values.tail(rank).cwiseSqrt().cwiseInverse().asDiagonal();
@@ -85,11 +85,11 @@ Matrix ordered_whitener(const MatrixView& gram) {
   return shifted_cholesky(gram).matrixU().solve(Matrix::Identity(gram.rows(), gram.cols()));
 }
 
-Matrix solve_semidefinite(const MatrixView& symmetric, const MatrixView& right_sides) {
+Matrix detail::solve_semidefinite(const MatrixView& symmetric, const MatrixView& right_sides) {
   return shifted_cholesky(symmetric).solve(Matrix(right_sides));
 }
 
-Index rank_for_error(const VectorView& singular_values, double error) {
+Index detail::rank_for_error(const VectorView& singular_values, double error) {
   Index rank = singular_values.size();
   for (double tail = 0; rank > 1; --rank) {
     tail = std::hypot(tail, singular_values[rank - 1]);
@@ -98,7 +98,7 @@ Index rank_for_error(const VectorView& singular_values, double error) {
   return rank;
 }
 
-std::vector<Index> spanning_rows(const MatrixView& matrix, Index count) {
+std::vector<Index> detail::spanning_rows(const MatrixView& matrix, Index count) {
   // Each pick is the row of greatest leverage against the rows so far. The small ridge makes the
   // first picks those of a pivoted QR, and lets the same rule go on past the rank.
   constexpr double ridge = 1e-6;
@@ -118,4 +118,4 @@ std::vector<Index> spanning_rows(const MatrixView& matrix, Index count) {
   return rows;
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

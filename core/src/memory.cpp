@@ -1,4 +1,4 @@
-#include "treeten/detail/memory.hpp"
+#include "treeten/support/memory.hpp"
 
 #include <algorithm>
 #include <fstream>
@@ -8,7 +8,7 @@
 
 #include "treeten/error.hpp"
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 double machine_or_container_memory() {
@@ -35,9 +35,9 @@ double usable_memory() {
 
 void require_memory(double bytes, std::string_view job, std::string_view remedy) {
   constexpr double gibibyte = 0x1p30;
-  require(bytes <= usable_memory(),
-          "{} needs about {:.3g} GiB of memory, and {:.3g} GiB are available; {}", job,
-          bytes / gibibyte, usable_memory() / gibibyte, remedy);
+  detail::require(bytes <= usable_memory(),
+                  "{} needs about {:.3g} GiB of memory, and {:.3g} GiB are available; {}", job,
+                  bytes / gibibyte, usable_memory() / gibibyte, remedy);
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

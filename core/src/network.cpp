@@ -101,15 +101,14 @@ Einsum Network::einsum(const std::vector<Leg>& output_legs) const {
 
 Operands Network::operands() const {
   Operands arrays;
-  for (const Tensor& each : tensors_) arrays.emplace_back(each.array());
+  for (const Tensor& each : tensors_) arrays.emplace_back(each);
   return arrays;
 }
 
 Tensor contract(const Network& network, std::vector<Leg> output_legs, PlanOptions options) {
   if (!options.runs) options.runs = 1;
-  Array result =
-      plan_contraction(network.einsum(output_legs), options).plan.run(network.operands());
-  return {std::move(output_legs), std::move(result)};
+  const Plan plan = plan_contraction(network.einsum(output_legs), options).plan;
+  return plan.run(network.operands(), std::move(output_legs));
 }
 
 Tensor contract(const Network& network) { return contract(network, network.open_legs()); }

@@ -1,4 +1,4 @@
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include <algorithm>
 #include <atomic>
@@ -9,9 +9,9 @@
 #include <omp.h>
 #include <pthread.h>
 
-#include "treeten/detail/interrupt.hpp"
 #include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/interrupt.hpp"
 #include "treeten/threads.hpp"
 
 #include "tasks.hpp"
@@ -32,7 +32,7 @@ void watch_for_forks() {
 }
 
 /// Part `part` of `parts` nearly equal runs of whole blocks.
-detail::Range share_of(Index count, Index block_size, Index part, Index parts) {
+Range share_of(Index count, Index block_size, Index part, Index parts) {
   const Index blocks = detail::block_count(count, block_size);
   const Index begin = blocks * part / parts * block_size;
   return {begin, std::min(count, blocks * (part + 1) / parts * block_size) - begin};
@@ -82,8 +82,8 @@ int detail::available_threads() {
 }
 
 void detail::run_tasks(Index tasks, const std::function<void(Index)>& work) {
-  const Membership alone(nullptr);
-  const int threads = available_threads();
+  const detail::Membership alone(nullptr);
+  const int threads = detail::available_threads();
   thread_local CrowdingWatch watch;
   if (threads == 1 || tasks <= 1 || watch.is_crowded()) {
     for (Index task = 0; task < tasks; ++task) {
@@ -133,15 +133,16 @@ int thread_count() {
   return chosen > 0 ? chosen : omp_get_max_threads();
 }
 
-void detail::for_blocks(Index count, Index block_size, const std::function<void(Range)>& work) {
-  run_tasks(block_count(count, block_size), [&](Index block) {
+void for_blocks(Index count, Index block_size, const std::function<void(Range)>& work) {
+  detail::run_tasks(detail::block_count(count, block_size), [&](Index block) {
     work({block * block_size, std::min(block_size, count - block * block_size)});
   });
 }
 
-void detail::for_shares(Index count, Index block_size, const std::function<void(Range)>& work) {
-  const Index parts = std::min<Index>(available_threads(), block_count(count, block_size));
-  run_tasks(parts, [&](Index part) { work(share_of(count, block_size, part, parts)); });
+void for_shares(Index count, Index block_size, const std::function<void(Range)>& work) {
+  const Index parts =
+      std::min<Index>(detail::available_threads(), detail::block_count(count, block_size));
+  detail::run_tasks(parts, [&](Index part) { work(share_of(count, block_size, part, parts)); });
 }
 
 }  // namespace treeten

@@ -1,10 +1,11 @@
+#include "treeten/detail/reduction.hpp"
+
 #include <algorithm>
 #include <bit>
 #include <limits>
 #include <span>
 #include <utility>
 
-#include "treeten/detail/parallel.hpp"
 #include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
 
@@ -21,12 +22,12 @@
 //
 // A ComputationError may be caught and the work tried again, so all ranks must see it. A rank that
 // meets one passes on NaN, at which each rank does the whole work alone and meets the first error.
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 constexpr double failed_work = std::numeric_limits<double>::quiet_NaN();
 
-thread_local Traffic traffic_so_far;
+thread_local detail::Traffic traffic_so_far;
 
 Range part_of(Range whole, Index part, Index parts) {
   const Index begin = whole.size * part / parts;
@@ -40,10 +41,10 @@ std::span<double> span_of(Vector& vector) {
 /// Which items the leaves hold, and which leaves the ranks.
 class Leaves {
  public:
-  Leaves(Index count, Index block_size, const Team* team)
+  Leaves(Index count, Index block_size, const detail::Team* team)
       : count_(count),
         block_size_(block_size),
-        blocks_(block_count(count, block_size)),
+        blocks_(detail::block_count(count, block_size)),
         rank_(team != nullptr ? team->rank() : 0),
         ranks_(team != nullptr ? team->size() : 1),
         all_{0, static_cast<Index>(std::bit_ceil<std::size_t>(std::max(blocks_, ranks_)))} {}
@@ -52,7 +53,7 @@ class Leaves {
   Range of_rank(Index rank) const { return part_of(all_, rank, ranks_); }
   Range own() const { return of_rank(rank_); }
   Index owner(Index leaf) const { return ((leaf + 1) * ranks_ - 1) / all_.size; }
-  Index threads() const { return std::min<Index>(available_threads(), own().size); }
+  Index threads() const { return std::min<Index>(detail::available_threads(), own().size); }
 
   Range items(Range leaves) const {
     const auto first_item = [&](Index leaf) {
@@ -72,7 +73,7 @@ class Leaves {
 
 class PairwiseSum {
  public:
-  PairwiseSum(Index count, Index block_size, Index length, Team* team)
+  PairwiseSum(Index count, Index block_size, Index length, detail::Team* team)
       : leaves_(count, block_size, team), block_size_(block_size), length_(length), team_(team) {
     for (Index thread = 0; thread < leaves_.threads(); ++thread) {
       first_subtrees_.push_back(std::ssize(subtrees_));
@@ -83,7 +84,7 @@ class PairwiseSum {
   }
 
   void sum_own_subtrees(const std::function<void(Range, Vector&)>& add) {
-    run_tasks(std::ssize(first_subtrees_) - 1, [&](Index thread) {
+    detail::run_tasks(std::ssize(first_subtrees_) - 1, [&](Index thread) {
       for (Index i = first_subtrees_[thread]; i < first_subtrees_[thread + 1]; ++i) {
         sums_[i] = sum_of(subtrees_[i], add);
       }
@@ -142,7 +143,7 @@ class PairwiseSum {
   Leaves leaves_;
   Index block_size_;
   Index length_;
-  Team* team_;
+  detail::Team* team_;
   /// Those that this rank's threads sum, from left to right.
   std::vector<Range> subtrees_;
   std::vector<Index> first_subtrees_;
@@ -156,7 +157,7 @@ Vector sum_blocks(Index count, Index block_size, Index length,
                   const std::function<void(Range, Vector&)>& add) {
   traffic_so_far.reductions += length > 0 ? 1 : 0;
   traffic_so_far.bytes += length * Index{sizeof(double)};
-  Team* team = current_team();
+  detail::Team* team = detail::current_team();
   PairwiseSum sum(count, block_size, length, team);
   try {
     sum.sum_own_subtrees(add);
@@ -167,12 +168,12 @@ Vector sum_blocks(Index count, Index block_size, Index length,
   if (length == 0) return {};
   Vector total = std::move(sum).total();
   if (team == nullptr || !total.hasNaN()) return total;
-  const Membership alone(nullptr);
+  const detail::Membership alone(nullptr);
   return sum_blocks(count, block_size, length, add);
 }
 
-void exchange_rows(MatrixSlot rows, Index block_size) {
-  Team* team = current_team();
+void detail::exchange_rows(MatrixSlot rows, Index block_size) {
+  detail::Team* team = detail::current_team();
   if (team == nullptr) return;
   const Leaves leaves(rows.rows(), block_size, team);
   std::vector<Index> bounds{0};
@@ -187,7 +188,7 @@ void exchange_rows(MatrixSlot rows, Index block_size) {
 void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work) {
   MatrixSlot& first = outputs.front();
-  Team* team = current_team();
+  detail::Team* team = detail::current_team();
   if (team == nullptr || first.rows() <= block_size) {
     return for_shares(first.rows(), block_size, work);
   }
@@ -200,7 +201,7 @@ void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
   } catch (const ComputationError&) {
     first.middleRows(own.begin, own.size).setConstant(failed_work);
   }
-  for (const MatrixSlot& output : outputs) exchange_rows(output, block_size);
+  for (const MatrixSlot& output : outputs) detail::exchange_rows(output, block_size);
   if (first.hasNaN()) for_shares(first.rows(), block_size, work);
 }
 
@@ -213,6 +214,6 @@ void fill_blocks(std::vector<MatrixSlot> outputs, Index block_size,
   });
 }
 
-Traffic traffic() { return traffic_so_far; }
+detail::Traffic detail::traffic() { return traffic_so_far; }
 
-}  // namespace treeten::detail
+}  // namespace treeten

@@ -2,18 +2,18 @@
 
 #include <utility>
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
-thread_local Team* joined_team = nullptr;
+thread_local detail::Team* joined_team = nullptr;
 
 }  // namespace
 
-Membership::Membership(Team* team) : outer_(std::exchange(joined_team, team)) {}
+detail::Membership::Membership(detail::Team* team) : outer_(std::exchange(joined_team, team)) {}
 
-Membership::~Membership() { joined_team = outer_; }
+detail::Membership::~Membership() { joined_team = outer_; }
 
-Team* current_team() { return joined_team; }
+detail::Team* detail::current_team() { return joined_team; }
 
 bool is_leader() { return joined_team == nullptr || joined_team->rank() == 0; }
 
@@ -23,4 +23,4 @@ Index leaders_value(Index value) {
   return static_cast<Index>(number);
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

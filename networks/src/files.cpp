@@ -1,4 +1,4 @@
-#include "treeten/detail/files.hpp"
+#include "treeten/support/files.hpp"
 
 #include <array>
 #include <cerrno>
@@ -8,11 +8,11 @@
 
 #include <unistd.h>
 
-#include "treeten/detail/memory.hpp"
-#include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/memory.hpp"
+#include "treeten/support/parallel.hpp"
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 struct FileCloser {
@@ -59,4 +59,4 @@ void write_file_atomically(const std::filesystem::path& path, std::string_view b
   throw ComputationError("cannot write {}: {}", path.string(), cause);
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

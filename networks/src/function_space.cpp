@@ -1,9 +1,7 @@
 #include "treeten/function_space.hpp"
 
-#include <algorithm>
-
 #include "treeten/error.hpp"
-#include "treeten/message_cache.hpp"
+#include "treeten/tree_network.hpp"
 
 namespace treeten {
 
@@ -22,24 +20,9 @@ Shape FunctionSpace::core_shape(Node node, const std::vector<Index>& ranks) cons
 }
 
 std::vector<Index> FunctionSpace::feasible_ranks(Index limit) const {
-  detail::require(limit >= 1, "the rank is {}; it must be at least 1", limit);
-  // Small enough that the product of two ranks cannot overflow.
-  limit = std::min(limit, Index{1} << 30);
-  const Graph& graph = tree_.graph();
-  MessageCache<Index> dimension(graph, [&](const Arc& arc, auto inbox, Index& out) {
-    out = 1;
-    for (const Index variable : tree_.variables_at(arc.from)) {
-      out = std::min(limit, out * bases_[variable].size());
-    }
-    for (const Index* behind : inbox) {
-      if (behind != nullptr) out = std::min(limit, out * *behind);
-    }
-  });
-  std::vector<Index> ranks(graph.edge_count());
-  for (const Arc& arc : graph.descent(tree_.root())) {
-    ranks[arc.edge] = std::min(dimension.get(arc), dimension.get(arc.reversed()));
-  }
-  return ranks;
+  Shape sizes;
+  for (const Basis& each : bases_) sizes.push_back(each.size());
+  return detail::feasible_ranks(tree_, sizes, limit);
 }
 
 FunctionSpace FunctionSpace::with_only(const std::vector<Index>& variables) const {

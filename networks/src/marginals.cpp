@@ -1,13 +1,13 @@
 #include "treeten/marginals.hpp"
 
-#include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "treeten/detail/contract_variables.hpp"
 #include "treeten/detail/gauge.hpp"
 #include "treeten/error.hpp"
 #include "treeten/message_cache.hpp"
+
+#include "plain/layers.hpp"
 
 namespace treeten {
 namespace {
@@ -38,30 +38,25 @@ class VariableContraction {
     }
     // Per old node, the new node that it became or was merged into.
     std::vector<Node> places(tree_.node_count(), 0);
-    std::vector<Piece> pieces{piece_at(top)};
+    std::vector<Tensor> pieces{piece_at(top)};
     for (const Arc& down : descent) {
       if (!is_live_[down.to]) continue;
-      Piece piece = piece_at(down.to);
-      Piece& parent = pieces[places[down.from]];
+      Tensor piece = piece_at(down.to);
       // A bare link is a matrix, which its parent takes up.
-      if (piece.bonds.size() == 2 && piece.core.order() == 2) {
-        absorb_link(parent, down.edge, piece);
+      if (piece.legs().size() == 2 && kept_at(down.to).empty()) {
+        Tensor& parent = pieces[places[down.from]];
+        parent = parent * piece;
+        exponent_ += detail::extract_exponent(parent);
         places[down.to] = places[down.from];
         continue;
       }
       places[down.to] = std::ssize(pieces);
       pieces.push_back(std::move(piece));
     }
-    return {assembled(std::move(pieces), places), exponent_};
+    return {assembled(pieces, places), exponent_};
   }
 
  private:
-  /// A core whose last axes are these bonds of the old tree.
-  struct Piece {
-    Array core;
-    std::vector<Edge> bonds;
-  };
-
   /// A node that is sure to remain: the home of the kept variable that is met first from the root.
   Node top_node() const {
     if (is_live_[tree_.root()]) return tree_.root();
@@ -90,52 +85,37 @@ class VariableContraction {
     return {std::move(shape), core.entries()};
   }
 
-  Piece piece_at(Node node) {
-    Piece piece;
+  Legs kept_at(Node node) const {
+    Legs legs;
+    for (const Index variable : tree_.variables_at(node)) {
+      if (functionals_[variable].size() == 0) legs.push_back(f_.network().sites()[variable]);
+    }
+    return legs;
+  }
+
+  Tensor piece_at(Node node) {
+    Legs legs = kept_at(node);
     std::vector<const Array*> inbox;
     for (const Arc& arc : tree_.graph().arcs_from(node)) {
       inbox.push_back(is_live_[arc.to] ? nullptr : &spent_.get(arc.reversed()));
-      if (is_live_[arc.to]) piece.bonds.push_back(arc.edge);
+      if (is_live_[arc.to]) legs.push_back(f_.network().bonds()[arc.edge]);
     }
-    piece.core = reduced_core(node, inbox);
-    return piece;
+    return {std::move(legs), reduced_core(node, inbox)};
   }
 
-  void absorb_link(Piece& parent, Edge shared, const Piece& link) {
-    const Index far_axis = link.bonds[0] == shared ? 1 : 0;
-    const auto bond = std::ranges::find(parent.bonds, shared);
-    parent.core = parent.core.transformed(parent.core.order() - (parent.bonds.end() - bond),
-                                          link.core.unfold(far_axis));
-    *bond = link.bonds[far_axis];
-    exponent_ += detail::extract_exponent(parent.core.entries());
-  }
-
-  TreeFunction assembled(std::vector<Piece> pieces, const std::vector<Node>& places) const {
+  TreeFunction assembled(const std::vector<Tensor>& pieces, const std::vector<Node>& places) const {
     std::vector<Graph::Ends> edges;
-    std::vector<Edge> old_edges;
-    for (Edge edge = 0; edge < tree_.graph().edge_count(); ++edge) {
-      const auto [first, second] = tree_.graph().edges()[edge];
-      if (!is_live_[first] || !is_live_[second] || places[first] == places[second]) continue;
-      edges.emplace_back(places[first], places[second]);
-      old_edges.push_back(edge);
-    }
-    Graph graph(std::ssize(pieces), std::move(edges));
-    std::vector<Array> cores;
-    for (Node node = 0; node < graph.node_count(); ++node) {
-      const auto& [core, bonds] = pieces[node];
-      const Index variables = core.order() - std::ssize(bonds);
-      std::vector<Index> axes(variables);
-      std::iota(axes.begin(), axes.end(), 0);
-      for (const Arc& arc : graph.arcs_from(node)) {
-        axes.push_back(variables + (std::ranges::find(bonds, old_edges[arc.edge]) - bonds.begin()));
-      }
-      cores.push_back(core.permuted(axes));
+    for (const auto& [first, second] : tree_.graph().edges()) {
+      if (is_live_[first] && is_live_[second] && places[first] != places[second])
+        edges.emplace_back(places[first], places[second]);
     }
     const FunctionSpace rest = f_.space().with_only(kept_);
     std::vector<Node> homes = rest.tree().homes();
     for (Node& home : homes) home = places[home];
-    return {{Tree(std::move(graph), rest.tree().names(), std::move(homes)), rest.bases()},
-            std::move(cores)};
+    Legs sites;
+    for (const Index variable : kept_) sites.push_back(f_.network().sites()[variable]);
+    Tree tree(Graph(std::ssize(pieces), std::move(edges)), rest.tree().names(), std::move(homes));
+    return TreeFunction::from_network({std::move(tree), std::move(sites), pieces}, rest.bases());
   }
 
   const TreeFunction& f_;

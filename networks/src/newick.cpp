@@ -176,11 +176,11 @@ std::string Tree::newick() const {
     if (!has_children[node] && variables_at(node).empty()) text += "()";
     for (const Index resident : variables_at(node)) {
       if (resident != variables_at(node).front()) text += '+';
-      text += newick_name(names_[resident]);
+      text += newick_name(data_->names[resident]);
     }
   };
-  std::vector<bool> crossed(graph_.edge_count(), false);
-  for (const Arc& arc : graph_.tour(root_)) {
+  std::vector<bool> crossed(data_->graph.edge_count(), false);
+  for (const Arc& arc : data_->graph.tour(root_)) {
     if (crossed[arc.edge]) {
       close(arc.from);
       continue;

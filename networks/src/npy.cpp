@@ -1,4 +1,4 @@
-#include "treeten/detail/npy.hpp"
+#include "treeten/support/npy.hpp"
 
 #include <algorithm>
 #include <array>
@@ -7,12 +7,13 @@
 #include <cstdint>
 #include <cstring>
 #include <numeric>
+#include <span>
 
 #include <fmt/format.h>
 
 #include "treeten/error.hpp"
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 constexpr std::string_view npy_magic = "\x93NUMPY";
@@ -23,22 +24,22 @@ constexpr char native_order = std::endian::native == std::endian::little ? '<' :
 std::string_view header_value(std::string_view header, std::string_view key) {
   const std::size_t colon = header.find(':', header.find(key));
   const std::size_t begin = header.find_first_not_of(": ", colon);
-  require(begin != std::string_view::npos, "the .npy header lacks '{}'", key);
+  detail::require(begin != std::string_view::npos, "the .npy header lacks '{}'", key);
   return header.substr(begin);
 }
 
 Shape header_shape(std::string_view header) {
   std::string_view text = header_value(header, "shape");
-  require(text.starts_with('('), "the shape in the .npy header is not a tuple");
+  detail::require(text.starts_with('('), "the shape in the .npy header is not a tuple");
   Shape shape;
   while (true) {
     text.remove_prefix(std::min(text.find_first_not_of("(, L"), text.size()));
     if (text.starts_with(')')) return shape;
     Index extent = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), extent);
-    require(error == std::errc() && shape.size() < max_npy_axes,
-            "the shape in the .npy header is damaged");
-    require(extent != 0, "the .npy array is empty");
+    detail::require(error == std::errc() && shape.size() < max_npy_axes,
+                    "the shape in the .npy header is damaged");
+    detail::require(extent != 0, "the .npy array is empty");
     shape.push_back(extent);
     text.remove_prefix(end - text.data());
   }
@@ -46,9 +47,9 @@ Shape header_shape(std::string_view header) {
 
 template <typename Number>
 Vector decode(std::string_view data, Index count, bool swap_bytes) {
-  require(data.size() == count * sizeof(Number),
-          "the .npy header promises {} bytes of data, but {} follow", count * sizeof(Number),
-          data.size());
+  detail::require(data.size() == count * sizeof(Number),
+                  "the .npy header promises {} bytes of data, but {} follow",
+                  count * sizeof(Number), data.size());
   Vector numbers(count);
   for (Index i = 0; i < count; ++i) {
     std::array<char, sizeof(Number)> bytes{};
@@ -59,9 +60,12 @@ Vector decode(std::string_view data, Index count, bool swap_bytes) {
   return numbers;
 }
 
-Vector decode_as(std::string_view header, std::string_view data, Index count) {
+std::string_view header_type(std::string_view header) {
   const std::string_view quoted = header_value(header, "descr");
-  const std::string_view type = quoted.substr(1, quoted.find(quoted[0], 1) - 1);
+  return quoted.substr(1, quoted.find(quoted[0], 1) - 1);
+}
+
+Vector decode_as(std::string_view type, std::string_view data, Index count) {
   const std::string_view kind = type.substr(std::min<std::size_t>(1, type.size()));
   const bool swap = type.starts_with(native_order == '<' ? '>' : '<');
   if (kind == "f8") return decode<double>(data, count, swap);
@@ -78,24 +82,23 @@ Vector decode_as(std::string_view header, std::string_view data, Index count) {
   throw InputError("the .npy type '{:.20}' is not a real number; save the array as float64", type);
 }
 
-}  // namespace
-
-bool is_npy(std::string_view bytes) { return bytes.starts_with(npy_magic); }
-
-Array parse_npy(std::string_view bytes) {
-  require(is_npy(bytes) && bytes.size() >= 12, "this is not a .npy array, or it is cut short");
+/// The header and the data.
+std::pair<std::string_view, std::string_view> npy_sections(std::string_view bytes) {
+  detail::require(is_npy(bytes) && bytes.size() >= 12,
+                  "this is not a .npy array, or it is cut short");
   const int version = static_cast<unsigned char>(bytes[npy_magic.size()]);
-  require(version >= 1 && version <= 3, ".npy version {} is unknown", version);
+  detail::require(version >= 1 && version <= 3, ".npy version {} is unknown", version);
   const std::size_t header_begin = version == 1 ? 10 : 12;
   std::size_t header_size = 0;
   for (std::size_t i = header_begin; i > 8; --i) {
     header_size = header_size * 256 + static_cast<unsigned char>(bytes[i - 1]);
   }
-  require(header_size <= bytes.size() - header_begin, "the .npy header is cut short");
-  const std::string_view header = bytes.substr(header_begin, header_size);
+  detail::require(header_size <= bytes.size() - header_begin, "the .npy header is cut short");
+  return {bytes.substr(header_begin, header_size), bytes.substr(header_begin + header_size)};
+}
 
+Array in_c_order(std::string_view header, Vector entries) {
   Shape shape = header_shape(header);
-  Vector entries = decode_as(header, bytes.substr(header_begin + header_size), entry_count(shape));
   if (!header_value(header, "fortran_order").starts_with("True")) {
     return {std::move(shape), std::move(entries)};
   }
@@ -105,20 +108,49 @@ Array parse_npy(std::string_view bytes) {
   return Array(std::move(shape), std::move(entries)).permuted(backwards);
 }
 
-std::string to_npy(const Array& array) {
-  require(array.shape().size() <= max_npy_axes, "an array of {} axes is past NumPy's limit of {}",
-          array.order(), max_npy_axes);
+std::string npy_bytes(const Array& array, std::string_view type, std::span<const std::byte> data) {
+  detail::require(array.shape().size() <= max_npy_axes,
+                  "an array of {} axes is past NumPy's limit of {}", array.order(), max_npy_axes);
   std::string header =
-      fmt::format("{{'descr': '{}f8', 'fortran_order': False, 'shape': ({}{}), }}", native_order,
-                  fmt::join(array.shape(), ", "), array.order() == 1 ? "," : "");
+      fmt::format("{{'descr': '{}{}', 'fortran_order': False, 'shape': ({}{}), }}", native_order,
+                  type, fmt::join(array.shape(), ", "), array.order() == 1 ? "," : "");
   // The format pads the header so that the data starts on a multiple of 64 bytes.
   header.append(63 - (10 + header.size()) % 64, ' ').push_back('\n');
   std::string bytes(npy_magic);
   bytes += {1, 0, static_cast<char>(header.size() % 256), static_cast<char>(header.size() / 256)};
   bytes += header;
-  bytes.append(reinterpret_cast<const char*>(array.entries().data()),
-               array.size() * sizeof(double));
-  return bytes;
+  return bytes.append(reinterpret_cast<const char*>(data.data()), data.size());
 }
 
-}  // namespace treeten::detail
+}  // namespace
+
+bool is_npy(std::string_view bytes) { return bytes.starts_with(npy_magic); }
+
+Array parse_npy(std::string_view bytes) {
+  const auto [header, data] = npy_sections(bytes);
+  const Index count = detail::entry_count(header_shape(header));
+  return in_c_order(header, decode_as(header_type(header), data, count));
+}
+
+Tensor parse_npy_tensor(std::string_view bytes) {
+  const auto [header, data] = npy_sections(bytes);
+  const Shape shape = header_shape(header);
+  const std::string_view type = header_type(header);
+  if (!type.ends_with("c16")) return {Legs(shape.begin(), shape.end()), parse_npy(bytes)};
+  const Index count = detail::entry_count(shape);
+  const Matrix pairs = decode_as(fmt::format("{}f8", type[0]), data, 2 * count).reshaped(2, count);
+  return {Legs(shape.begin(), shape.end()), in_c_order(header, pairs.row(0).transpose()),
+          in_c_order(header, pairs.row(1).transpose())};
+}
+
+std::string to_npy(const Array& array) {
+  return npy_bytes(array, "f8", std::as_bytes(std::span(array.entries().data(), array.size())));
+}
+
+std::string to_npy(const Tensor& tensor) {
+  if (!tensor.is_complex()) return to_npy(tensor.real());
+  const ComplexVector entries = tensor.complex_entries();
+  return npy_bytes(tensor.real(), "c16", std::as_bytes(std::span(entries.data(), entries.size())));
+}
+
+}  // namespace treeten

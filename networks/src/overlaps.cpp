@@ -55,11 +55,4 @@ std::vector<Matrix> grams_of(const FunctionSpace& space) {
   return grams;
 }
 
-void require_same_tree(const Tree& first, const Tree& second) {
-  if (first == second) return;
-  throw InputError(
-      "the functions are on different trees: {:.200} and {:.200}; convert one to the other's tree",
-      first.newick(), second.newick());
-}
-
 }  // namespace treeten::detail

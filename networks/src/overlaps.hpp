@@ -45,6 +45,4 @@ class Overlaps {
 
 std::vector<Matrix> grams_of(const FunctionSpace& space);
 
-void require_same_tree(const Tree& first, const Tree& second);
-
 }  // namespace treeten::detail

@@ -17,31 +17,32 @@ Names numbered_names(Index count, std::string_view prefix) {
   return names;
 }
 
-Tree::Tree(Graph graph, Names names, std::vector<Node> homes, Node root)
-    : graph_(std::move(graph)), names_(std::move(names)), homes_(std::move(homes)), root_(root) {
-  require(node_count() <= max_nodes, "a tree of {} nodes is past the limit of {}", node_count(),
-          max_nodes);
-  detail::require_tree(graph_);
-  require(root >= 0 && root < node_count(), "the root is node {}, but the nodes run from 0 to {}",
-          root, node_count() - 1);
-  require(names_.size() == homes_.size(), "{} variables are named but {} are placed", names_.size(),
-          homes_.size());
-  residents_.resize(node_count());
+Tree::Tree(Graph graph, Names names, std::vector<Node> homes, Node root) : root_(root) {
+  const Index nodes = graph.node_count();
+  require(nodes <= max_nodes, "a tree of {} nodes is past the limit of {}", nodes, max_nodes);
+  detail::require_tree(graph);
+  require(root >= 0 && root < nodes, "the root is node {}, but the nodes run from 0 to {}", root,
+          nodes - 1);
+  require(names.size() == homes.size(), "{} variables are named but {} are placed", names.size(),
+          homes.size());
+  std::vector<std::vector<Index>> residents(nodes);
   std::unordered_set<std::string_view> seen;
-  for (Index i = 0; i < variable_count(); ++i) {
-    require(!names_[i].empty(), "variable {} has no name", i + 1);
-    require(seen.insert(names_[i]).second, "the variable '{}' appears twice", names_[i]);
-    require(homes_[i] >= 0 && homes_[i] < node_count(),
-            "the variable '{}' is on node {}, but the nodes run from 0 to {}", names_[i], homes_[i],
-            node_count() - 1);
-    residents_[homes_[i]].push_back(i);
+  for (Index i = 0; i < std::ssize(names); ++i) {
+    require(!names[i].empty(), "variable {} has no name", i + 1);
+    require(seen.insert(names[i]).second, "the variable '{}' appears twice", names[i]);
+    require(homes[i] >= 0 && homes[i] < nodes,
+            "the variable '{}' is on node {}, but the nodes run from 0 to {}", names[i], homes[i],
+            nodes - 1);
+    residents[homes[i]].push_back(i);
   }
+  data_ = std::make_shared<const Data>(
+      Data{std::move(graph), std::move(names), std::move(homes), std::move(residents)});
 }
 
 std::optional<Index> Tree::find(std::string_view name) const {
-  const auto found = std::ranges::find(names_, name);
-  if (found == names_.end()) return std::nullopt;
-  return found - names_.begin();
+  const auto found = std::ranges::find(data_->names, name);
+  if (found == data_->names.end()) return std::nullopt;
+  return found - data_->names.begin();
 }
 
 Index Tree::variable(std::string_view name) const {
@@ -56,7 +57,7 @@ std::vector<bool> Tree::variables_behind(const Arc& arc) const {
     const Arc current = pending.back();
     pending.pop_back();
     for (const Index resident : variables_at(current.from)) behind[resident] = true;
-    for (const Arc& out : graph_.arcs_from(current.from)) {
+    for (const Arc& out : data_->graph.arcs_from(current.from)) {
       if (out.edge != current.edge) pending.push_back(out.reversed());
     }
   }
@@ -64,16 +65,16 @@ std::vector<bool> Tree::variables_behind(const Arc& arc) const {
 }
 
 Index Tree::axis_of(Index variable) const {
-  const auto residents = variables_at(homes_[variable]);
+  const auto residents = variables_at(data_->homes[variable]);
   return std::ranges::lower_bound(residents, variable) - residents.begin();
 }
 
 Tree Tree::with_variable(std::string name, Node home) const {
-  Names names = names_;
-  std::vector<Node> homes = homes_;
+  Names names = data_->names;
+  std::vector<Node> homes = data_->homes;
   names.push_back(std::move(name));
   homes.push_back(home);
-  return {graph_, std::move(names), std::move(homes), root_};
+  return {data_->graph, std::move(names), std::move(homes), root_};
 }
 
 Tree Tree::with_only(const std::vector<Index>& variables) const {
@@ -82,10 +83,29 @@ Tree Tree::with_only(const std::vector<Index>& variables) const {
   for (const Index kept : variables) {
     require(kept >= 0 && kept < variable_count(), "there is no variable {}; they run from 0 to {}",
             kept, variable_count() - 1);
-    names.push_back(names_[kept]);
-    homes.push_back(homes_[kept]);
+    names.push_back(data_->names[kept]);
+    homes.push_back(data_->homes[kept]);
   }
-  return {graph_, std::move(names), std::move(homes), root_};
+  return {data_->graph, std::move(names), std::move(homes), root_};
+}
+
+void walk(const Tree& tree, Node start, const Walk& steps) {
+  const std::vector<Arc> tour = tree.graph().tour(start);
+  std::vector<bool> crossed(tree.graph().edge_count(), false);
+  if (steps.visit) steps.visit(start, -1);
+  for (const Arc& arc : tour) {
+    const bool is_outward = !crossed[arc.edge];
+    crossed[arc.edge] = true;
+    if (steps.cross) steps.cross(arc, is_outward);
+    if (is_outward && steps.visit) steps.visit(arc.to, arc.edge);
+  }
+}
+
+void detail::require_same_tree(const Tree& first, const Tree& second, std::string_view what) {
+  if (first == second) return;
+  throw InputError(
+      "the {} are on different trees: {:.200} and {:.200}; convert one to the other's tree", what,
+      first.newick(), second.newick());
 }
 
 }  // namespace treeten

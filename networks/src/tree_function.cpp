@@ -3,12 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include <fmt/ranges.h>
-
-#include "treeten/detail/parallel.hpp"
 #include "treeten/detail/point_block.hpp"
 #include "treeten/error.hpp"
-#include "treeten/network.hpp"
+#include "treeten/support/parallel.hpp"
 
 namespace treeten {
 namespace {
@@ -23,7 +20,7 @@ void for_point_blocks(const TreeFunction& f, const MatrixView& points, const Mat
           "the points have {} columns, but the function has {} variables", points.cols(),
           f.tree().variable_count());
   constexpr Index rows = detail::PointBlock::evaluation_rows;
-  detail::fill_shares({out}, rows, [&](detail::Range share) {
+  fill_shares({out}, rows, [&](Range share) {
     detail::PointBlock block(f.space(), f.cores(), is_spent);
     for (Index first = share.begin; first < share.end(); first += rows) {
       block.look_at(points, first, std::min(rows, share.end() - first));
@@ -32,32 +29,31 @@ void for_point_blocks(const TreeFunction& f, const MatrixView& points, const Mat
   });
 }
 
+void require_sites_of(const FunctionSpace& space, const TreeNetwork& network) {
+  const Tree& tree = space.tree();
+  for (Index variable = 0; variable < tree.variable_count(); ++variable) {
+    const Index extent = network.sites()[variable].size();
+    require(extent == space.basis(variable).size(),
+            "the core at node {} has {} entries for '{}', whose basis has {} functions",
+            tree.homes()[variable], extent, tree.names()[variable], space.basis(variable).size());
+  }
+}
+
 }  // namespace
 
 TreeFunction::TreeFunction(FunctionSpace space, std::vector<Array> cores)
-    : space_(std::move(space)), cores_(std::move(cores)) {
-  require(std::ssize(cores_) == tree().node_count(),
-          "the tree has {} nodes, but {} cores are given", tree().node_count(), cores_.size());
-  for (Node node = 0; node < tree().node_count(); ++node) {
-    require(cores_[node].order() == tree().axis_count(node),
-            "the core at node {} has the shape {}, but the node has {} variables and {} bonds",
-            node, cores_[node].shape(), tree().variables_at(node).size(),
-            tree().graph().degree(node));
-  }
-  for (Index variable = 0; variable < tree().variable_count(); ++variable) {
-    const Node home = tree().homes()[variable];
-    const Index extent = cores_[home].extent(tree().axis_of(variable));
-    require(extent == space_.basis(variable).size(),
-            "the core at node {} has {} entries for '{}', whose basis has {} functions", home,
-            extent, tree().names()[variable], space_.basis(variable).size());
-  }
-  const std::vector<Index> first_sizes = ranks();
-  for (Edge edge = 0; edge < tree().graph().edge_count(); ++edge) {
-    const auto [first, second] = tree().graph().edges()[edge];
-    const Index second_size = cores_[second].extent(tree().axis_of(Arc{second, first, edge}));
-    require(first_sizes[edge] == second_size, "bond {} has size {} at node {} but {} at node {}",
-            edge, first_sizes[edge], first, second_size, second);
-  }
+    : space_(std::move(space)), network_(space_.tree(), std::move(cores)) {
+  require_sites_of(space_, network_);
+}
+
+TreeFunction::TreeFunction(TreeNetwork&& network, std::vector<Basis>&& bases)
+    : space_(network.tree(), std::move(bases)), network_(std::move(network)) {
+  require_sites_of(space_, network_);
+  require(!network_.is_complex(), "the network is complex, but a function must be real");
+}
+
+TreeFunction TreeFunction::from_network(TreeNetwork network, std::vector<Basis> bases) {
+  return {std::move(network), std::move(bases)};
 }
 
 TreeFunction TreeFunction::constant(const FunctionSpace& space, double value) {
@@ -88,25 +84,6 @@ TreeFunction TreeFunction::random(const FunctionSpace& space, Index rank, Random
   return {space, std::move(cores)};
 }
 
-std::vector<Index> TreeFunction::ranks() const {
-  std::vector<Index> sizes;
-  for (const auto& [first, second] : tree().graph().edges()) {
-    sizes.push_back(cores_[first].extent(tree().axis_of(Arc{first, second, std::ssize(sizes)})));
-  }
-  return sizes;
-}
-
-Index TreeFunction::max_rank() const {
-  const std::vector<Index> sizes = ranks();
-  return sizes.empty() ? 1 : std::ranges::max(sizes);
-}
-
-Index TreeFunction::parameter_count() const {
-  Index count = 0;
-  for (const Array& core : cores_) count += core.size();
-  return count;
-}
-
 Vector TreeFunction::operator()(const MatrixView& points) const {
   Vector values(points.rows());
   for_point_blocks(*this, points, values, detail::PointBlock::always,
@@ -130,21 +107,6 @@ Matrix TreeFunction::gradient(const MatrixView& points) const {
   return slopes;
 }
 
-Array TreeFunction::coefficients() const {
-  std::vector<Leg> physical;
-  for (Index variable = 0; variable < tree().variable_count(); ++variable) {
-    physical.emplace_back(space_.basis(variable).size(), tree().names()[variable]);
-  }
-  std::vector<Leg> bonds;
-  for (const Index rank : ranks()) bonds.emplace_back(rank, "bond");
-  Network network;
-  for (Node node = 0; node < tree().node_count(); ++node) {
-    std::vector<Leg> legs;
-    for (const Index variable : tree().variables_at(node)) legs.push_back(physical[variable]);
-    for (const Arc& arc : tree().graph().arcs_from(node)) legs.push_back(bonds[arc.edge]);
-    network.add(Tensor(std::move(legs), cores_[node]));
-  }
-  return contract(network, physical).array();
-}
+Array TreeFunction::coefficients() const { return network_.dense().array(); }
 
 }  // namespace treeten

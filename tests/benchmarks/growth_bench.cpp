@@ -1,7 +1,7 @@
 // How a sweep's time, memory and traffic between ranks grow with the samples and the variables, on
 // a binary tree of degree 6 and rank 6.
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/detail/reduction.hpp"
 
 #include "benchmarks/child.hpp"
 #include "benchmarks/field.hpp"

@@ -25,7 +25,7 @@ TEST_CASE("arrays are row-major, and permute and transform entry by entry") {
 }
 
 TEST_CASE("arrays refuse impossible shapes before they allocate") {
-  CHECK_THROWS_AS(Array(Shape{3, 0}), InputError);
+  CHECK_THROWS_AS(Array(Shape{3, -1}), InputError);
   CHECK_THROWS_AS(Array(Shape(10, 1000000)), InputError);
   CHECK_THROWS_AS(Array(Shape{2, 2}).at({0, 2}), InputError);
   CHECK_THROWS_AS(Array(Shape{2, 2}).permuted({0, 0}), InputError);
@@ -37,14 +37,14 @@ TEST_CASE("factorisations reproduce matrices of any shape and rank") {
     const Index inner = 1 + random.below(6);
     const Matrix matrix = random.normal_matrix(1 + random.below(20), inner) *
                           random.normal_matrix(inner, 1 + random.below(20));
-    const detail::Svd svd = detail::svd(matrix);
+    const Svd svd = svd(matrix);
     CHECK((svd.u * svd.values.asDiagonal() * svd.v.transpose()).isApprox(matrix, 1e-12));
     CHECK((svd.u.transpose() * svd.u).isIdentity(1e-12));
-    CHECK((matrix * detail::pseudo_inverse(matrix) * matrix).isApprox(matrix, 1e-10));
+    CHECK((matrix * pseudo_inverse(matrix) * matrix).isApprox(matrix, 1e-10));
 
     const Matrix gram = matrix.transpose() * matrix;
     const Matrix right = gram * random.normal_matrix(gram.rows(), 1);
     CHECK((gram * detail::solve_semidefinite(gram, right)).isApprox(right, 1e-8));
   }
-  CHECK(detail::svd(Matrix::Zero(3, 2)).values.isZero());
+  CHECK(svd(Matrix::Zero(3, 2)).values.isZero());
 }

@@ -24,18 +24,19 @@ TEST_CASE("a faulty expression is refused with its place") {
       {"  ", "empty"},
       {"łb,b1->", "character 5 of the expression, '1'"},
       {"ab-a", "character 3 of the expression, '-'"},
-      {"a...->a", "dot at character 2"},
+      {"a..->a", "dot at character 2"},
+      {"a...->a", "needs the operands' shapes"},
       {"ab->a->b", "second arrow at character 6"},
       {"ab->a,b", "comma at character 6"},
       {"ab->ł", "'ł' at character 5 is on no operand"},
       {"ab->aa", "'a' is repeated at character 6"},
       {"ab,bq", "'q' at character 5 has no size"},
-      {"az", "'z' has size 0"},
+      {"az", "'z' has size -1"},
       {"a\xC3", "character 2 of the expression is not valid UTF-8"},
       {"\xE0\x80\x80", "character 1 of the expression is not valid UTF-8"},
       {"a,hh", "operand 1 is past the limit"}};
   const std::map<std::string, Index> sizes{
-      {"a", 2}, {"b", 3}, {"ł", 4}, {"z", 0}, {"h", Index{1} << 32}};
+      {"a", 2}, {"b", 3}, {"ł", 4}, {"z", -1}, {"h", Index{1} << 32}};
   for (const auto& fault : faults) {
     CHECK_THROWS_WITH_AS(Einsum::parse(fault.first, sizes), doctest::Contains(fault.second),
                          InputError);

@@ -4,8 +4,8 @@
 
 #include <doctest/doctest.h>
 
-#include "treeten/detail/parallel.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/parallel.hpp"
 #include "treeten/threads.hpp"
 
 using namespace treeten;
@@ -31,7 +31,7 @@ Network counting_network(const std::vector<std::vector<Leg>>& nodes) {
 TEST_CASE("legs made on several threads are distinct") {
   std::vector<std::uint64_t> ids(20'000);
   set_thread_count(2);
-  detail::for_blocks(std::ssize(ids), 1, [&](detail::Range at) { ids[at.begin] = Leg(2).id(); });
+  for_blocks(std::ssize(ids), 1, [&](Range at) { ids[at.begin] = Leg(2).id(); });
   set_thread_count(0);
   CHECK(std::set(ids.begin(), ids.end()).size() == ids.size());
   CHECK(Leg(2, "a") != Leg(2, "a"));
@@ -106,7 +106,7 @@ TEST_CASE("one plan serves a network whose tensors change") {
 TEST_CASE("errors name the leg or node") {
   const Leg i(2, "i");
   const Network network = counting_network({{i}});
-  CHECK_THROWS_WITH_AS(Leg(0, "i"), doctest::Contains("'i' has size 0"), InputError);
+  CHECK_THROWS_WITH_AS(Leg(-1, "i"), doctest::Contains("'i' has size -1"), InputError);
   CHECK_THROWS_WITH(Tensor({i}, Array(Shape{3})),
                     "leg 'i' has size 2, but axis 0 of the array has extent 3");
   CHECK_THROWS_WITH(contract(network, {Leg(2, "i")}), doctest::Contains("'i' is on no tensor"));

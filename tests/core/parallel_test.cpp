@@ -1,4 +1,4 @@
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include <doctest/doctest.h>
 
@@ -14,7 +14,7 @@ SLOW_TEST_CASE("a sum has the same bits at every thread count") {
   const Vector terms = RandomStream(1).uniform_matrix(100003, 1, -1e6, 1e6);
   const auto sum_with = [&](int threads, Index length) {
     set_thread_count(threads);
-    return detail::sum_blocks(terms.size(), 100, length, [&](detail::Range range, Vector& sum) {
+    return sum_blocks(terms.size(), 100, length, [&](Range range, Vector& sum) {
       sum[0] += terms.segment(range.begin, range.size).sum();
     })[0];
   };
@@ -28,10 +28,10 @@ SLOW_TEST_CASE("a sum has the same bits at every thread count") {
 }
 
 TEST_CASE("the first failing block's error reaches the caller") {
-  const auto fail_late = [](detail::Range range) {
+  const auto fail_late = [](Range range) {
     if (range.begin >= 30) throw ComputationError("block at {}", range.begin);
   };
-  CHECK_THROWS_WITH_AS(detail::for_blocks(100, 10, fail_late), "block at 30", ComputationError);
+  CHECK_THROWS_WITH_AS(for_blocks(100, 10, fail_late), "block at 30", ComputationError);
 }
 
 TEST_CASE("normal variates have a Gaussian's moments, and forks are independent") {

@@ -8,9 +8,9 @@
 
 #include <doctest/doctest.h>
 
-#include "treeten/detail/parallel.hpp"
 #include "treeten/error.hpp"
 #include "treeten/random.hpp"
+#include "treeten/support/parallel.hpp"
 
 using namespace treeten;
 
@@ -83,10 +83,10 @@ TEST_CASE("every rank of any team gets the bits that one process gets") {
     const Vector terms = RandomStream(1).uniform_matrix(count, 1, -1e6, 1e6);
     const auto work = [&] {
       Vector squares(count);
-      detail::fill_blocks({squares}, 10, [&](detail::Range rows) {
+      fill_blocks({squares}, 10, [&](Range rows) {
         squares.segment(rows.begin, rows.size) = terms.segment(rows.begin, rows.size).cwiseAbs2();
       });
-      return detail::sum_blocks(count, 10, 1, [&](detail::Range rows, Vector& sum) {
+      return sum_blocks(count, 10, 1, [&](Range rows, Vector& sum) {
         sum[0] += squares.reverse().segment(rows.begin, rows.size).sum();
       })[0];
     };
@@ -101,7 +101,7 @@ TEST_CASE("every rank of any team gets the bits that one process gets") {
 TEST_CASE("a computation that fails on one rank fails on all, with its message") {
   const auto work = []() -> std::string {
     try {
-      detail::sum_blocks(100, 10, 1, [](detail::Range rows, Vector&) {
+      sum_blocks(100, 10, 1, [](Range rows, Vector&) {
         if (rows.begin == 70) throw ComputationError("block at 70");
       });
     } catch (const ComputationError& error) {

@@ -102,7 +102,7 @@ TEST_CASE("a run answers after it is moved and the problem's files are gone") {
   CHECK(columns(1, 0) < columns(1, 3));
 
   CHECK(run_treeten({"hjb", "report", work.run}).exit_code == 0);
-  const std::string page = detail::read_file(work.run / "report.html");
+  const std::string page = read_file(work.run / "report.html");
   CHECK(page.find("This solution passes its check") != std::string::npos);
   CHECK(page.find("src=") == std::string::npos);
 
@@ -167,7 +167,7 @@ SLOW_TEST_CASE(
     "a solve that is stopped, or whose disk fills, resumes to the result of an unbroken one") {
   Workspace work;
   REQUIRE(work.solve().exit_code == 0);
-  const std::string unbroken = detail::read_file(work.run / "step_0.json");
+  const std::string unbroken = read_file(work.run / "step_0.json");
   fs::remove_all(work.run);
 
   hjb::ProblemFile file = hjb::read_problem_file(work.problem);
@@ -187,7 +187,7 @@ SLOW_TEST_CASE(
   CHECK(full.failed_with(1, "cannot write"));
 
   CHECK(work.solve({"--resume"}).exit_code == 0);
-  CHECK(detail::read_file(work.run / "step_0.json") == unbroken);
+  CHECK(read_file(work.run / "step_0.json") == unbroken);
 }
 
 TEST_CASE("a solve that meets NaN exits with 1 and leaves no finished run") {

@@ -1,9 +1,9 @@
 #include <sstream>
 
-#include "treeten/detail/npy.hpp"
-#include "treeten/detail/svg_plot.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/random.hpp"
+#include "treeten/support/drawing.hpp"
+#include "treeten/support/npy.hpp"
 
 #include "support/refuses.hpp"
 
@@ -31,7 +31,7 @@ TEST_CASE("a table reads the same however it was saved") {
            ",a,b\n0,1.5,-2\n1,3000,0.25\n", ",0,1\n0,1.5,-2\n1,3000,0.25\n",
            "caf\xE9,a,b\n0,1.5,-2\n0,3000,0.25\n", utf16("a,b\r\n1.5,-2\r\n3000,0.25\r\n"),
            "name,a,note,b\nfirst run,1.5,,-2\n\"second, 1.5\",3000,NaN,0.25\n",
-           detail::to_npy(Array::fold(expected, {2, 2}, 1))}) {
+           to_npy(Array::fold(expected, {2, 2}, 1))}) {
     CAPTURE(text);
     CHECK(read(text) == expected);
   }
@@ -74,9 +74,9 @@ TEST_CASE("written tables read back exactly, and their names stay text") {
 }
 
 TEST_CASE("names stay text in drawings") {
-  const std::string tree = detail::to_svg(Tree::binary({"<script>", "b", "c"}), {1, 1, 1, 1});
-  const std::string plot = detail::to_svg(detail::Plot{
-      .title = "<script>", .series = {{"<script>", Vector::Zero(1), Vector::Zero(1)}}});
+  const std::string tree = to_svg(Tree::binary({"<script>", "b", "c"}), {1, 1, 1, 1});
+  const std::string plot =
+      to_svg(Plot{.title = "<script>", .series = {{"<script>", Vector::Zero(1), Vector::Zero(1)}}});
   for (const std::string& svg : {tree, plot}) {
     CHECK(svg.find("<script") == std::string::npos);
     CHECK(svg.find("&#60;script&#62;") != std::string::npos);

@@ -1,8 +1,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "treeten/detail/npy.hpp"
 #include "treeten/model_file.hpp"
+#include "treeten/support/npy.hpp"
 
 #include "../../networks/src/zip_archive.hpp"
 #include "support/mixed_bases.hpp"
@@ -116,7 +116,7 @@ TEST_CASE("a file in the first layout, which states no kind, still opens") {
   const std::string manifest = R"({"format": "treeten-model", "version": 1, "nodes": 1, "root": 0,
       "bonds": [], "ranks": [], "variables": [{"name": "x", "node": 0, "basis": {
       "family": "legendre", "parameters": {"degree": [1], "interval": [-1, 1], "tails": [3]}}}]})";
-  const std::string core = detail::to_npy(Array({2}, Vector{{2, 1}}));
+  const std::string core = to_npy(Array({2}, Vector{{2, 1}}));
   const StoredModel model = load_model(
       folder.write("old.npz", detail::to_zip({{"manifest.json", manifest}, {"node_0.npy", core}})));
   CHECK(model.kind == ModelKind::function);

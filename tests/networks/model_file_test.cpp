@@ -1,6 +1,6 @@
 #include "treeten/model_file.hpp"
 
-#include "treeten/detail/npy.hpp"
+#include "treeten/support/npy.hpp"
 
 #include "../../networks/src/zip_archive.hpp"
 #include "support/random_function.hpp"
@@ -28,7 +28,7 @@ TEST_CASE("a damaged model file is refused or, where the damage is harmless, rea
   RandomStream random(2);
   const auto f = TreeFunction::random({Tree::parse("(x1,x2)"), legendre(2)}, 2, random);
   save(f, folder / "f.npz");
-  const std::string bytes = detail::read_file(folder / "f.npz");
+  const std::string bytes = read_file(folder / "f.npz");
   CHECK_REFUSES(load(folder.write("cut.npz", bytes.substr(0, bytes.size() / 2))), "cut short");
   CHECK_REFUSES(load(folder / "absent.npz"), "absent.npz");
   for (int trial = 0; trial < 60; ++trial) {
@@ -55,8 +55,8 @@ TEST_CASE(".npy arrays of other types and orders are converted") {
   const std::string header = "{'descr': '>i2', 'fortran_order': True, 'shape': (2, 3), }\n";
   const std::string bytes = "\x93NUMPY\1\0"s + static_cast<char>(header.size()) + '\0' + header +
                             "\0\1\0\4\0\2\0\5\0\3\xff\xfa"s;
-  const Array array = detail::parse_npy(bytes);
+  const Array array = parse_npy(bytes);
   CHECK(array.shape() == Shape{2, 3});
   CHECK(array.entries() == (Vector(6) << 1, 2, 3, 4, 5, -6).finished());
-  CHECK_REFUSES(detail::parse_npy(bytes.substr(0, bytes.size() - 1)), "promises 12 bytes");
+  CHECK_REFUSES(parse_npy(bytes.substr(0, bytes.size() - 1)), "promises 12 bytes");
 }

@@ -74,7 +74,7 @@ TEST_CASE("truncation removes redundant ranks and keeps within its tolerance") {
 TEST_CASE("the singular values on a bond are those of the dense matricisation") {
   RandomStream random(5);
   const auto f = TreeFunction::random({Tree::parse("(x1,(x2,x3))"), legendre(3)}, 4, random);
-  const Vector dense = detail::svd(f.coefficients().unfold(0)).values;
+  const Vector dense = svd(f.coefficients().unfold(0)).values;
   CHECK(singular_values(f)[0].isApprox(dense.normalized()));
 }
 

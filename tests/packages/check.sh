@@ -29,6 +29,9 @@ quietly cmake -S $example -B cart -G Ninja -DCMAKE_PREFIX_PATH="$scratch/prefix"
 quietly cmake --build cart
 expected=$(cart/solve_cart | grep 'predicted value')
 test "$(solves_with prefix/bin/treeten)" = "$expected"
+quietly cmake -S source/docs/examples/own_algorithm -B own -G Ninja -DCMAKE_PREFIX_PATH="$scratch/prefix"
+quietly cmake --build own
+own/dmrg
 
 step "Debian package"
 quietly cpack --config "$checkout/build/CPackConfig.cmake" -B deb

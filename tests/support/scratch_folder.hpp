@@ -5,7 +5,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "treeten/detail/files.hpp"
+#include "treeten/support/files.hpp"
 
 namespace treeten::testing {
 
@@ -28,7 +28,7 @@ class ScratchFolder {
   std::filesystem::path operator/(const std::string& name) const { return path_ / name; }
 
   std::filesystem::path write(const std::string& name, std::string_view contents) const {
-    detail::write_file_atomically(path_ / name, contents);
+    write_file_atomically(path_ / name, contents);
     return path_ / name;
   }
 

@@ -92,7 +92,7 @@ TEST_CASE("compare prints a row per tree and draws them") {
       "tree,validation_error,validation_rmse,parameters,max_rank,seconds,newick\ntrain,"));
   CHECK(result.out.find("\n\"((width,depth),height)\",") != std::string::npos);
   CHECK(std::ranges::count(result.out, '\n') == 3);
-  const std::string svg = detail::read_file(plot);
+  const std::string svg = read_file(plot);
   CHECK(svg.starts_with("<svg"));
   CHECK(svg.find("((width,depth),height)") != std::string::npos);
 }

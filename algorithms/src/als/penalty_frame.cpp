@@ -7,7 +7,7 @@
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/panels.hpp"
 
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 
 namespace treeten::detail {
 namespace {

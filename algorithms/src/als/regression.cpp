@@ -4,12 +4,12 @@
 #include <cmath>
 #include <limits>
 
-#include "treeten/detail/memory.hpp"
-#include "treeten/detail/parallel.hpp"
 #include "treeten/detail/team.hpp"
+#include "treeten/support/memory.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../checks.hpp"
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 #include "neutral_start.hpp"
 #include "sweeper.hpp"
 #include "validated_fit.hpp"
@@ -47,8 +47,7 @@ void require_memory_for(const FunctionSpace& space, const std::vector<Index>& ra
     entries +=
         copies_of_cores * static_cast<double>(detail::entry_count(space.core_shape(node, ranks)));
   }
-  detail::require_memory(sizeof(double) * entries, "the regression",
-                         "lower the rank or use fewer samples");
+  require_memory(sizeof(double) * entries, "the regression", "lower the rank or use fewer samples");
 }
 
 /// Steers the sweeps by the validation error, and keeps the best function seen.
@@ -201,8 +200,8 @@ double relative_error(const TreeFunction& f, const Samples& samples) {
               (samples.weights.size() == 0 || samples.weights.size() == found.size()),
           "the samples have {} points, {} values and {} weights", found.size(),
           samples.values.size(), samples.weights.size());
-  const Vector sums = detail::sum_blocks(
-      found.size(), detail::sample_block_rows, 3, [&](detail::Range rows, Vector& sum) {
+  const Vector sums =
+      sum_blocks(found.size(), detail::sample_block_rows, 3, [&](Range rows, Vector& sum) {
         for (Index row = rows.begin; row < rows.end(); ++row) {
           const double weight = samples.weights.size() > 0 ? samples.weights[row] : 1;
           const double target = samples.values[row];

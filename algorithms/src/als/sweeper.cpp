@@ -30,7 +30,6 @@ Sweeper::Sweeper(const TreeFunction& start, const Samples& training,
     : options_(&options),
       frame_(start.space(), options.norm, training, damping),
       tree_(frame_.space().tree()),
-      tour_(tree_.graph().tour(tree_.root())),
       rank_limits_(start.space().feasible_ranks(options.max_rank)),
       data_(frame_.space(), cores_, training),
       ones_(tree_.graph(),
@@ -63,14 +62,13 @@ void Sweeper::restart_from(const TreeFunction& f) {
 }
 
 void Sweeper::sweep(const SweepPlan& plan) {
-  std::vector<bool> crossed(tree_.graph().edge_count(), false);
-  visit(tree_.root(), -1, plan);
-  for (const Arc& arc : tour_) {
-    move_centre(tree_, cores_, arc);
-    changed(arc);
-    if (!crossed[arc.edge]) visit(arc.to, arc.edge, plan);
-    crossed[arc.edge] = true;
-  }
+  walk(tree_, tree_.root(),
+       {.visit = [&](Node node, Edge arrival) { visit(node, arrival, plan); },
+        .cross =
+            [&](const Arc& arc, bool /*is_outward*/) {
+              move_centre(tree_, cores_, arc);
+              changed(arc);
+            }});
   count_parameters();
 }
 

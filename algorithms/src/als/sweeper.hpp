@@ -50,7 +50,6 @@ class Sweeper {
   const RegressionOptions* options_;
   PenaltyFrame frame_;
   const Tree& tree_;
-  std::vector<Arc> tour_;
   std::vector<Index> rank_limits_;
   std::vector<Array> cores_;
   TrainingSet data_;

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 
 namespace treeten::detail {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../sketch/sketch_functions.hpp"
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/detail/reduction.hpp"
 
 #include "block_messages.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "treeten/algebra.hpp"
 #include "treeten/detail/contract_variables.hpp"
-#include "treeten/detail/memory.hpp"
+#include "treeten/support/memory.hpp"
 
 #include "../checks.hpp"
 #include "conditionals.hpp"
@@ -57,8 +57,8 @@ Draws Density::sample(Index count, const SampleOptions& options) const {
   const Index most = Array::max_size / std::max<Index>(1, tree().variable_count());
   detail::require(count >= 0 && count <= most,
                   "the number of samples is {}; it must be from 0 to {}", count, most);
-  detail::require_memory(sizeof(double) * static_cast<double>(count * tree().variable_count()),
-                         "the sample", "draw them in parts, each with another seed");
+  require_memory(sizeof(double) * static_cast<double>(count * tree().variable_count()),
+                 "the sample", "draw them in parts, each with another seed");
   return conditionals_->sample(count, options);
 }
 

@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "treeten/detail/gauge.hpp"
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "block_messages.hpp"
 #include "bond_states.hpp"

@@ -4,7 +4,7 @@
 
 #include "treeten/algebra.hpp"
 
-#include "data_frame.hpp"
+#include "data_gauge.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -40,23 +40,23 @@ std::optional<TreeFunction> compressed_mean(const FitTask& task, const std::vect
   const auto widened = [&](const TreeFunction& f) {
     return task.columns().with_degrees(f, degrees, points);
   };
-  const DataFrame frame(widened(fits.front().function).space(), points);
+  const DataGauge gauge(widened(fits.front().function).space(), points);
   const Index max_rank = task.rank_limit(fits.front().function.tree());
   const auto cut = [&](const TreeFunction& f, double allowed) {
     return truncate(f, {.tolerance = allowed / std::max(norm(f), 1e-300), .max_rank = max_rank});
   };
 
-  TreeFunction sum = weight * frame.enter(widened(fits.front().function));
+  TreeFunction sum = weight * gauge.enter(widened(fits.front().function));
   for (std::size_t next = 1; next < fits.size(); ++next) {
-    sum = cut(sum + weight * frame.enter(widened(fits[next].function)), partial_sum_share * error);
+    sum = cut(sum + weight * gauge.enter(widened(fits[next].function)), partial_sum_share * error);
   }
-  // The frame's norm is not the one on the rows, so each cut is checked there.
+  // The gauge's norm is not the one on the rows, so each cut is checked there.
   double allowed = error;
   for (int attempt = 0; attempt < max_tightenings; ++attempt, allowed *= 0.6) {
-    TreeFunction mean = frame.leave(cut(sum, allowed));
+    TreeFunction mean = gauge.leave(cut(sum, allowed));
     if (rms_error(mean, wanted) <= compression_share * error) return mean;
   }
-  TreeFunction mean = frame.leave(sum);
+  TreeFunction mean = gauge.leave(sum);
   if (rms_error(mean, wanted) <= forced_compression_share * error) return mean;
   return std::nullopt;
 }

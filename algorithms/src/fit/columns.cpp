@@ -8,7 +8,7 @@
 #include "treeten/detail/linalg.hpp"
 #include "treeten/error.hpp"
 
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 
 namespace treeten::detail {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "treeten/detail/linalg.hpp"
 
-#include "data_frame.hpp"
+#include "data_gauge.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -52,7 +52,7 @@ Vector missed_energies(const Basis& basis, const VectorView& x, const Vector& re
 
 DegreeProfile::DegreeProfile(const TreeFunction& f, const Samples& training, const Columns& columns,
                              double noise)
-    : tails_(basis_energies(DataFrame(f.space(), training.points).enter(f))),
+    : tails_(basis_energies(DataGauge(f.space(), training.points).enter(f))),
       variance_((training.values.array() - training.values.mean()).square().mean()) {
   const Vector residuals = training.values - f(training.points);
   const std::vector<bool> stretched = stretches_of(f);

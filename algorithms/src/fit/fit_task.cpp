@@ -9,7 +9,7 @@
 
 #include "../als/validated_fit.hpp"
 #include "../checks.hpp"
-#include "regrafting.hpp"
+#include "../topology/regrafting.hpp"
 
 namespace treeten::detail {
 namespace {

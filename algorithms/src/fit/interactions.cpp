@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "treeten/detail/linalg.hpp"
-#include "treeten/detail/parallel.hpp"
 #include "treeten/detail/point_block.hpp"
+#include "treeten/support/parallel.hpp"
 
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 
 namespace treeten::detail {
 namespace {

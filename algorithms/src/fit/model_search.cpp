@@ -8,11 +8,11 @@
 
 #include "../als/neutral_start.hpp"
 #include "../als/validated_fit.hpp"
-#include "data_frame.hpp"
+#include "../topology/regrafting.hpp"
+#include "data_gauge.hpp"
 #include "degrees.hpp"
 #include "interactions.hpp"
 #include "momentum.hpp"
-#include "regrafting.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -72,9 +72,9 @@ Candidate ModelSearch::run_like(const TreeFunction& model) {
 }
 
 Candidate ModelSearch::at_rank(const Candidate& from, Index rank) {
-  const DataFrame frame(from.function.space(), fold_->training.points);
+  const DataGauge gauge(from.function.space(), fold_->training.points);
   return trained(
-      {frame.leave(truncate(frame.enter(from.function), {.max_rank = rank})), from.damping},
+      {gauge.leave(truncate(gauge.enter(from.function), {.max_rank = rank})), from.damping},
       settling_sweeps, Ranks::fixed);
 }
 
@@ -167,9 +167,9 @@ Candidate ModelSearch::in_rounds(Candidate best, bool move_tree) {
 Candidate ModelSearch::converged(Candidate start) {
   // The functions on inner bonds are products with rare, large values. A needless one serves to fit
   // a few rows exactly, so the training rows never speak for pruning it.
-  const DataFrame frame(start.function.space(), fold_->training.points);
+  const DataGauge gauge(start.function.space(), fold_->training.points);
   const TreeFunction lean =
-      frame.leave(with_inner_bonds_cut(frame.enter(start.function), needless_share * start.error));
+      gauge.leave(with_inner_bonds_cut(gauge.enter(start.function), needless_share * start.error));
   const MomentumPlan plan{
       .max_sweeps = std::min(converging_sweeps, effort_->sweeps_left() - reserve_),
       .growth_limit = task_->rank_limit(lean.tree()),
@@ -203,11 +203,11 @@ Candidate ModelSearch::with_doubled_degrees(const Candidate& from) const {
 }
 
 std::optional<Candidate> ModelSearch::on_regrafted_tree(const Candidate& from) const {
-  const DataFrame frame(from.function.space(), fold_->training.points);
-  const auto moved =
-      regrafted(frame.enter(from.function), from.error, task_->rank_limit(from.function.tree()));
+  const DataGauge gauge(from.function.space(), fold_->training.points);
+  const auto moved = regrafted(gauge.enter(from.function).network(), from.error,
+                               task_->rank_limit(from.function.tree()));
   if (!moved) return std::nullopt;
-  return Candidate{frame.leave(*moved), from.damping, from.penalty_scale, from.error};
+  return Candidate{gauge.leave(*moved), from.damping, from.penalty_scale, from.error};
 }
 
 }  // namespace treeten::detail

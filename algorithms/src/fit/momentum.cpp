@@ -8,7 +8,7 @@
 #include "treeten/algebra.hpp"
 
 #include "averaging.hpp"
-#include "data_frame.hpp"
+#include "data_gauge.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -27,7 +27,7 @@ TreeFunction swept_with_momentum(const TreeFunction& start, const Samples& train
                                  const Damping& damping, const MomentumPlan& plan) {
   const RegressionOptions options{.max_rank = plan.growth_limit.value_or(1)};
   const double scale = std::sqrt(training.values.array().square().mean());
-  const DataFrame frame(start.space(), training.points);
+  const DataGauge gauge(start.space(), training.points);
   Sweeper sweeper(start, training, options, damping);
   TreeFunction latest = start;
   std::vector<double> errors{relative_error(start, training)};
@@ -53,8 +53,8 @@ TreeFunction swept_with_momentum(const TreeFunction& start, const Samples& train
     if (gains == 0 || !can_average_on(start.tree())) continue;
     // Cores have no common gauge from sweep to sweep, so it is the functions that are extrapolated.
     const double share = gains / (gains + momentum_delay);
-    const TreeFunction ahead = frame.enter((1 + share) * latest - share * previous);
-    sweeper.restart_from(frame.leave(with_ranks(ahead, latest.ranks())));
+    const TreeFunction ahead = gauge.enter((1 + share) * latest - share * previous);
+    sweeper.restart_from(gauge.leave(with_ranks(ahead, latest.ranks())));
   }
   return latest;
 }

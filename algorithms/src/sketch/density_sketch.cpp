@@ -5,10 +5,10 @@
 #include "treeten/algebra.hpp"
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/panels.hpp"
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../checks.hpp"
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 #include "skeleton.hpp"
 #include "sketch_functions.hpp"
 
@@ -53,9 +53,8 @@ class MomentSketcher {
   }
 
  private:
-  Vector average(Index length, const std::function<void(detail::Range, Vector&)>& add) const {
-    return detail::sum_blocks(samples_.rows(), detail::sample_block_rows, length, add) /
-           samples_.rows();
+  Vector average(Index length, const std::function<void(Range, Vector&)>& add) const {
+    return sum_blocks(samples_.rows(), detail::sample_block_rows, length, add) / samples_.rows();
   }
 
   void sketch_bond(const Arc& arc) {
@@ -64,7 +63,7 @@ class MomentSketcher {
     const Index first = sides[0].size();
     const Index second = sides[1].size();
     const Index size = first + second;
-    const Matrix moments = average(size * size, [&](detail::Range rows, Vector& sum) {
+    const Matrix moments = average(size * size, [&](Range rows, Vector& sum) {
                              Matrix both(rows.size, size);
                              both << sides[0].at(features_, rows.begin, rows.size),
                                  sides[1].at(features_, rows.begin, rows.size);
@@ -93,7 +92,7 @@ class MomentSketcher {
   /// Only the combinations in the range of a branch's sketch bear on the cores.
   void keep_spanning_functions(const Arc& arc, detail::SketchFunctions functions,
                                const Matrix& white) {
-    auto [q, r] = detail::qr(branches_[arc.id()]);
+    auto [q, r] = qr(branches_[arc.id()]);
     functions.mix(white * q);
     functions_[arc.id()] = std::move(functions);
     branches_[arc.id()] = std::move(r);
@@ -104,7 +103,7 @@ class MomentSketcher {
     for (const Arc& arc : tree_.graph().arcs_from(node))
       ranks[arc.edge] = branches_[arc.id()].cols();
     Shape shape = space_.core_shape(node, ranks);
-    Vector moments = average(detail::entry_count(shape), [&](detail::Range rows, Vector& sum) {
+    Vector moments = average(detail::entry_count(shape), [&](Range rows, Vector& sum) {
       std::vector<detail::Panels> panels(shape.size());
       for (const Index variable : tree_.variables_at(node)) {
         panels[tree_.axis_of(variable)].assign(

@@ -5,9 +5,9 @@
 #include <numeric>
 
 #include "treeten/detail/linalg.hpp"
-#include "treeten/detail/parallel.hpp"
+#include "treeten/detail/reduction.hpp"
 
-#include "../marginals.hpp"
+#include "../data_grams.hpp"
 
 namespace treeten::detail {
 namespace {

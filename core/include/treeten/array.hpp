@@ -49,7 +49,7 @@ class Array {
 
 namespace detail {
 
-/// The product of the extents. Refuses an extent below 1 and a product past Array::max_size.
+/// The product of the extents. Refuses a negative extent and a product past Array::max_size.
 Index entry_count(const Shape& shape);
 
 /// Steps a position through a shape in row-major order; false once it wraps around to zero.

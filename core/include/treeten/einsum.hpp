@@ -26,7 +26,8 @@ class Einsum {
   /// Reads "ab,bc->ac" in UTF-8. An index is an ASCII letter or any character outside ASCII. With
   /// no arrow, the result has the indices that occur once, in order of code point.
   static Einsum parse(std::string_view text, const std::map<std::string, Index>& sizes);
-  /// The same, with the sizes read off the operands' shapes.
+  /// The same, with the sizes read off the operands' shapes. As in NumPy, "..." stands for the
+  /// other axes, and an axis of size 1 is broadcast.
   static Einsum parse_with_shapes(std::string_view text, const std::vector<Shape>& shapes);
 
   Index operand_count() const { return std::ssize(inputs_); }

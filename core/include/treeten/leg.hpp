@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "treeten/matrix.hpp"
 
@@ -20,6 +21,10 @@ class Leg {
   Index size() const { return size_; }
   const std::string& name() const { return name_; }
 
+  /// Another leg of this size and name, whose own twin is this leg. Bras and the rows of operators
+  /// carry the twins of a ket's legs.
+  Leg twin() const;
+
   bool operator==(const Leg& other) const { return id_ == other.id_; }
 
  private:
@@ -28,7 +33,14 @@ class Leg {
   std::string name_;
 };
 
-/// The name in quotes, or else the identity, as in #12.
+using Legs = std::vector<Leg>;
+
+/// Those of the first list that are not in the second.
+Legs without(Legs legs, const Legs& dropped);
+Legs twins(Legs legs);
+std::vector<Index> sizes_of(const Legs& legs);
+
+/// The name in quotes, or else the identity, as in #12. A twin has a star.
 std::string to_string(const Leg& leg);
 
 }  // namespace treeten

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <complex>
+
 #include <Eigen/Core>
 
 namespace treeten {
@@ -9,6 +11,10 @@ using Vector = Eigen::VectorXd;
 
 /// A batch of points is a matrix with one row per point and one column per variable.
 using Matrix = Eigen::MatrixXd;
+
+using Complex = std::complex<double>;
+using ComplexVector = Eigen::VectorXcd;
+using ComplexMatrix = Eigen::MatrixXcd;
 
 /// Parameters that accept a whole matrix or a block of one without copying it.
 using MatrixView = Eigen::Ref<const Matrix>;

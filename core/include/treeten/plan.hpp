@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "treeten/einsum.hpp"
+#include "treeten/tensor.hpp"
 
 namespace treeten {
 
@@ -22,14 +23,21 @@ using ContractionPath = std::vector<std::vector<Index>>;
 class Operand {
  public:
   Operand(const Array& array) : Operand(array.entries().data(), array.shape()) {}
+  Operand(const Tensor& tensor) : Operand(tensor.real()) {
+    if (const auto& part = tensor.imaginary()) imaginary_ = part->entries().data();
+  }
   /// Row-major entries in memory of your own.
-  Operand(const double* data, std::span<const Index> shape) : data_(data), shape_(shape) {}
+  Operand(const double* data, std::span<const Index> shape, const double* imaginary = nullptr)
+      : data_(data), imaginary_(imaginary), shape_(shape) {}
 
   const double* data() const { return data_; }
+  /// Null if it is real.
+  const double* imaginary() const { return imaginary_; }
   std::span<const Index> shape() const { return shape_; }
 
  private:
   const double* data_;
+  const double* imaginary_;
   std::span<const Index> shape_;
 };
 using Operands = std::vector<Operand>;
@@ -52,13 +60,17 @@ class Plan {
   std::optional<std::uint64_t> exact_cost() const { return exact_cost_; }
   /// The entries of the largest product of two arrays within a slice, or of the result.
   double peak_size() const;
-  /// The bytes that a run allocates for intermediates and the result.
+  /// The bytes that a run allocates for intermediates and the result; twice that if complex.
   double memory() const;
 
   /// Refuses, before it allocates, a plan that needs more memory than the machine has.
   Array run(const Operands& operands) const;
+  /// The same for operands that may be complex. The result's axes get these legs.
+  Tensor run(const Operands& operands, Legs legs) const;
 
  private:
+  void require_fit(const Operands& operands) const;
+
   Einsum einsum_;
   ContractionPath path_;
   std::vector<Index> sliced_;

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <array>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "packet.hpp"
 #include "product.hpp"
@@ -114,11 +114,11 @@ void store_sums(const double* sums, const Stretch& places, Index count, const Pr
   }
   for (Index i = 0; i < count; ++i) {
     double& entry = data.result[places[i]];
-    entry = data.accumulate ? entry + sums[i] : sums[i];
+    entry = data.accumulate ? entry + data.sign * sums[i] : sums[i];
   }
 }
 
-void compute_entries(const DirectProduct& product, const ProductData& data, detail::Range entries) {
+void compute_entries(const DirectProduct& product, const ProductData& data, Range entries) {
   const Index full_depth = product.left_depth.size();
   const Offsets::Axis& along_entries = product.left_entries.fastest();
   const bool depth_innermost =
@@ -173,7 +173,7 @@ void DirectProduct::run(const ProductData& data) const {
   // The blocks do not depend on the threads, so neither does the rounding.
   const bool entries_adjacent = left_entries.fastest().stride == 1;
   const Index block = std::max(min_threaded_work / 2 / depth, entries_adjacent ? max_stretch : 16);
-  detail::for_blocks(count, block, [&](detail::Range part) { compute_entries(*this, data, part); });
+  for_blocks(count, block, [&](Range part) { compute_entries(*this, data, part); });
 }
 
 }  // namespace treeten::contraction

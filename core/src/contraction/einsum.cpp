@@ -1,6 +1,7 @@
 #include "treeten/einsum.hpp"
 
 #include <algorithm>
+#include <span>
 #include <utility>
 
 #include "treeten/error.hpp"
@@ -41,6 +42,9 @@ bool is_index_letter(std::string_view letter) {
 /// An expression whose indices have numbers but no sizes yet.
 class Expression {
  public:
+  /// Stands in a term for "...".
+  static constexpr Index dots = -1;
+
   explicit Expression(std::string_view text) {
     require(text.find_first_not_of(blanks) != std::string_view::npos,
             "the expression is empty; write one like ab,bc->ac");
@@ -52,12 +56,17 @@ class Expression {
         has_arrow_ = true;
         text.remove_prefix(1);
         ++place;
+      } else if (text.starts_with("...")) {
+        read_dots(place);
+        text.remove_prefix(2);
+        place += 2;
       } else {
         read({std::string(text.substr(0, length)), place});
       }
       text.remove_prefix(length);
     }
     if (has_arrow_) return;
+    output_.push_back(dots);
     // UTF-8 strings sort as their code points do.
     for (const auto& [letter, index] : number_of_letter_) {
       if (occurrences_[index] == 1) output_.push_back(index);
@@ -68,15 +77,17 @@ class Expression {
   /// The first occurrence of each index.
   const std::vector<Letter>& letters() const { return letters_; }
 
-  Einsum with_sizes(Shape sizes) const {
-    std::vector<std::string> names;
-    names.reserve(letters_.size());
-    for (const Letter& letter : letters_) names.push_back(letter.text);
-    return {inputs_, output_, std::move(sizes), std::move(names)};
-  }
+  const Einsum::Term& output() const { return output_; }
 
  private:
   static constexpr std::string_view blanks = " \t\r\n";
+
+  void read_dots(Index place) {
+    Einsum::Term& term = has_arrow_ ? output_ : inputs_.back();
+    require(std::ranges::count(term, dots) == 0, "a term has a second '...' at character {}",
+            place);
+    term.push_back(dots);
+  }
 
   void read(const Letter& letter) {
     const auto& [text, place] = letter;
@@ -87,8 +98,7 @@ class Expression {
       inputs_.emplace_back();
       return;
     }
-    require(text != ".", "the dot at character {} is not supported; give every axis a letter",
-            place);
+    require(text != ".", "the dot at character {} is not part of '...'", place);
     require(is_index_letter(text), "character {} of the expression, '{}', is not a letter", place,
             text);
     if (has_arrow_) {
@@ -121,6 +131,87 @@ class Expression {
   bool has_arrow_ = false;
 };
 
+Einsum::Term with_dots_replaced(Einsum::Term term, std::span<const Index> indices) {
+  const auto found = std::ranges::find(term, Expression::dots);
+  if (found != term.end()) term.insert(term.erase(found), indices.begin(), indices.end());
+  return term;
+}
+
+/// Gives an expression the sizes of its operands, by NumPy's rules of broadcasting.
+class Broadcast {
+ public:
+  Broadcast(const Expression& expression, const std::vector<Shape>& shapes)
+      : shapes_(shapes), inputs_(expression.inputs()), letters_(expression.letters()) {
+    require(shapes.size() == inputs_.size(),
+            "the expression has {} operands, but there are {} shapes", inputs_.size(),
+            shapes.size());
+    for (Index operand = 0; operand < std::ssize(shapes); ++operand) spell_out(operand);
+    require(dotted_.empty() || std::ranges::count(expression.output(), Expression::dots) > 0,
+            "'...' stands for {} axes, but the output has no '...'", dotted_.size());
+    output_ = with_dots_replaced(expression.output(), dotted_);
+    sizes_.assign(letters_.size(), 1);
+    for (Index operand = 0; operand < std::ssize(shapes); ++operand) read_sizes(operand);
+  }
+
+  Einsum einsum() && {
+    std::vector<std::string> names;
+    names.reserve(letters_.size());
+    for (const Letter& letter : letters_) names.push_back(letter.text);
+    // An axis of size 1 under a larger index gets an index of its own, which sums it away.
+    for (Index operand = 0; operand < std::ssize(inputs_); ++operand) {
+      for (Index axis = 0; axis < std::ssize(inputs_[operand]); ++axis) {
+        Index& index = inputs_[operand][axis];
+        if (shapes_[operand][axis] == sizes_[index]) continue;
+        names.push_back(letters_[index].text);
+        index = std::ssize(sizes_);
+        sizes_.push_back(1);
+      }
+    }
+    return {std::move(inputs_), std::move(output_), std::move(sizes_), std::move(names)};
+  }
+
+ private:
+  /// The axes under "..." are matched from the right.
+  void spell_out(Index operand) {
+    Einsum::Term& term = inputs_[operand];
+    const bool has_dots = std::ranges::count(term, Expression::dots) > 0;
+    const Index named = std::ssize(term) - (has_dots ? 1 : 0);
+    const Index rest = std::ssize(shapes_[operand]) - named;
+    require(has_dots ? rest >= 0 : rest == 0, "operand {} has {} indices but {} axes", operand,
+            named, shapes_[operand].size());
+    while (std::ssize(dotted_) < rest) {
+      dotted_.insert(dotted_.begin(), std::ssize(letters_));
+      letters_.push_back({"..."});
+    }
+    term = with_dots_replaced(term, std::span(dotted_).last(rest));
+  }
+
+  void read_sizes(Index operand) {
+    const Einsum::Term& term = inputs_[operand];
+    std::map<Index, Index> own;
+    for (Index axis = 0; axis < std::ssize(term); ++axis) {
+      const Index extent = shapes_[operand][axis];
+      Index& size = sizes_[term[axis]];
+      // The axes of a diagonal are not broadcast.
+      const Index diagonal = own.try_emplace(term[axis], extent).first->second;
+      if (size == 1) size = extent;
+      if (diagonal == extent && (extent == size || extent == 1)) continue;
+      const auto& [text, place] = letters_[term[axis]];
+      throw InputError("the index '{}' has size {}{}, but {} on axis {} of operand {}", text,
+                       diagonal == extent ? size : diagonal,
+                       place > 0 ? fmt::format(" at character {}", place) : "", extent, axis,
+                       operand);
+    }
+  }
+
+  const std::vector<Shape>& shapes_;
+  std::vector<Einsum::Term> inputs_;
+  std::vector<Letter> letters_;
+  Einsum::Term dotted_;
+  Einsum::Term output_;
+  Shape sizes_;
+};
+
 }  // namespace
 
 Einsum::Einsum(std::vector<Term> inputs, Term output, Shape sizes, std::vector<std::string> names)
@@ -134,8 +225,8 @@ Einsum::Einsum(std::vector<Term> inputs, Term output, Shape sizes, std::vector<s
   require(names_.empty() || std::ssize(names_) == count, "{} names do not fit {} indices",
           names_.size(), count);
   for (Index index = 0; index < count; ++index) {
-    if (sizes_[index] >= 1) continue;
-    throw InputError("index '{}' has size {}; it must be 1 or more", name(index), sizes_[index]);
+    if (sizes_[index] >= 0) continue;
+    throw InputError("index '{}' has size {}; it must be 0 or more", name(index), sizes_[index]);
   }
 
   enum class Use { none, input, result };
@@ -145,7 +236,7 @@ Einsum::Einsum(std::vector<Term> inputs, Term output, Shape sizes, std::vector<s
     for (const Index extent : shape(inputs_[operand])) {
       require(extent <= max_operand_size / entries, "operand {} is past the limit of 2^62 entries",
               operand);
-      entries *= extent;
+      entries *= std::max<Index>(extent, 1);
     }
     for (const Index index : inputs_[operand]) uses[index] = Use::input;
   }
@@ -161,35 +252,22 @@ Einsum::Einsum(std::vector<Term> inputs, Term output, Shape sizes, std::vector<s
 Einsum Einsum::parse(std::string_view text, const std::map<std::string, Index>& sizes) {
   const Expression expression(text);
   Shape found;
+  std::vector<std::string> names;
   for (const auto& [letter, place] : expression.letters()) {
     require(sizes.contains(letter), "the index '{}' at character {} has no size", letter, place);
     found.push_back(sizes.at(letter));
+    names.push_back(letter);
   }
-  return expression.with_sizes(std::move(found));
+  for (const Term& term : expression.inputs()) {
+    require(std::ranges::count(term, Expression::dots) == 0,
+            "'...' needs the operands' shapes; with sizes alone, give every axis a letter");
+  }
+  return {expression.inputs(), with_dots_replaced(expression.output(), {}), std::move(found),
+          std::move(names)};
 }
 
 Einsum Einsum::parse_with_shapes(std::string_view text, const std::vector<Shape>& shapes) {
-  const Expression expression(text);
-  require(shapes.size() == expression.inputs().size(),
-          "the expression has {} operands, but there are {} shapes", expression.inputs().size(),
-          shapes.size());
-  Shape sizes(expression.letters().size());
-  Index seen = 0;
-  for (Index operand = 0; operand < std::ssize(shapes); ++operand) {
-    const Term& term = expression.inputs()[operand];
-    require(term.size() == shapes[operand].size(), "operand {} has {} indices but {} axes", operand,
-            term.size(), shapes[operand].size());
-    for (Index axis = 0; axis < std::ssize(term); ++axis) {
-      const Index index = term[axis];
-      const Index extent = shapes[operand][axis];
-      if (index == seen) sizes[seen++] = extent;
-      const Letter& first = expression.letters()[index];
-      require(sizes[index] == extent,
-              "the index '{}' has size {} at character {}, but {} on axis {} of operand {}",
-              first.text, sizes[index], first.place, extent, axis, operand);
-    }
-  }
-  return expression.with_sizes(std::move(sizes));
+  return Broadcast(Expression(text), shapes).einsum();
 }
 
 std::string Einsum::name(Index index) const {

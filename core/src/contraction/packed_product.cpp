@@ -3,7 +3,7 @@
 #include <cstring>
 #include <memory>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 #include "treeten/threads.hpp"
 
 #include "packet.hpp"
@@ -99,6 +99,7 @@ struct TilePlace {
   Index depth = 0;
   double* result = nullptr;
   bool accumulate = false;
+  double sign = 1;
 };
 
 void store_packet(const PackingSpace& space, const TilePlace& tile, Index row, Index column,
@@ -106,12 +107,12 @@ void store_packet(const PackingSpace& space, const TilePlace& tile, Index row, I
   double* const to = tile.result + space.result_columns.offsets[column];
   const Index* const offsets = space.result_rows.offsets.data() + row;
   if (space.result_rows.adjacent[row / lanes]) {
-    if (tile.accumulate) sum += load_packet(to + offsets[0]);
+    if (tile.accumulate) sum = tile.sign * sum + load_packet(to + offsets[0]);
     std::memcpy(to + offsets[0], &sum, sizeof(Packet));
     return;
   }
   for (Index i = 0; i < std::min(lanes, space.result_rows.count - row); ++i) {
-    to[offsets[i]] = tile.accumulate ? to[offsets[i]] + sum[i] : sum[i];
+    to[offsets[i]] = tile.accumulate ? to[offsets[i]] + tile.sign * sum[i] : sum[i];
   }
 }
 
@@ -163,8 +164,8 @@ void multiply_block(const PackingSpace& space, TilePlace tile) {
   }
 }
 
-void multiply_matrices(const PackedProduct& product, const ProductData& data, detail::Range rows,
-                       detail::Range columns, PackingSpace& space) {
+void multiply_matrices(const PackedProduct& product, const ProductData& data, Range rows,
+                       Range columns, PackingSpace& space) {
   const Index full_depth = product.left_depth.size();
   for (Index column = columns.begin; column < columns.end(); column += block_columns) {
     const Index width = std::min(block_columns, columns.end() - column);
@@ -182,8 +183,10 @@ void multiply_matrices(const PackedProduct& product, const ProductData& data, de
         space.result_rows.set(product.result_rows, row, height);
         pack_panels<tile_rows, lanes>(data.left, space.left_rows, space.left_depth.data(), depth,
                                       space.left.data());
-        multiply_block(
-            space, {.depth = depth, .result = data.result, .accumulate = data.accumulate || k > 0});
+        multiply_block(space, {.depth = depth,
+                               .result = data.result,
+                               .accumulate = data.accumulate || k > 0,
+                               .sign = data.sign});
       }
     }
   }
@@ -192,12 +195,11 @@ void multiply_matrices(const PackedProduct& product, const ProductData& data, de
 }  // namespace
 
 void PackedProduct::run(const ProductData& data) const {
-  using detail::Range;
   const auto multiply = [&](Range batch, Range rows, Range columns) {
     thread_local const auto space = std::make_unique_for_overwrite<PackingSpace>();
     for (Index i = batch.begin; i < batch.end(); ++i) {
       const ProductData item{data.left + left_batch.at(i), data.right + right_batch.at(i),
-                             data.result + result_batch.at(i), data.accumulate};
+                             data.result + result_batch.at(i), data.accumulate, data.sign};
       multiply_matrices(*this, item, rows, columns, *space);
     }
   };
@@ -207,12 +209,11 @@ void PackedProduct::run(const ProductData& data) const {
   if (batch.size * rows.size * columns.size < min_threaded_work / left_depth.size()) {
     multiply(batch, rows, columns);
   } else if (batch.size >= Index{4} * thread_count()) {
-    detail::for_shares(batch.size, 1, [&](Range part) { multiply(part, rows, columns); });
+    for_shares(batch.size, 1, [&](Range part) { multiply(part, rows, columns); });
   } else if (rows.size > columns.size) {
-    detail::for_shares(rows.size, lanes, [&](Range part) { multiply(batch, part, columns); });
+    for_shares(rows.size, lanes, [&](Range part) { multiply(batch, part, columns); });
   } else {
-    detail::for_shares(columns.size, tile_columns,
-                       [&](Range part) { multiply(batch, rows, part); });
+    for_shares(columns.size, tile_columns, [&](Range part) { multiply(batch, rows, part); });
   }
 }
 

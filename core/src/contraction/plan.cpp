@@ -46,6 +46,7 @@ Index count_slices(const Einsum& einsum, const std::vector<Index>& sliced) {
     };
     require(std::ranges::any_of(einsum.inputs(), has_index),
             "the sliced index '{}' is on no operand", name);
+    require(einsum.sizes()[index] > 0, "the sliced index '{}' has size 0", name);
     require(einsum.sizes()[index] <= std::numeric_limits<Index>::max() / count,
             "slicing the index '{}' too makes 2^63 slices or more", name);
     count *= einsum.sizes()[index];
@@ -102,7 +103,7 @@ double Plan::peak_size() const { return program_->peak_size(); }
 
 double Plan::memory() const { return program_->memory(); }
 
-Array Plan::run(const Operands& operands) const {
+void Plan::require_fit(const Operands& operands) const {
   require(std::ssize(operands) == einsum_.operand_count(),
           "the plan takes {} operands, but was given {}", einsum_.operand_count(), operands.size());
   const auto size_of = [&](Index index) { return einsum_.sizes()[index]; };
@@ -112,7 +113,19 @@ Array Plan::run(const Operands& operands) const {
     throw InputError("operand {} has the shape {}, but the plan was made for {}", i, shape,
                      einsum_.shape(einsum_.inputs()[i]));
   }
-  return program_->run(operands);
+}
+
+Array Plan::run(const Operands& operands) const {
+  require_fit(operands);
+  require(std::ranges::none_of(operands, &Operand::imaginary),
+          "an operand is complex; give run the result's legs too, to get a tensor");
+  return program_->run(operands).real;
+}
+
+Tensor Plan::run(const Operands& operands, Legs legs) const {
+  require_fit(operands);
+  auto [real, imaginary] = program_->run(operands);
+  return {std::move(legs), std::move(real), std::move(imaginary)};
 }
 
 }  // namespace treeten

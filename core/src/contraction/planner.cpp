@@ -1,7 +1,9 @@
 #include "treeten/planner.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <utility>
 
 #include "treeten/error.hpp"
@@ -81,6 +83,11 @@ PlanResult plan_contraction(const Einsum& einsum, const PlanOptions& options) {
           "the result alone takes {:.4g} bytes, past the memory limit of {:.4g}",
           result_bytes(einsum), limit);
 
+  if (std::ranges::count(einsum.sizes(), 0) > 0) {
+    std::vector<Index> all(einsum.operand_count());
+    std::iota(all.begin(), all.end(), 0);
+    return {Plan(einsum, {all}), {}};
+  }
   contraction::Search search(einsum, options);
   const contraction::Order best = search.best_order(
       options.objective == PlanObjective::cost ? unlimited : 0, options.memory_limit ? 0.6 : 1);

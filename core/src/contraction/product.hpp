@@ -10,6 +10,8 @@ struct ProductData {
   const double* right = nullptr;
   double* result = nullptr;
   bool accumulate = false;
+  /// Multiplies the product where it is accumulated.
+  double sign = 1;
 };
 
 /// A step with fewer multiplications than this is not worth waking the threads for.

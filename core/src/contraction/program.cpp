@@ -8,9 +8,9 @@
 
 #include <sys/mman.h>
 
-#include "treeten/detail/interrupt.hpp"
-#include "treeten/detail/memory.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/interrupt.hpp"
+#include "treeten/support/memory.hpp"
 
 #include "packet.hpp"
 
@@ -34,13 +34,37 @@ Vector allocate_entries(Index count) {
   return entries;
 }
 
+/// The parts of an array. The imaginary one is null if it is real.
+template <typename Entry>
+struct PartsAt {
+  Entry* real = nullptr;
+  Entry* imaginary = nullptr;
+
+  PartsAt operator+(Index offset) const {
+    return {real + offset, imaginary != nullptr ? imaginary + offset : nullptr};
+  }
+};
+
+/// A complex product is up to four real ones, which the tuned kernels run.
+void multiply_parts(const Step& step, PartsAt<const double> a, PartsAt<const double> b,
+                    PartsAt<double> result, bool accumulate) {
+  step.run({a.real, b.real, result.real, accumulate});
+  const bool both = a.imaginary != nullptr && b.imaginary != nullptr;
+  if (both) step.run({a.imaginary, b.imaginary, result.real, true, -1});
+  if (a.imaginary != nullptr) step.run({a.imaginary, b.real, result.imaginary, accumulate});
+  if (b.imaginary != nullptr) step.run({a.real, b.imaginary, result.imaginary, accumulate || both});
+}
+
 }  // namespace
 
 Program::Program(const Einsum& einsum, const std::vector<std::vector<Index>>& merges,
                  const std::vector<Index>& sliced)
-    : operand_count_(einsum.operand_count()), result_shape_(einsum.shape(einsum.output())) {
+    : operand_count_(einsum.operand_count()),
+      result_shape_(einsum.shape(einsum.output())),
+      has_no_terms_(std::ranges::count(einsum.sizes(), 0) > 0) {
   for (const Index extent : result_shape_) result_size_ *= static_cast<double>(extent);
   peak_size_ = result_size_;
+  if (has_no_terms_) return;
   const IndexSets sets = list_instructions(einsum, merges, sliced);
   place_intermediates(sets);
   if (peak_size_ <= static_cast<double>(Array::max_size)) build_steps(einsum, sets, sliced);
@@ -123,37 +147,53 @@ void Program::build_steps(const Einsum& einsum, const IndexSets& sets,
   }
 }
 
-Array Program::run(const Operands& operands) const {
+Program::Parts Program::run(const Operands& operands) const {
+  if (has_no_terms_) return {Array(result_shape_), {}};
   detail::require(!steps_.empty(),
                   "the plan makes an array of {:.3g} entries, past the limit of {}; plan with a "
                   "memory_limit to have it sliced",
                   peak_size_, Array::max_size);
-  detail::require_memory(memory(), "the plan", "plan with a memory_limit to have it sliced");
-  Vector workspace = allocate_entries(static_cast<Index>(workspace_size_));
-  Vector result = allocate_entries(static_cast<Index>(result_size_));
+  const bool is_complex = std::ranges::any_of(operands, &Operand::imaginary);
+  const Index parts = is_complex ? 2 : 1;
+  require_memory(memory() * static_cast<double>(parts), "the plan",
+                 "plan with a memory_limit to have it sliced");
+  const Index part_size =
+      static_cast<Index>(std::ceil(workspace_size_ / entries_per_line)) * entries_per_line;
+  Vector workspace = allocate_entries(parts * part_size);
+  Vector real = allocate_entries(static_cast<Index>(result_size_));
+  Vector imaginary = allocate_entries(is_complex ? real.size() : 0);
   const bool is_sliced = !slice_starts_.empty();
-  if (is_sliced) result.setZero();
+  if (is_sliced) {
+    real.setZero();
+    imaginary.setZero();
+  }
 
   const double one = 1;
+  std::vector<PartsAt<const double>> arrays(operand_count_ + steps_.size());
+  const auto source = [&](Index array) {
+    return array == unit ? PartsAt<const double>{&one} : arrays[array];
+  };
   for (Index slice = 0; slice < (is_sliced ? slice_starts_.back().size() : 1); ++slice) {
-    if (is_sliced) detail::check_for_interrupt();
+    if (is_sliced) check_for_interrupt();
     const auto start = [&](Index array) { return is_sliced ? slice_starts_[array].at(slice) : 0; };
-    const auto place = [&](Index step) {
-      return workspace.data() + static_cast<Index>(instructions_[step].offset);
-    };
-    const auto source = [&](Index array) -> const double* {
-      if (array == unit) return &one;
-      if (array >= operand_count_) return place(array - operand_count_);
-      return operands[array].data() + start(array);
-    };
+    for (Index i = 0; i < operand_count_; ++i)
+      arrays[i] = PartsAt<const double>{operands[i].data(), operands[i].imaginary()} + start(i);
     for (Index i = 0; i < std::ssize(steps_); ++i) {
+      const auto first = source(instructions_[i].first);
+      const auto second = source(instructions_[i].second);
       const bool is_last = i + 1 == std::ssize(steps_);
-      steps_[i].run({source(instructions_[i].first), source(instructions_[i].second),
-                     is_last ? result.data() + start(operand_count_) : place(i),
-                     is_last && is_sliced});
+      PartsAt<double> result{is_last ? real.data() : workspace.data()};
+      if (first.imaginary != nullptr || second.imaginary != nullptr)
+        result.imaginary = is_last ? imaginary.data() : workspace.data() + part_size;
+      result =
+          result + (is_last ? start(operand_count_) : static_cast<Index>(instructions_[i].offset));
+      multiply_parts(steps_[i], first, second, result, is_last && is_sliced);
+      arrays[operand_count_ + i] = {result.real, result.imaginary};
     }
   }
-  return {result_shape_, std::move(result)};
+  Parts result{{result_shape_, std::move(real)}, {}};
+  if (is_complex) result.imaginary.emplace(result_shape_, std::move(imaginary));
+  return result;
 }
 
 }  // namespace treeten::contraction

@@ -18,8 +18,12 @@ class Program {
   double peak_size() const { return peak_size_; }
   double memory() const { return sizeof(double) * (workspace_size_ + result_size_); }
 
+  struct Parts {
+    Array real;
+    std::optional<Array> imaginary;
+  };
   /// The operands must have the shapes of the einsum.
-  Array run(const Operands& operands) const;
+  Parts run(const Operands& operands) const;
 
  private:
   /// Stands for the scalar one, the second factor of a step on a single array.
@@ -39,6 +43,8 @@ class Program {
 
   Index operand_count_;
   Shape result_shape_;
+  /// With an index of size 0 there is nothing to add up.
+  bool has_no_terms_;
   double result_size_ = 1;
   double peak_size_ = 1;
   double workspace_size_ = 0;

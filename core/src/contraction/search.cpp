@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 namespace treeten::contraction {
 namespace {
@@ -112,7 +112,7 @@ std::vector<Order> Search::run_trials(const Order& best, double allowed_size, In
   const RandomStream round = RandomStream(options_.seed).fork("trials").fork(round_++);
   std::vector<Order> trials(trials_per_round, best);
   std::vector<Index> moves(trials_per_round, 0);
-  detail::for_blocks(trials_per_round, 1, [&](detail::Range range) {
+  for_blocks(trials_per_round, 1, [&](Range range) {
     if (deadline_.passed()) return;
     const Index trial = range.begin;
     const RandomStream random = round.fork(trial);

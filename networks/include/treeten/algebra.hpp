@@ -1,6 +1,5 @@
 #pragma once
 
-#include <limits>
 #include <vector>
 
 #include "treeten/tree_function.hpp"
@@ -27,12 +26,6 @@ struct Orthogonalized {
 };
 Orthogonalized orthogonalize(const TreeFunction& f, Node centre);
 
-struct TruncationOptions {
-  /// The error allowed, relative to the norm of the function.
-  double tolerance = 1e-13;
-  /// This bound prevails over the tolerance.
-  Index max_rank = std::numeric_limits<Index>::max();
-};
 TreeFunction truncate(const TreeFunction& f, const TruncationOptions& options = {});
 
 /// Per bond, the singular values of the function across it, divided by the function's norm.

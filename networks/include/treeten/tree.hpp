@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -19,6 +21,7 @@ Names numbered_names(Index count, std::string_view prefix = "x");
 /// Variable i is column i of a batch of points.
 ///
 /// The array at a node has one axis per variable there, ascending, then one per bond, ascending.
+/// A tree is immutable and cheap to copy.
 class Tree {
  public:
   static constexpr Index max_nodes = 1'000'000;
@@ -50,24 +53,26 @@ class Tree {
 
   std::string newick() const;
 
-  const Graph& graph() const { return graph_; }
+  const Graph& graph() const { return data_->graph; }
   Node root() const { return root_; }
-  Index node_count() const { return graph_.node_count(); }
-  Index variable_count() const { return std::ssize(names_); }
-  const Names& names() const { return names_; }
+  Index node_count() const { return data_->graph.node_count(); }
+  Index variable_count() const { return std::ssize(data_->names); }
+  const Names& names() const { return data_->names; }
   std::optional<Index> find(std::string_view name) const;
   /// Like find, but an unknown name is an error.
   Index variable(std::string_view name) const;
 
-  const std::vector<Node>& homes() const { return homes_; }
-  std::span<const Index> variables_at(Node node) const { return residents_[node]; }
+  const std::vector<Node>& homes() const { return data_->homes; }
+  std::span<const Index> variables_at(Node node) const { return data_->residents[node]; }
   /// Whether each variable lies on the side of the arc that it comes from.
   std::vector<bool> variables_behind(const Arc& arc) const;
 
-  Index axis_count(Node node) const { return std::ssize(residents_[node]) + graph_.degree(node); }
+  Index axis_count(Node node) const {
+    return std::ssize(data_->residents[node]) + data_->graph.degree(node);
+  }
   /// The axis of the array at arc.from that is this bond.
   Index axis_of(const Arc& arc) const {
-    return std::ssize(residents_[arc.from]) + graph_.port(arc);
+    return std::ssize(data_->residents[arc.from]) + data_->graph.port(arc);
   }
   /// The axis of the array at the variable's home that is this variable.
   Index axis_of(Index variable) const;
@@ -78,15 +83,35 @@ class Tree {
   Tree with_only(const std::vector<Index>& variables) const;
 
   bool operator==(const Tree& other) const {
-    return graph_ == other.graph_ && names_ == other.names_ && homes_ == other.homes_;
+    return data_ == other.data_ ||
+           (graph() == other.graph() && names() == other.names() && homes() == other.homes());
   }
 
  private:
-  Graph graph_;
-  Names names_;
-  std::vector<Node> homes_;
+  struct Data {
+    Graph graph;
+    Names names;
+    std::vector<Node> homes;
+    std::vector<std::vector<Index>> residents;
+  };
+
+  std::shared_ptr<const Data> data_;
   Node root_;
-  std::vector<std::vector<Index>> residents_;
 };
+
+/// What a sweep does on its way. Either may be empty.
+struct Walk {
+  /// On the first visit to a node. `arrival` is the bond that led there, or -1 at the start.
+  std::function<void(Node node, Edge arrival)> visit;
+  /// Each bond is crossed outwards, and later back.
+  std::function<void(const Arc& arc, bool is_outward)> cross;
+};
+
+/// The depth-first tour that every sweep follows.
+void walk(const Tree& tree, Node start, const Walk& steps);
+
+namespace detail {
+void require_same_tree(const Tree& first, const Tree& second, std::string_view what = "functions");
+}
 
 }  // namespace treeten

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "treeten/function_space.hpp"
-#include "treeten/random.hpp"
+#include "treeten/tree_network.hpp"
 
 namespace treeten {
 
@@ -20,18 +20,22 @@ class TreeFunction {
   /// Tree says how the axes of a core are ordered.
   TreeFunction(FunctionSpace space, std::vector<Array> cores);
 
+  /// A real network of coefficients, with a basis per site.
+  static TreeFunction from_network(TreeNetwork network, std::vector<Basis> bases);
   static TreeFunction constant(const FunctionSpace& space, double value);
   /// Gaussian cores of the given rank, or less where a bond cannot support it.
   static TreeFunction random(const FunctionSpace& space, Index rank, RandomStream& random);
 
   const FunctionSpace& space() const { return space_; }
   const Tree& tree() const { return space_.tree(); }
-  const std::vector<Array>& cores() const { return cores_; }
+  /// The coefficients, with a site per basis.
+  const TreeNetwork& network() const { return network_; }
+  const std::vector<Array>& cores() const { return network_.real_parts(); }
 
   /// The size of each bond.
-  std::vector<Index> ranks() const;
-  Index max_rank() const;
-  Index parameter_count() const;
+  std::vector<Index> ranks() const { return network_.ranks(); }
+  Index max_rank() const { return network_.max_rank(); }
+  Index parameter_count() const { return network_.parameter_count(); }
 
   /// One value per row of `points`.
   Vector operator()(const MatrixView& points) const;
@@ -42,8 +46,10 @@ class TreeFunction {
   Array coefficients() const;
 
  private:
+  TreeFunction(TreeNetwork&& network, std::vector<Basis>&& bases);
+
   FunctionSpace space_;
-  std::vector<Array> cores_;
+  TreeNetwork network_;
 };
 
 }  // namespace treeten

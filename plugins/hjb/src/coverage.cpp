@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "treeten/detail/linalg.hpp"
-#include "treeten/detail/parallel.hpp"
 #include "treeten/error.hpp"
 #include "treeten/random.hpp"
+#include "treeten/support/linalg.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "statistics.hpp"
 
@@ -28,10 +28,9 @@ double inverse_extent(const Vector& values) {
 Matrix main_directions(const Matrix& centred) {
   Matrix span =
       RandomStream().normal_matrix(centred.cols(), std::min(main_direction_count, centred.cols()));
-  for (int i = 0; i < subspace_iterations; ++i)
-    span = treeten::detail::qr(centred.transpose() * (centred * span)).q;
+  for (int i = 0; i < subspace_iterations; ++i) span = qr(centred.transpose() * (centred * span)).q;
   const Matrix projected = centred * span;
-  return span * treeten::detail::spectrum(projected.transpose() * projected).vectors;
+  return span * spectrum(projected.transpose() * projected).vectors;
 }
 
 }  // namespace
@@ -76,7 +75,7 @@ Vector Coverage::reach(const MatrixView& states) const {
                            "the states have {} columns, but the region has {} dimensions",
                            states.cols(), bounds_.centre.size());
   Vector factors(states.rows());
-  treeten::detail::for_blocks(states.rows(), 128, [&](treeten::detail::Range rows) {
+  for_blocks(states.rows(), 128, [&](Range rows) {
     const Matrix centred =
         states.middleRows(rows.begin, rows.size).rowwise() - bounds_.centre.transpose();
     Eigen::ArrayXd largest = (centred * bounds_.faces).rowwise().maxCoeff();

@@ -3,8 +3,8 @@
 #include <chrono>
 #include <cmath>
 
-#include "treeten/detail/interrupt.hpp"
 #include "treeten/progress.hpp"
+#include "treeten/support/interrupt.hpp"
 
 namespace treeten::hjb {
 
@@ -38,7 +38,7 @@ class Heartbeat {
   ProgressCallback callback_;
   Progress last_;
   Clock::time_point last_time_ = Clock::now();
-  treeten::detail::InterruptScope scope_;
+  InterruptScope scope_;
 };
 
 }  // namespace treeten::hjb

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "treeten/detail/memory.hpp"
+#include "treeten/support/memory.hpp"
 
 #include "boxes.hpp"
 #include "fading.hpp"
@@ -233,10 +233,9 @@ Table whole_paths(const Solution& solution, const MatrixView& states,
   solution.reach(problem.time_of(options.first_step), states);
   const Index each = motion_count(problem) > 0 ? options.paths : 1;
   Table table{.source = "paths", .has_header = true, .columns = path_columns(*problem.model)};
-  treeten::detail::require_memory(
-      4.0 * sizeof(double) * static_cast<double>(each) *
-          static_cast<double>(states.rows() * std::ssize(table.columns) * problem.steps),
-      "keeping whole paths", "ask for fewer paths");
+  require_memory(4.0 * sizeof(double) * static_cast<double>(each) *
+                     static_cast<double>(states.rows() * std::ssize(table.columns) * problem.steps),
+                 "keeping whole paths", "ask for fewer paths");
   Matrix starts(states.rows() * each, states.cols());
   for (Index path = 0; path < starts.rows(); ++path) starts.row(path) = states.row(path / each);
   const Trajectories paths = follow(

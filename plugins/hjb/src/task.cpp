@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "treeten/detail/memory.hpp"
+#include "treeten/support/memory.hpp"
 
 #include "contradictions.hpp"
 #include "policy/action_search.hpp"
@@ -57,16 +57,15 @@ void validate(const Problem& problem, const SolverOptions& options) {
   constexpr double bytes_per_entry = 80;
   const Index variables = std::ssize(problem.state_box) + std::ssize(problem.action_box);
   const Index samples = options.samples.value_or(tuning::network_samples);
-  treeten::detail::require_memory(
-      bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables),
-      fmt::format("a solve with {} samples of {} variables", samples, variables), "lower samples");
+  require_memory(bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables),
+                 fmt::format("a solve with {} samples of {} variables", samples, variables),
+                 "lower samples");
   if (!asks_for_q_method(options)) {
     // Four passes are held at a time, and a fit needs a few more matrices.
     const double matrices = 4 * static_cast<double>(problem.steps) + 8;
-    treeten::detail::require_memory(
-        sizeof(double) * matrices * std::pow(problem.state_box.size(), 2),
-        "a quadratic in all states at each step",
-        "set value = \"minimum\" in [solver] to fit Q instead");
+    require_memory(sizeof(double) * matrices * std::pow(problem.state_box.size(), 2),
+                   "a quadratic in all states at each step",
+                   "set value = \"minimum\" in [solver] to fit Q instead");
   }
   state_tree(problem, options.tree == "learn" ? "binary" : options.tree.value_or("binary"));
 }

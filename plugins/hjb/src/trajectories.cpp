@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "treeten/detail/memory.hpp"
+#include "treeten/support/memory.hpp"
 
 #include "fading.hpp"
 #include "policy/allowed_actions.hpp"
@@ -76,10 +76,9 @@ Trajectories follow(const Solution& solution, const Matrix& starts, const Random
   if (!problem.has_horizon() && options.rest > 0) fading.emplace(last, options.rest);
   const Index end = problem.has_horizon() ? problem.steps : options.first_step + options.most_steps;
   for (Index step = options.first_step; step < end && !going().empty(); ++step) {
-    treeten::detail::require_memory(
-        2.0 * sizeof(double) * static_cast<double>(std::ssize(paths.states) * count) *
-            static_cast<double>(last.task->states() + last.task->actions() + 3),
-        "keeping whole paths", "ask for fewer paths");
+    require_memory(2.0 * sizeof(double) * static_cast<double>(std::ssize(paths.states) * count) *
+                       static_cast<double>(last.task->states() + last.task->actions() + 3),
+                   "keeping whole paths", "ask for fewer paths");
     extend(paths, stage_at(solution, step).contents(), options.control, problem.time_of(step),
            discount_at(step), noise.fork(step));
     if (!fading) continue;

@@ -82,7 +82,7 @@ int run_on_ranks(const std::vector<std::string>& arguments) {
   MpiTeam team;
   const detail::Membership member(&team);
   std::ostringstream unheard;
-  const bool leads = detail::is_leader();
+  const bool leads = is_leader();
   const int code =
       run_command_line(arguments, leads ? std::cout : unheard, leads ? std::cerr : unheard);
 

@@ -15,7 +15,7 @@
 
 #include "treeten/error.hpp"
 
-namespace treeten::detail {
+namespace treeten {
 namespace {
 
 using namespace std::string_view_literals;
@@ -52,7 +52,7 @@ bool is_ascii(std::string_view bytes) {
 std::string in_utf8(std::string_view bytes) {
   if (const char* encoding = wide_encoding(bytes)) {
     const auto text = recoded(bytes, encoding);
-    require(text.has_value(), "it begins like {} text, but is not valid as such", encoding);
+    detail::require(text.has_value(), "it begins like {} text, but is not valid as such", encoding);
     return *text;
   }
   if (is_ascii(bytes)) return std::string(bytes);
@@ -101,7 +101,7 @@ std::size_t edit_distance(std::string_view first, std::string_view second) {
 
 std::string decode_text(std::string_view bytes) {
   std::string text = in_utf8(bytes);
-  require(text.find('\0') == std::string::npos, "it is a binary file, not text");
+  detail::require(text.find('\0') == std::string::npos, "it is a binary file, not text");
   constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
   std::size_t in = 0;
   while (std::string_view(text).substr(in).starts_with(byte_order_mark))
@@ -116,7 +116,7 @@ std::string decode_text(std::string_view bytes) {
   return text;
 }
 
-std::string_view trimmed(std::string_view text) {
+std::string_view detail::trimmed(std::string_view text) {
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();
     for (const std::string_view blank : {" "sv, "\t"sv, "\n"sv, "\xC2\xA0"sv}) {
@@ -127,7 +127,7 @@ std::string_view trimmed(std::string_view text) {
   return text;
 }
 
-bool equal_ignoring_case(std::string_view first, std::string_view second) {
+bool detail::equal_ignoring_case(std::string_view first, std::string_view second) {
   if (std::ranges::equal(first, second, {}, lower_case, lower_case)) return true;
   if (is_ascii(first) && is_ascii(second)) return false;
   const std::wstring wanted = capitals(first);
@@ -143,4 +143,4 @@ std::string suggest(std::string_view word, const std::vector<std::string>& choic
   return fmt::format("the choices are {}", fmt::join(choices, ", "));
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

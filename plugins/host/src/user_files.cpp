@@ -6,28 +6,29 @@
 
 #include <unistd.h>
 
-#include "treeten/detail/files.hpp"
-#include "treeten/detail/team.hpp"
 #include "treeten/detail/text.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/files.hpp"
+#include "treeten/support/parallel.hpp"
 
-namespace treeten::detail {
+namespace treeten {
 
 std::string newick_or_shape(const std::string& tree, const std::filesystem::path& folder) {
   const bool named_shape =
       tree == "binary" || tree == "train" || tree == "tucker" || tree == "learn";
   std::error_code no_such_file;
   if (named_shape || !std::filesystem::is_regular_file(folder / tree, no_such_file)) return tree;
-  return std::string(trimmed(decode_text(read_file(folder / tree))));
+  return std::string(detail::trimmed(decode_text(read_file(folder / tree))));
 }
 
-void require_writable(const std::filesystem::path& output, const std::filesystem::path& input) {
+void detail::require_writable(const std::filesystem::path& output,
+                              const std::filesystem::path& input) {
   if (!is_leader()) return;
   std::error_code ignored;
-  require(output.has_filename() && !std::filesystem::is_directory(output, ignored),
-          "cannot write '{}': a file name is needed, not a folder", output.string());
-  require(!std::filesystem::equivalent(input, output, ignored),
-          "the output {} is the table of data; choose another name", output.string());
+  detail::require(output.has_filename() && !std::filesystem::is_directory(output, ignored),
+                  "cannot write '{}': a file name is needed, not a folder", output.string());
+  detail::require(!std::filesystem::equivalent(input, output, ignored),
+                  "the output {} is the table of data; choose another name", output.string());
   std::string probe = output.string() + ".XXXXXX";
   const int descriptor = mkstemp(probe.data());
   if (descriptor < 0) {
@@ -38,4 +39,4 @@ void require_writable(const std::filesystem::path& output, const std::filesystem
   std::filesystem::remove(probe, ignored);
 }
 
-}  // namespace treeten::detail
+}  // namespace treeten

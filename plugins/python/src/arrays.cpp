@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 namespace treeten::python {
 namespace {
@@ -14,13 +14,32 @@ using StridedInput = nb::ndarray<const double, nb::device::cpu>;
 /// Rows that are turned from one order to the other while they stay in the cache.
 constexpr Index transposed_rows = 256;
 
-template <typename Input>
-Input numbers_of(const nb::object& object, std::string_view what, const char* order) {
-  // Subclasses, such as masked arrays, may mean more than their buffer says.
+/// Subclasses, such as masked arrays, may mean more than their buffer says.
+bool is_plain_array(const nb::object& object) {
   static const nb::handle plain =
       nb::object(nb::module_::import_("numpy").attr("ndarray")).release();
+  return object.type().is(plain);
+}
+
+Array array_of(const RowMajorInput& numbers) {
+  return {Shape(numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim()),
+          Eigen::Map<const Vector>(numbers.data(), static_cast<Index>(numbers.size()))};
+}
+
+template <typename Entries>
+AnyArray owning_array(Entries entries, const Shape& extents) {
+  const std::vector<std::size_t> shape(extents.begin(), extents.end());
+  auto owned = std::make_unique<Entries>(std::move(entries));
+  auto* data = owned->data();
+  const nb::capsule owner(owned.release(),
+                          [](void* pointer) noexcept { delete static_cast<Entries*>(pointer); });
+  return {data, shape.size(), shape.data(), owner, nullptr, nb::dtype<typename Entries::Scalar>()};
+}
+
+template <typename Input>
+Input numbers_of(const nb::object& object, std::string_view what, const char* order) {
   Input numbers;
-  if (object.type().is(plain) && nb::try_cast(object, numbers, false)) return numbers;
+  if (is_plain_array(object) && nb::try_cast(object, numbers, false)) return numbers;
   return nb::cast<Input>(support("as_floats")(object, what, order));
 }
 
@@ -32,7 +51,7 @@ std::string shape_text(const StridedInput& numbers) {
 Matrix copy_of(const double* data, Index rows, Index columns, Index row_stride,
                Index column_stride) {
   Matrix copy(rows, columns);
-  detail::for_blocks(rows, transposed_rows, [&](detail::Range block) {
+  for_blocks(rows, transposed_rows, [&](Range block) {
     for (Index column = 0; column < columns; ++column) {
       for (Index row = block.begin; row < block.end(); ++row) {
         copy(row, column) = data[row * row_stride + column * column_stride];
@@ -59,10 +78,22 @@ RowMajorInput ArrayLike::row_major(std::string_view what) const {
   return numbers_of<RowMajorInput>(object, what, "C");
 }
 
-Array ArrayLike::array(std::string_view what) const {
-  const RowMajorInput numbers = row_major(what);
-  return {Shape(numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim()),
-          Eigen::Map<const Vector>(numbers.data(), static_cast<Index>(numbers.size()))};
+Array ArrayLike::array(std::string_view what) const { return array_of(row_major(what)); }
+
+std::pair<RowMajorInput, std::optional<RowMajorInput>> ArrayLike::parts(
+    std::string_view what) const {
+  if (RowMajorInput numbers; is_plain_array(object) && nb::try_cast(object, numbers, false))
+    return {numbers, {}};
+  return nb::cast<std::pair<RowMajorInput, std::optional<RowMajorInput>>>(
+      support("as_parts")(object, what));
+}
+
+Tensor ArrayLike::tensor(std::string_view what) const {
+  const auto [real, imaginary] = parts(what);
+  Array first = array_of(real);
+  Legs legs(first.shape().begin(), first.shape().end());
+  return {std::move(legs), std::move(first),
+          imaginary ? std::optional(array_of(*imaginary)) : std::nullopt};
 }
 
 Matrix ArrayLike::matrix(std::string_view what) const {
@@ -99,6 +130,12 @@ NumpyArray to_numpy(Array array) {
   const nb::capsule owner(owned.release(),
                           [](void* pointer) noexcept { delete static_cast<Array*>(pointer); });
   return {data, shape.size(), shape.data(), owner};
+}
+
+AnyArray to_numpy(const Tensor& tensor) {
+  const Shape& shape = tensor.real().shape();
+  return tensor.is_complex() ? owning_array(tensor.complex_entries(), shape)
+                             : owning_array(tensor.real().entries(), shape);
 }
 
 }  // namespace treeten::python

@@ -4,7 +4,7 @@
 
 #include <nanobind/ndarray.h>
 
-#include "treeten/array.hpp"
+#include "treeten/tensor.hpp"
 
 #include "bindings.hpp"
 
@@ -20,6 +20,10 @@ struct ArrayLike {
   /// Without a copy, if it is of this kind already.
   RowMajorInput row_major(std::string_view what) const;
   Array array(std::string_view what) const;
+  /// The real part and, if it is complex, the imaginary part.
+  std::pair<RowMajorInput, std::optional<RowMajorInput>> parts(std::string_view what) const;
+  /// Real or complex, on new legs.
+  Tensor tensor(std::string_view what) const;
   /// Also takes a single column.
   Vector vector(std::string_view what) const;
   Matrix matrix(std::string_view what) const;
@@ -31,6 +35,10 @@ struct ArrayLike {
 };
 
 NumpyArray to_numpy(Array array);
+
+/// float64, or complex128 if it is complex.
+using AnyArray = nb::ndarray<nb::numpy>;
+AnyArray to_numpy(const Tensor& tensor);
 
 }  // namespace treeten::python
 

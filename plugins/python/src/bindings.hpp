@@ -6,6 +6,7 @@
 
 #include <nanobind/eigen/dense.h>
 #include <nanobind/nanobind.h>
+#include <nanobind/stl/complex.h>
 #include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
@@ -16,8 +17,9 @@
 #include <nanobind/stl/vector.h>
 
 #include "treeten/basis.hpp"
-#include "treeten/detail/text.hpp"
+#include "treeten/decomposition.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/text.hpp"
 #include "treeten/tree.hpp"
 
 namespace treeten::python {
@@ -28,6 +30,8 @@ using namespace nb::literals;
 void bind_trees(nb::module_& module);
 void bind_functions(nb::module_& module);
 void bind_contraction(nb::module_& module);
+void bind_networks(nb::module_& module);
+void bind_network_solvers(nb::module_& module);
 void bind_learning(nb::module_& module);
 void bind_densities(nb::module_& module);
 void bind_control_problem(nb::module_& module);
@@ -49,13 +53,22 @@ Names names_of(const Variables& variables, std::string_view prefix = "x");
 /// A tree, the name of a shape, Newick text, or the path of a file that holds some.
 using TreeChoice = std::variant<std::string, Tree>;
 std::string text_of(const TreeChoice& tree);
+inline Tree tree_over(const TreeChoice& tree, const Names& names) {
+  const auto* built = std::get_if<Tree>(&tree);
+  return built != nullptr ? *built : Tree::from_shape(text_of(tree), names);
+}
+
+using Rank = std::optional<Index>;
+inline TruncationOptions truncation(double tolerance, Rank rank) {
+  return {.tolerance = tolerance, .max_rank = rank.value_or(TruncationOptions().max_rank)};
+}
 
 /// The names are in the order of the enumeration's values.
 template <typename Choice>
 Choice choice_of(std::string_view argument, const std::string& text, const Names& names) {
   const auto found = std::ranges::find(names, text);
   if (found != names.end()) return static_cast<Choice>(found - names.begin());
-  throw InputError("{} cannot be '{}'; {}", argument, text, detail::suggest(text, names));
+  throw InputError("{} cannot be '{}'; {}", argument, text, suggest(text, names));
 }
 
 inline Tails tails_of(const std::string& text) {

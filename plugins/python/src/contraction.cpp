@@ -13,13 +13,22 @@ class LentArrays {
     inputs_.reserve(arrays.size());
     operands_.reserve(arrays.size());
     for (const nb::handle array : arrays) {
-      const RowMajorInput& input =
-          inputs_.emplace_back(ArrayLike{nb::borrow(array)}.row_major("an operand"));
-      operands_.emplace_back(input.data(), std::span<const Index>(input.shape_ptr(), input.ndim()));
+      const auto& [real, imaginary] =
+          inputs_.emplace_back(ArrayLike{nb::borrow(array)}.parts("an operand"));
+      operands_.emplace_back(real.data(), std::span<const Index>(real.shape_ptr(), real.ndim()),
+                             imaginary ? imaginary->data() : nullptr);
+      is_complex_ = is_complex_ || imaginary;
     }
   }
 
-  const Operands& operands() const { return operands_; }
+  AnyArray run(const Plan& plan) const {
+    if (!is_complex_) return AnyArray(to_numpy(without_gil([&] { return plan.run(operands_); })));
+    const Shape shape = plan.einsum().shape(plan.einsum().output());
+    Tensor result = without_gil([&] { return plan.run(operands_, {shape.begin(), shape.end()}); });
+    // An empty sum is real, but the type should not depend on that.
+    if (!result.is_complex()) result = Tensor(result.legs(), result.real(), result.real());
+    return to_numpy(result);
+  }
 
   std::vector<Shape> shapes() const {
     std::vector<Shape> all;
@@ -29,8 +38,9 @@ class LentArrays {
   }
 
  private:
-  std::vector<RowMajorInput> inputs_;
+  std::vector<std::pair<RowMajorInput, std::optional<RowMajorInput>>> inputs_;
   Operands operands_;
+  bool is_complex_ = false;
 };
 
 /// A size per index, or a shape per operand.
@@ -58,13 +68,13 @@ Plan find_plan(std::string_view expression, const Sizes& sizes, const std::strin
   });
 }
 
-NumpyArray contract_once(std::string_view expression, const nb::args& arrays,
-                         std::optional<double> memory_limit) {
+AnyArray contract_once(std::string_view expression, const nb::args& arrays,
+                       std::optional<double> memory_limit) {
   const LentArrays lent(arrays);
-  return to_numpy(without_gil([&] {
+  return lent.run(without_gil([&] {
     return plan_contraction(einsum_of(expression, lent.shapes()),
                             {.memory_limit = memory_limit, .runs = 1})
-        .plan.run(lent.operands());
+        .plan;
   }));
 }
 
@@ -79,10 +89,7 @@ void bind_contraction(nb::module_& module) {
           "expression"_a, "sizes"_a, "path"_a, "Follows a given path; `plan` finds one.")
       .def(
           "__call__",
-          [](const Plan& plan, const nb::args& arrays) {
-            const LentArrays lent(arrays);
-            return to_numpy(without_gil([&] { return plan.run(lent.operands()); }));
-          },
+          [](const Plan& plan, const nb::args& arrays) { return LentArrays(arrays).run(plan); },
           "arrays"_a, "Contracts the arrays. Those in C order and float64 are not copied.")
       .def_prop_ro(
           "path",

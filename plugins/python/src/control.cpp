@@ -1,7 +1,7 @@
 #include "treeten/detail/export_warning.hpp"
-#include "treeten/detail/files.hpp"
 #include "treeten/detail/problem_text.hpp"
 #include "treeten/hjb/run_folder.hpp"
+#include "treeten/support/files.hpp"
 
 #include "arrays.hpp"
 #include "control_problem.hpp"
@@ -183,7 +183,7 @@ void bind_solution(nb::module_& module) {
           "report",
           [](Solved solved, const Path& path, const ProgressChoice& progress) {
             with_progress(progress, [&](const ProgressCallback& report) {
-              detail::write_file_atomically(
+              write_file_atomically(
                   path, hjb::html_report(solved.solution, solved.file.options.seed, report));
             });
           },

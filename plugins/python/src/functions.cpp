@@ -1,4 +1,5 @@
 #include "treeten/conversion.hpp"
+#include "treeten/extrema.hpp"
 #include "treeten/graphviz.hpp"
 #include "treeten/hadamard.hpp"
 #include "treeten/sensitivity.hpp"
@@ -12,11 +13,6 @@ namespace treeten::python {
 namespace {
 
 using Function = const TreeFunction&;
-using Rank = std::optional<Index>;
-
-TruncationOptions truncation(double tolerance, Rank rank) {
-  return {.tolerance = tolerance, .max_rank = rank.value_or(TruncationOptions().max_rank)};
-}
 
 TreeFunction shifted(Function f, double term) {
   return f + TreeFunction::constant(f.space(), term);
@@ -123,6 +119,8 @@ void bind_arithmetic(nb::class_<TreeFunction>& type) {
           nb::is_operator());
 }
 
+std::pair<double, Vector> as_pair(Extremum found) { return {found.value, std::move(found.point)}; }
+
 void bind_algebra(nb::class_<TreeFunction>& type) {
   const nb::call_guard<nb::gil_scoped_release> unlocked;
   const auto tolerance = "tolerance"_a = TruncationOptions().tolerance;
@@ -141,6 +139,12 @@ void bind_algebra(nb::class_<TreeFunction>& type) {
             return std::pair(std::move(indices.first_order), std::move(indices.total));
           },
           unlocked, "The first-order and the total index of each variable.")
+      .def(
+          "minimum", [](Function f) { return as_pair(without_gil([&] { return minimum(f); })); },
+          "The least value that a search finds on the bases' domains, and its point.")
+      .def(
+          "maximum", [](Function f) { return as_pair(without_gil([&] { return maximum(f); })); },
+          "Like `minimum`.")
       .def("fix", &fix, "values"_a, unlocked,
            "The function of the other variables, given these by name.")
       .def("integrate", &integrate, "variables"_a, unlocked, "The mean over these variables.")
@@ -153,12 +157,8 @@ void bind_algebra(nb::class_<TreeFunction>& type) {
       .def(
           "convert",
           [](Function f, const TreeChoice& tree, double error, Rank rank) {
-            const auto* built = std::get_if<Tree>(&tree);
-            return without_gil([&] {
-              return convert(
-                  f, built != nullptr ? *built : Tree::from_shape(text_of(tree), f.tree().names()),
-                  truncation(error, rank));
-            });
+            const Tree other = tree_over(tree, f.tree().names());
+            return without_gil([&] { return convert(f, other, truncation(error, rank)); });
           },
           "tree"_a, tolerance, "rank"_a = nb::none(),
           "The same function on another tree, truncated likewise.");

@@ -2,8 +2,8 @@
 
 #include <chrono>
 
-#include "treeten/detail/interrupt.hpp"
 #include "treeten/progress.hpp"
+#include "treeten/support/interrupt.hpp"
 
 #include "bindings.hpp"
 
@@ -16,7 +16,7 @@ using ProgressChoice = std::variant<bool, nb::typed<nb::callable, nb::object(dou
 template <typename Work>
 auto without_gil(const Work& work) {
   using Clock = std::chrono::steady_clock;
-  const detail::InterruptScope scope([last = Clock::now()]() mutable {
+  const InterruptScope scope([last = Clock::now()]() mutable {
     if (Clock::now() - last < std::chrono::milliseconds(50)) return;
     const nb::gil_scoped_acquire gil;
     last = Clock::now();

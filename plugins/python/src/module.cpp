@@ -24,11 +24,15 @@ void bind_files(nb::module_& module) {
   module.def(
       "load",
       [](const std::filesystem::path& path) {
-        return without_gil([&]() -> std::variant<TreeFunction, Density> {
-          StoredModel model = load_model(path);
-          if (model.kind == ModelKind::density) return Density(model.function);
-          return std::move(model.function);
-        });
+        return without_gil(
+            [&]() -> std::variant<TreeFunction, Density, TreeNetwork, NetworkOperator> {
+              detail::AnyModel any = detail::load_any_model(path);
+              if (auto* u = std::get_if<TreeNetwork>(&any)) return std::move(*u);
+              if (auto* h = std::get_if<NetworkOperator>(&any)) return std::move(*h);
+              auto& model = std::get<StoredModel>(any);
+              if (model.kind == ModelKind::density) return Density(model.function);
+              return std::move(model.function);
+            });
       },
       "path"_a, "Reads a model file. A damaged one is refused with the cause.");
   module.def(
@@ -55,6 +59,8 @@ NB_MODULE(_core, module) {
   bind_trees(module);
   bind_functions(module);
   bind_contraction(module);
+  bind_networks(module);
+  bind_network_solvers(module);
   bind_learning(module);
   bind_densities(module);
   bind_files(module);

@@ -2,6 +2,7 @@
 
 #include "treeten/density.hpp"
 #include "treeten/detail/model_bytes.hpp"
+#include "treeten/network_file.hpp"
 
 #include "bindings.hpp"
 
@@ -10,7 +11,7 @@ namespace treeten::python {
 
 using Summary = std::map<std::string, std::variant<Index, double, std::string>>;
 
-/// A function or a density, with the figures of how it was found.
+/// A model, with the figures of how it was found.
 template <typename Model>
 struct Summarised : Model {
   Summary summary;
@@ -25,8 +26,22 @@ inline nb::bytes pickled(const Density& density) {
 }
 
 template <typename Model>
+constexpr bool is_plain =
+    std::is_same_v<Model, TreeNetwork> || std::is_same_v<Model, NetworkOperator>;
+
+template <typename Model>
+requires is_plain<Model> nb::bytes pickled(const Model& model) {
+  const std::string bytes = detail::model_bytes(model);
+  return nb::bytes(bytes.data(), bytes.size());
+}
+
+template <typename Model>
 Model unpickled(const nb::bytes& bytes) {
-  return Model(detail::parse_model({bytes.c_str(), bytes.size()}).function);
+  if constexpr (is_plain<Model>) {
+    return std::get<Model>(detail::parse_any_model({bytes.c_str(), bytes.size()}));
+  } else {
+    return Model(detail::parse_model({bytes.c_str(), bytes.size()}).function);
+  }
 }
 
 template <typename Model>
@@ -47,7 +62,9 @@ void bind_summarised(nb::module_& module, const char* name, const char* doc) {
   nb::class_<Result, Model>(module, name, doc)
       .def_ro("summary", &Result::summary, "Errors, counts and the reason for stopping, by name.")
       .def("__getstate__",
-           [](const Result& result) { return State(pickled(result), result.summary); })
+           [](const Result& result) {
+             return State(pickled(static_cast<const Model&>(result)), result.summary);
+           })
       .def("__setstate__", [](Result& result, const State& state) {
         new (&result) Result{unpickled<Model>(state.first), state.second};
       });

@@ -168,7 +168,7 @@ Names names_of(const Variables& variables, std::string_view prefix) {
 
 std::string text_of(const TreeChoice& tree) {
   if (const auto* built = std::get_if<Tree>(&tree)) return built->newick();
-  return detail::newick_or_shape(std::get<std::string>(tree));
+  return newick_or_shape(std::get<std::string>(tree));
 }
 
 void bind_trees(nb::module_& module) {

@@ -28,6 +28,15 @@ def as_floats(data: ArrayLike, what: str, order: Literal["C", "K"]) -> NDArray[n
     return numbers if numbers.flags.aligned else numbers.copy()
 
 
+def as_parts(data: ArrayLike, what: str) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
+    try:
+        numbers = np.asanyarray(data)
+    except ValueError as error:
+        raise InputError(f"{what} is not an array of numbers: {error}") from None
+    imaginary = as_floats(numbers.imag, what, "C") if np.iscomplexobj(numbers) else None
+    return as_floats(numbers.real, what, "C"), imaginary
+
+
 def shaped(result: ArrayLike, name: str, rows: int, columns: int) -> NDArray[np.float64]:
     """What a model's callable has returned, as a matrix. One number stands for all entries."""
     numbers = as_floats(result, f"the result of {name}", "K")

@@ -1,8 +1,8 @@
 #include <ostream>
 
-#include "treeten/detail/files.hpp"
-#include "treeten/detail/svg_plot.hpp"
 #include "treeten/detail/user_files.hpp"
+#include "treeten/support/drawing.hpp"
+#include "treeten/support/files.hpp"
 
 #include "commands.hpp"
 #include "fit_arguments.hpp"
@@ -13,23 +13,22 @@ namespace {
 /// Longer choices of tree are named in the legend by their row in the table.
 constexpr std::size_t longest_legend_label = 24;
 
-detail::Plot comparison_plot(const std::vector<std::string>& labels,
-                             const std::vector<TreeComparison>& comparisons,
-                             const std::string& target) {
-  detail::Plot plot{.title = fmt::format("Trees for {}", target),
-                    .x_label = "parameters",
-                    .y_label = "relative validation error",
-                    .log_x = true,
-                    .log_y = true};
+Plot comparison_plot(const std::vector<std::string>& labels,
+                     const std::vector<TreeComparison>& comparisons, const std::string& target) {
+  Plot plot{.title = fmt::format("Trees for {}", target),
+            .x_label = "parameters",
+            .y_label = "relative validation error",
+            .log_x = true,
+            .log_y = true};
   for (Index tree = 0; tree < std::ssize(comparisons); ++tree) {
     const std::vector<SizeAndError>& curve = comparisons[tree].curve;
-    detail::Series series{.label = labels[tree].size() <= longest_legend_label
-                                       ? labels[tree]
-                                       : fmt::format("tree {}", tree + 1),
-                          .x = Vector(curve.size()),
-                          .y = Vector(curve.size()),
-                          .style = detail::Series::Style::line_and_points,
-                          .colour = tree};
+    Series series{.label = labels[tree].size() <= longest_legend_label
+                               ? labels[tree]
+                               : fmt::format("tree {}", tree + 1),
+                  .x = Vector(curve.size()),
+                  .y = Vector(curve.size()),
+                  .style = Series::Style::line_and_points,
+                  .colour = tree};
     for (Index point = 0; point < std::ssize(curve); ++point) {
       series.x[point] = static_cast<double>(curve[point].parameters);
       series.y[point] = curve[point].validation_error;
@@ -55,7 +54,7 @@ class CompareCommand final : public Command {
     const Names labels = trees_.empty() ? Names{"binary", "train", "learn"} : trees_;
     std::vector<std::string> shapes;
     shapes.reserve(labels.size());
-    for (const std::string& label : labels) shapes.push_back(detail::newick_or_shape(label));
+    for (const std::string& label : labels) shapes.push_back(newick_or_shape(label));
     const auto comparisons = compare(input.points, input.values, shapes, input.options);
 
     context.out << "tree,validation_error,validation_rmse,parameters,max_rank,seconds,newick\n";
@@ -67,8 +66,7 @@ class CompareCommand final : public Command {
                                  detail::csv_text(f.tree().newick()));
     }
     if (!plot_) return;
-    detail::write_file_atomically(
-        *plot_, detail::to_svg(comparison_plot(labels, comparisons, input.target)));
+    write_file_atomically(*plot_, to_svg(comparison_plot(labels, comparisons, input.target)));
   }
 
  private:

@@ -86,8 +86,7 @@ class DensityCommand final : public Command {
                       "--method is '{}'; it must be sketch or mixture", *method_);
       chosen.method = method_ == "sketch" ? DensityMethod::sketch : DensityMethod::mixture;
     }
-    if (tree_ && !learns)
-      chosen.tree = Tree::from_shape(detail::newick_or_shape(*tree_), table.columns);
+    if (tree_ && !learns) chosen.tree = Tree::from_shape(newick_or_shape(*tree_), table.columns);
     for (const auto& [name, text] : named_values("--domain", domains_, table.columns)) {
       const std::size_t colon = text.find(':');
       detail::require(colon != std::string::npos, "--domain has '{}' for '{}'; write LOW:HIGH",

@@ -19,7 +19,7 @@ Index target_column(const Table& table, const std::optional<std::string>& target
   if (!target) return table.values.cols() - 1;
   if (const auto column = table.find(*target)) return *column;
   throw InputError("--target is '{}', but {} has no such column; {}", *target, table.source,
-                   detail::suggest(*target, table.columns));
+                   suggest(*target, table.columns));
 }
 
 }  // namespace

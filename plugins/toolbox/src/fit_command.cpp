@@ -64,7 +64,7 @@ class FitCommand final : public Command {
                     average_.value_or(1));
     detail::require_writable(output_, arguments_.data());
     FitInput input = arguments_.read(context);
-    input.options.tree = detail::newick_or_shape(tree_);
+    input.options.tree = newick_or_shape(tree_);
     input.options.max_averaged = average_;
     if (tails_) input.options.tails = read_tails(*tails_);
     const Fit result = fit(input.points, input.values, input.options);

@@ -20,8 +20,7 @@ std::map<std::string, std::string> named_values(std::string_view option,
                     "{} has '{}'; it must begin with a column's name and =", option, item);
     const std::string name(detail::trimmed(std::string_view(item).substr(0, equals)));
     if (std::ranges::find(known, name) == known.end()) {
-      throw InputError("{} names '{}', which is no column; {}", option, name,
-                       detail::suggest(name, known));
+      throw InputError("{} names '{}', which is no column; {}", option, name, suggest(name, known));
     }
     detail::require(values.try_emplace(name, item.substr(equals + 1)).second, "{} names '{}' twice",
                     option, name);

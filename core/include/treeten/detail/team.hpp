@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "treeten/matrix.hpp"
+#include "treeten/support/parallel.hpp"
 
 namespace treeten::detail {
 
@@ -36,11 +36,5 @@ class Membership {
 
 /// Null for a thread that works alone.
 Team* current_team();
-
-/// Whether this is rank 0, which alone writes files.
-bool is_leader();
-
-/// The leader's value. The other ranks wait here until it has come this far.
-Index leaders_value(Index value);
 
 }  // namespace treeten::detail

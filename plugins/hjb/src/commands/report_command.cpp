@@ -1,8 +1,8 @@
 #include <ostream>
 
-#include "treeten/detail/files.hpp"
 #include "treeten/hjb/check.hpp"
 #include "treeten/hjb/run_folder.hpp"
+#include "treeten/support/files.hpp"
 
 #include "commands.hpp"
 
@@ -17,9 +17,8 @@ class ReportCommand final : public Command {
 
   void run(const CommandContext& context) override {
     const std::filesystem::path page = run_ / "report.html";
-    treeten::detail::write_file_atomically(
-        page, html_report(load_run(run_, context.registry).solution,
-                          context.seed.value_or(default_seed), context.progress));
+    write_file_atomically(page, html_report(load_run(run_, context.registry).solution,
+                                            context.seed.value_or(default_seed), context.progress));
     context.out << page.string() << '\n';
   }
 

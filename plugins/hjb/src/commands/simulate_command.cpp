@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <sstream>
 
-#include "treeten/detail/files.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/hjb/simulation.hpp"
+#include "treeten/support/files.hpp"
 #include "treeten/table.hpp"
 
 #include "commands.hpp"
@@ -45,7 +45,7 @@ class SimulateCommand final : public Command {
       const Table paths = whole_paths(solution, starts, options);
       std::ostringstream text;
       write_csv(text, paths.columns, paths.values);
-      treeten::detail::write_file_atomically(*output_, text.view());
+      write_file_atomically(*output_, text.view());
     }
     Matrix table(result.predicted_values.size(), 5);
     table << result.policy_cost.means, result.policy_cost.errors, result.predicted_values,

@@ -2,8 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "treeten/detail/files.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/files.hpp"
 
 namespace treeten::hjb {
 
@@ -11,7 +11,7 @@ namespace treeten::hjb {
 template <typename Read>
 auto from_json_file(const std::filesystem::path& path, const Read& read) {
   try {
-    return read(nlohmann::json::parse(treeten::detail::read_file(path)));
+    return read(nlohmann::json::parse(read_file(path)));
   } catch (const nlohmann::json::exception& error) {
     throw InputError("{} is damaged: {}", path.string(), error.what());
   }

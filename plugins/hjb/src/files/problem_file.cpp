@@ -4,10 +4,9 @@
 #include <limits>
 #include <sstream>
 
-#include "treeten/detail/files.hpp"
 #include "treeten/detail/problem_text.hpp"
-#include "treeten/detail/text.hpp"
-#include "treeten/detail/user_files.hpp"
+#include "treeten/support/files.hpp"
+#include "treeten/support/text.hpp"
 
 #include "../formulas/parameters.hpp"
 #include "../names.hpp"
@@ -37,7 +36,7 @@ NamedFormulas read_parameters(toml::table& file, const NamedFormulas& settings) 
   for (const auto& [key, value] : contents.table) names.emplace_back(key.str());
   for (const auto& [name, text] : settings) {
     require(contents.table.contains(name), "[parameters] has no '{}' to set; {}", name,
-            names.empty() ? "add it there" : treeten::detail::suggest(name, names));
+            names.empty() ? "add it there" : suggest(name, names));
     contents.table.insert_or_assign(name, text);
   }
   NamedFormulas parameters;
@@ -169,7 +168,7 @@ SolverOptions read_solver(Section::Contents contents) {
   read_choice("norm", options.norm, {"damped", "sobolev"});
   read_choice("local_solver", options.local_solver, {"automatic", "direct", "iterative"});
   if (section.has("tree")) {
-    options.tree = treeten::detail::newick_or_shape(section.text("tree"), contents.folder);
+    options.tree = newick_or_shape(section.text("tree"), contents.folder);
     contents.table.insert_or_assign("tree", *options.tree);
   }
   return options;
@@ -202,10 +201,9 @@ ProblemFile read_problem_file(const std::filesystem::path& path, const Registry&
 
 ProblemFile read_problem_file(const std::filesystem::path& path, const Registry& models,
                               const NamedFormulas& settings) {
-  const std::string bytes = treeten::detail::read_file(path);
+  const std::string bytes = read_file(path);
   try {
-    return read_tables(toml::parse(treeten::detail::decode_text(bytes)), path.parent_path(), models,
-                       settings);
+    return read_tables(toml::parse(decode_text(bytes)), path.parent_path(), models, settings);
   } catch (const toml::parse_error& error) {
     throw InputError("{}: line {}, column {}: {}", path.string(), error.source().begin.line,
                      error.source().begin.column, error.description());

@@ -7,8 +7,8 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#include "treeten/detail/files.hpp"
-#include "treeten/detail/team.hpp"
+#include "treeten/support/files.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../q_method/q_step.hpp"
 #include "../solver/checkpoints.hpp"
@@ -21,9 +21,7 @@ namespace {
 
 namespace fs = std::filesystem;
 using nlohmann::json;
-using treeten::detail::read_file;
 using treeten::detail::require;
-using treeten::detail::write_file_atomically;
 
 constexpr const char* run_format = "treeten-hjb-run";
 constexpr Index run_version = 2;
@@ -160,7 +158,7 @@ Index prepare(const fs::path& folder, const ProblemFile& file, ExistingRun exist
 
 /// The leader's answer, which every rank must share.
 bool agreed(bool found, const fs::path& folder) {
-  const bool leaders = treeten::detail::leaders_value(found ? 1 : 0) != 0;
+  const bool leaders = leaders_value(found ? 1 : 0) != 0;
   require(found || !leaders,
           "this rank finds other steps in {} than rank 0; to resume, all must see that folder",
           folder.string());
@@ -180,7 +178,7 @@ Checkpoints checkpoints_in(const fs::path& folder, const std::shared_ptr<const T
           },
           .store =
               [=](Index pass, Index step, const Stage& stage) {
-                if (!treeten::detail::is_leader() || (resumed_version == 1 && step == 0)) return;
+                if (!is_leader() || (resumed_version == 1 && step == 0)) return;
                 store_stage(made_folder(place_of(pass)), step, stage);
               }};
 }
@@ -190,11 +188,11 @@ Checkpoints checkpoints_in(const fs::path& folder, const std::shared_ptr<const T
 CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
   std::optional<FolderLock> lock;
   Index resumed_version = 0;
-  if (treeten::detail::is_leader()) {
+  if (is_leader()) {
     lock.emplace(made_folder(folder));
     resumed_version = prepare(folder, file, existing);
   }
-  resumed_version = treeten::detail::leaders_value(resumed_version);
+  resumed_version = leaders_value(resumed_version);
   SolverOptions options = file.options;
   // Version 1 knows only the method that fits Q.
   if (resumed_version == 1 && !asks_for_q_method(options))
@@ -211,7 +209,7 @@ CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, Exis
                : solve_from(task, checkpoints_in(folder, task, resumed_version), options.progress);
   // The run is not finished until the check has met no NaN.
   Check checked = check(solution, options.seed, options.progress);
-  if (treeten::detail::is_leader()) is_whole ? remove_passes(folder) : finish_run(folder, solution);
+  if (is_leader()) is_whole ? remove_passes(folder) : finish_run(folder, solution);
   return {std::move(solution), std::move(checked)};
 }
 

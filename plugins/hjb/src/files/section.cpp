@@ -4,7 +4,7 @@
 #include <cmath>
 #include <sstream>
 
-#include "treeten/detail/text.hpp"
+#include "treeten/support/text.hpp"
 #include "treeten/table.hpp"
 
 namespace treeten::hjb {
@@ -112,8 +112,7 @@ void Section::Contents::allow_only(const Names& keys) const {
   for (const auto& [key, value] : table) {
     if (std::ranges::find(keys, key.str()) != keys.end()) continue;
     throw InputError("{}unknown key '{}'{}; {}", place_of(value.source()), key.str(),
-                     name.empty() ? "" : fmt::format(" in [{}]", name),
-                     treeten::detail::suggest(key.str(), keys));
+                     name.empty() ? "" : fmt::format(" in [{}]", name), suggest(key.str(), keys));
   }
 }
 
@@ -163,7 +162,7 @@ Index Section::choice(std::string_view key, const Names& choices) const {
   const auto found = std::ranges::find(choices, chosen);
   if (found != choices.end()) return found - choices.begin();
   Field(*contents_, key, {})
-      .fail(fmt::format("cannot be '{}'; {}", chosen, treeten::detail::suggest(chosen, choices)));
+      .fail(fmt::format("cannot be '{}'; {}", chosen, suggest(chosen, choices)));
 }
 
 std::vector<Index> Section::integers(std::string_view key) const {

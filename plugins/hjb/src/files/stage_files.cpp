@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "treeten/detail/npy.hpp"
 #include "treeten/model_file.hpp"
+#include "treeten/support/npy.hpp"
 
 #include "../names.hpp"
 #include "../policy/lookahead.hpp"
@@ -61,7 +61,7 @@ class StageFiles {
       }
     }
     // This file marks the step as finished, so it comes last.
-    treeten::detail::write_file_atomically(record_path(), record.dump() + '\n');
+    write_file_atomically(record_path(), record.dump() + '\n');
   }
 
   Stage read(const json& record, const std::shared_ptr<const Task>& task, const Stage* next) const {
@@ -116,13 +116,13 @@ class StageFiles {
   }
 
   void store_array(std::string_view part, const Array& array) const {
-    treeten::detail::write_file_atomically(path(part, "npy"), treeten::detail::to_npy(array));
+    write_file_atomically(path(part, "npy"), to_npy(array));
   }
 
   Array read_array(std::string_view part, const Shape& shape) const {
-    const std::string bytes = treeten::detail::read_file(path(part, "npy"));
+    const std::string bytes = read_file(path(part, "npy"));
     try {
-      Array array = treeten::detail::parse_npy(bytes);
+      Array array = parse_npy(bytes);
       treeten::detail::require(array.shape() == shape && array.entries().allFinite(),
                                "it does not fit its step");
       return array;

@@ -4,8 +4,8 @@
 #include <cctype>
 #include <charconv>
 
-#include "treeten/detail/text.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/text.hpp"
 #include "treeten/tree.hpp"
 
 namespace treeten::hjb {
@@ -123,8 +123,7 @@ class FormulaParser {
       for (const auto& entry : scope_) {
         if (entry.first.front() != '_') known.push_back(entry.first);
       }
-      fail(
-          fmt::format("the name '{}' is unknown; {}", name, treeten::detail::suggest(name, known)));
+      fail(fmt::format("the name '{}' is unknown; {}", name, suggest(name, known)));
     }
     place_ += name.size();
     return found->second;

@@ -24,7 +24,7 @@ void save(const MarkovOperator& markov, const std::filesystem::path& path) {
                               {"substeps", scheme.substeps},
                               {"kicks", scheme.modes ? 1 : scheme.kicks},
                               {"exponential", scheme.modes != nullptr}};
-  treeten::detail::write_file_atomically(path, record.dump(1) + '\n');
+  write_file_atomically(path, record.dump(1) + '\n');
 }
 
 MarkovOperator load_markov_operator(const std::filesystem::path& path, const Registry& models) {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "treeten/detail/interrupt.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/interrupt.hpp"
 
 #include "../tuning.hpp"
 
@@ -78,7 +78,7 @@ Vector Backup::values(const MatrixView& states, const MatrixView& actions,
   Vector means = Vector::Zero(states.rows());
   const Index most = batch_rows(problem());
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
-    treeten::detail::check_for_interrupt();
+    check_for_interrupt();
     const Batch batch(states, actions, noise, first, most);
     const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
     batch.add_to(means, outcomes(ends, (*next_)(ends.states)),
@@ -94,7 +94,7 @@ Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const
   const double share = 1 / static_cast<double>(noise.paths());
   const Index most = batch_rows(problem());
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
-    treeten::detail::check_for_interrupt();
+    check_for_interrupt();
     Batch batch(states, actions, noise, first, most);
     const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
     Matrix by_end;
@@ -121,7 +121,7 @@ Matrix Backup::differences(Batch& batch, const Paths& ends, const Vector& next_v
   const Vector before = outcomes(ends, next_values);
   Matrix slopes(variables.rows(), variables.cols());
   for (Index i = 0; i < variables.cols(); ++i) {
-    treeten::detail::check_for_interrupt();
+    check_for_interrupt();
     const Vector kept = variables.col(i);
     // Towards the middle, since the model may be undefined past an end.
     const double size = tuning::difference_step * box[i].width();
@@ -156,9 +156,8 @@ void fill_rows(const Problem& problem, std::vector<MatrixSlot> outputs,
                const std::function<void(Range)>& work) {
   // A small job is still cut into a few blocks.
   const Index quarter = (outputs.front().rows() / 64 + 1) * 16;
-  treeten::detail::fill_blocks(
-      std::move(outputs),
-      std::max(problem.model->wanted_rows(), std::min(quarter, batch_rows(problem))), work);
+  fill_blocks(std::move(outputs),
+              std::max(problem.model->wanted_rows(), std::min(quarter, batch_rows(problem))), work);
 }
 
 Vector backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,

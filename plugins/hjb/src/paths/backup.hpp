@@ -2,14 +2,12 @@
 
 #include <functional>
 
-#include "treeten/detail/parallel.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../value/value_function.hpp"
 #include "noise.hpp"
 
 namespace treeten::hjb {
-
-using treeten::detail::Range;
 
 /// Backups with their gradients; a row per state.
 struct Slopes {

@@ -2,7 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "treeten/detail/linalg.hpp"
+#include "treeten/support/linalg.hpp"
 
 #include "../boxes.hpp"
 #include "../policy/allowed_actions.hpp"
@@ -45,12 +45,12 @@ Modes modes_of(const Matrix& jacobian) {
     const Eigen::EigenSolver<Matrix> solver(jacobian);
     if (solver.info() == Eigen::Success) {
       const Matrix vectors = solver.pseudoEigenvectors().colwise().normalized();
-      const Matrix inverse = treeten::detail::pseudo_inverse(vectors, tuning::least_mode_angle);
+      const Matrix inverse = pseudo_inverse(vectors, tuning::least_mode_angle);
       if ((inverse * vectors).isIdentity(1e-6))
         return {inverse.transpose(), vectors.transpose(), false, solver.eigenvalues().real()};
     }
   }
-  const auto [vectors, rates] = treeten::detail::spectrum(symmetric);
+  const auto [vectors, rates] = spectrum(symmetric);
   return {vectors, vectors.transpose(), true, rates};
 }
 

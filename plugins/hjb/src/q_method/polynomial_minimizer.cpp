@@ -6,7 +6,7 @@
 #include <numbers>
 #include <span>
 
-#include "treeten/detail/linalg.hpp"
+#include "treeten/support/linalg.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -55,7 +55,7 @@ PolynomialMinimizer::PolynomialMinimizer(const Basis& basis) : domain_(basis.dom
   to_grid_ = basis.values((domain_.centre() + domain_.width() / 2 * grid_.array()).matrix());
   Matrix powers = Matrix::Ones(grid_.size(), basis.size());
   for (Index j = 1; j < basis.size(); ++j) powers.col(j) = powers.col(j - 1).cwiseProduct(grid_);
-  to_powers_ = treeten::detail::pseudo_inverse(powers) * to_grid_;
+  to_powers_ = pseudo_inverse(powers) * to_grid_;
 }
 
 void PolynomialMinimizer::minimize(const MatrixView& coefficients, VectorSlot places,

@@ -3,15 +3,13 @@
 #include <algorithm>
 #include <limits>
 
-#include "treeten/detail/parallel.hpp"
-#include "treeten/detail/point_block.hpp"
+#include "treeten/fibres.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../boxes.hpp"
 
 namespace treeten::hjb {
 namespace {
-
-using treeten::detail::PointBlock;
 
 constexpr Index max_rounds = 60;
 /// Every start gets this many rounds; only the best of them is then followed to its end.
@@ -41,13 +39,12 @@ class CoordinateSearch {
         minimizers_(minimizers),
         starts_(starts),
         first_action_(q.tree().variable_count() - starts.cols()),
-        block_(q.space(), q.cores(),
-               starts.cols() == 1 ? PointBlock::always : PointBlock::IsSpent()) {}
+        fibres_(q, starts.cols() > 1) {}
 
   void run(const MatrixView& states, VectorSlot values, MatrixSlot actions) {
     points_ = side_by_side(states, starts_.row(0).replicate(states.rows(), 1));
     values_.resize(states.rows());
-    block_.look_at(points_, 0, states.rows());
+    fibres_.look_at(points_);
     if (starts_.cols() == 1) {
       minimize_along(0, actions.col(0), values);
       return;
@@ -70,14 +67,13 @@ class CoordinateSearch {
  private:
   void minimize_along(Index action, const VectorSlot& places, const VectorSlot& values) {
     coefficients_.resize(points_.rows(), q_.space().basis(first_action_ + action).size());
-    block_.open_variable(first_action_ + action, coefficients_);
+    fibres_.along(first_action_ + action, coefficients_);
     minimizers_[action].minimize(coefficients_, places, values);
   }
 
   void descend_from(const MatrixView& actions, Index rounds) {
     points_.rightCols(actions.cols()) = actions;
-    for (Index action = 0; action < actions.cols(); ++action)
-      block_.variable_changed(first_action_ + action);
+    for (Index action = 0; action < actions.cols(); ++action) fibres_.moved(first_action_ + action);
     // A settled row stays put, so that its result does not depend on the rows beside it.
     std::vector<bool> settled(points_.rows(), false);
     Vector places(points_.rows());
@@ -94,7 +90,7 @@ class CoordinateSearch {
           place = places[row];
           values_[row] = values[row];
         }
-        block_.variable_changed(first_action_ + action);
+        fibres_.moved(first_action_ + action);
       }
       settled = std::move(still);
     }
@@ -104,7 +100,7 @@ class CoordinateSearch {
   const std::vector<PolynomialMinimizer>& minimizers_;
   const Matrix& starts_;
   Index first_action_;
-  PointBlock block_;
+  Fibres fibres_;
   Matrix points_;
   Matrix coefficients_;
   Vector values_;
@@ -127,15 +123,14 @@ Decision QMinimizer::decide(const MatrixView& states) const {
     minimizers_[0].minimize(single_state_->coefficients(states), best.actions.col(0), best.values);
     return best;
   }
-  treeten::detail::fill_shares(
-      {best.values, best.actions}, PointBlock::evaluation_rows, [&](treeten::detail::Range share) {
-        CoordinateSearch search(q_, minimizers_, starts_);
-        for (Index first = share.begin; first < share.end(); first += PointBlock::evaluation_rows) {
-          const Index rows = std::min(PointBlock::evaluation_rows, share.end() - first);
-          search.run(states.middleRows(first, rows), best.values.segment(first, rows),
-                     best.actions.middleRows(first, rows));
-        }
-      });
+  fill_shares({best.values, best.actions}, Fibres::block_rows, [&](Range share) {
+    CoordinateSearch search(q_, minimizers_, starts_);
+    for (Index first = share.begin; first < share.end(); first += Fibres::block_rows) {
+      const Index rows = std::min(Fibres::block_rows, share.end() - first);
+      search.run(states.middleRows(first, rows), best.values.segment(first, rows),
+                 best.actions.middleRows(first, rows));
+    }
+  });
   return best;
 }
 

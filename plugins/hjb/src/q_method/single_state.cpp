@@ -6,8 +6,7 @@
 namespace treeten::hjb {
 namespace {
 
-using treeten::detail::lane_count;
-using treeten::detail::Lanes;
+constexpr Index lane_count = sizeof(Lanes) / sizeof(double);
 
 Index registers_for(Index entries) { return (entries + lane_count - 1) / lane_count; }
 

@@ -3,10 +3,12 @@
 #include <optional>
 #include <vector>
 
-#include "treeten/detail/panels.hpp"
 #include "treeten/tree_function.hpp"
 
 namespace treeten::hjb {
+
+/// The widest vector register of the build.
+using Lanes = double __attribute__((vector_size(__BIGGEST_ALIGNMENT__)));
 
 /// Q at one state as a function of one action, quickly enough for a control loop. With no batch to
 /// fill the lanes of a register, they hold the directions of a bond, and the cores lie in one array
@@ -41,7 +43,7 @@ class SingleState {
   Eigen::ArrayXd stretches_;
   std::vector<Step> steps_;
   std::vector<Input> inputs_;
-  std::vector<treeten::detail::Lanes> cores_;
+  std::vector<Lanes> cores_;
   /// The workspace holds the basis values, and from here on the result of each step.
   Index first_register_ = 0;
   Index registers_ = 0;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "treeten/detail/svg_plot.hpp"
 #include "treeten/hjb/check.hpp"
+#include "treeten/support/drawing.hpp"
 
 #include "../trajectories.hpp"
 

@@ -9,10 +9,6 @@
 namespace treeten::hjb {
 namespace {
 
-using treeten::detail::HeatMap;
-using treeten::detail::Plot;
-using treeten::detail::Series;
-
 constexpr Index most_times_drawn = 160;
 constexpr Index policy_colour = 0;
 constexpr Index idle_colour = 1;

@@ -14,9 +14,6 @@
 namespace treeten::hjb {
 namespace {
 
-using treeten::detail::escape_markup;
-using treeten::detail::to_svg;
-
 constexpr Index most_states_drawn = 6;
 constexpr Index most_actions_drawn = 3;
 constexpr Index story_paths = 400;

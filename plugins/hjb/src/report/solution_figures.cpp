@@ -8,10 +8,6 @@
 namespace treeten::hjb {
 namespace {
 
-using treeten::detail::HeatMap;
-using treeten::detail::Plot;
-using treeten::detail::Series;
-
 constexpr Index curve_points = 200;
 constexpr Index map_cells = 56;
 /// Only this many of the states with which v changes most are also tried on the policy.

@@ -44,7 +44,7 @@ std::string verdict_of(const Problem& problem, const Check& check) {
       check.scale * (is_noise ? check.value_noise : check.value_error), outcome_of(problem),
       100 * (is_noise ? check.value_noise : check.value_error));
   for (const std::string& warning : check.warnings)
-    html += fmt::format("<p>Warning: {}.</p>\n", treeten::detail::escape_markup(warning));
+    html += fmt::format("<p>Warning: {}.</p>\n", escape_markup(warning));
   if (passes) html += "<p>The check cannot show that no better policy exists.</p>\n";
   return html + "</div>\n";
 }

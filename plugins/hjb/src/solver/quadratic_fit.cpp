@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "treeten/detail/linalg.hpp"
 #include "treeten/random.hpp"
+#include "treeten/support/linalg.hpp"
 
 #include "../tuning.hpp"
 
@@ -15,7 +15,7 @@ GradientFit::GradientFit(const MatrixView& states, const VectorView& weights)
   const Vector deviations = (offsets.cwiseAbs2().transpose() * shares_).cwiseSqrt();
   offsets *= deviations.cwiseInverse().asDiagonal();
   const Matrix correlation = offsets.transpose() * shares_.asDiagonal() * offsets;
-  const Matrix whitener = treeten::detail::ordered_whitener(correlation);
+  const Matrix whitener = ordered_whitener(correlation);
   white_states_ = offsets * whitener;
   whitener_ = deviations.cwiseInverse().asDiagonal() * whitener;
   colourer_ = whitener.transpose() * correlation * deviations.asDiagonal();
@@ -30,13 +30,12 @@ Quadratic GradientFit::quadratic(const MatrixView& gradients) const {
 }
 
 Matrix GradientFit::main_directions(const MatrixView& gradients, Index most) const {
-  using treeten::detail::qr;
   const Matrix white = shares_.cwiseSqrt().asDiagonal() * gradients * colourer_.transpose();
   // Subspace iteration, with a few spare directions.
   Matrix span = RandomStream().normal_matrix(white.cols(), std::min(2 * most, white.cols()));
   for (int i = 0; i < 4; ++i) span = qr(white.transpose() * (white * span)).q;
   const Matrix projected = white * span;
-  const auto [vectors, energies] = treeten::detail::spectrum(projected.transpose() * projected);
+  const auto [vectors, energies] = spectrum(projected.transpose() * projected);
   const Index count = std::clamp<Index>(
       (energies.array() > tuning::least_ridge_energy * energies.maxCoeff()).count(), 1, most);
   return whitener_ * span * vectors.rightCols(count).rowwise().reverse();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "treeten/support/text.hpp"
 #include "treeten/table.hpp"
 
 namespace treeten::detail {
@@ -10,9 +11,6 @@ Matrix parse_columns(std::string_view bytes, std::string source, const Names& wa
 
 /// A cell for a CSV file that stays text, also in a spreadsheet.
 std::string csv_text(std::string_view text);
-
-/// A user's choice of tree as text for Tree::from_shape: if it names a file, that file's contents.
-std::string newick_or_shape(const std::string& tree, const std::filesystem::path& folder = {});
 
 /// Throws now what writing the output would throw after the work is done.
 void require_writable(const std::filesystem::path& output, const std::filesystem::path& input);

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "treeten/network_operator.hpp"
+
+namespace treeten {
+
+/// An operator as the centre's tensor sees it, with all other tensors fixed.
+///
+///      .--(  x  )--.
+///      |     |     |
+///     (E)--( W )--(E)
+///      |     |     |
+class LocalOperator {
+ public:
+  /// The parts take these legs to their twins.
+  LocalOperator(Network parts, Legs legs);
+
+  const Legs& legs() const { return legs_; }
+  const Network& parts() const { return parts_; }
+  Tensor operator()(const Tensor& x) const;
+
+ private:
+  Network parts_;
+  Legs legs_;
+  Plan plan_;
+};
+
+/// What a sweep does to each bond that it crosses.
+struct BondRule {
+  TruncationOptions truncation;
+  /// The bond then gains this share of its rank in new directions, a third of it at the rank
+  /// limit, and at least `least_growth`. They are drawn from all that the sweep tracks, and leave
+  /// the state as it is.
+  double growth = 0.5;
+  Index least_growth = 4;
+};
+
+/// Optimises a network one tensor at a time. The centre tours the tree, the environments of
+/// whatever is tracked follow it in a message cache, and a local step gives each new tensor.
+class Sweep {
+ public:
+  /// Gets the centre's tensor, and returns another with the same legs.
+  using Step = std::function<Tensor(const Tensor& centre)>;
+
+  /// It begins at the start's centre, or else at the root.
+  explicit Sweep(const TreeNetwork& start, std::uint64_t seed = default_seed);
+  Sweep(const Sweep&) = delete;
+  Sweep& operator=(const Sweep&) = delete;
+  ~Sweep();
+
+  /// Each returns a function for a step to call. It gives h, v or h v in the space of the centre's
+  /// tensor, and holds for as long as the sweep lives.
+  std::function<LocalOperator()> track(const NetworkOperator& h);
+  std::function<Tensor()> track(const TreeNetwork& v);
+  std::function<Tensor()> track(const NetworkOperator& h, const TreeNetwork& v);
+
+  /// One tour, with a step on every arrival. Returns the root sum of squares of its cuts' errors.
+  double run(const Step& step, const BondRule& rule);
+
+  /// For a tour of your own: a step at the centre, and a move to a neighbour, which returns the
+  /// cut's relative error. `on_bond` is a step on the matrix that crosses the bond.
+  void take(const Step& step);
+  double cross(const Arc& arc, const BondRule& rule, const Step& on_bond = {});
+
+  const Tensor& centre() const { return tensors_[centre_]; }
+  TreeNetwork state() const { return {tree_, sites_, tensors_}; }
+
+ private:
+  class Tracked;
+
+  /// Those of the tensor that a step gets.
+  Legs legs() const;
+  Tracked& add(const NetworkOperator* h, const TreeNetwork* v);
+  void place(Node node, Tensor tensor);
+  void widen(const Arc& arc, Split& kept, const BondRule& rule);
+
+  Tree tree_;
+  Legs sites_;
+  Legs bonds_;
+  std::vector<Tensor> tensors_;
+  Node centre_;
+  /// During a step on a bond: its arc, and its leg on the far side.
+  std::optional<std::pair<Arc, Leg>> crossing_;
+  /// Per bond, the rank at which nothing is left to gain.
+  std::vector<Index> full_ranks_;
+  std::vector<std::unique_ptr<Tracked>> tracked_;
+  RandomStream random_;
+};
+
+}  // namespace treeten

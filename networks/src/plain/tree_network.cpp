@@ -1,0 +1,254 @@
+#include "treeten/tree_network.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include <fmt/ranges.h>
+
+#include "treeten/error.hpp"
+#include "treeten/message_cache.hpp"
+
+namespace treeten {
+
+using detail::require;
+
+namespace {
+
+Leg bond_between(const Tensor& first, const Tensor& second, const Arc& arc) {
+  const Legs shared = shared_legs(first, second);
+  require(shared.size() == 1, "the tensors at nodes {} and {} share {} legs; they must share one",
+          arc.from, arc.to, shared.size());
+  return shared.front();
+}
+
+void require_entries(const Legs& legs, std::string_view kind) {
+  for (Index i = 0; i < std::ssize(legs); ++i)
+    require(legs[i].size() >= 1, "{} {} has size 0; it must be 1 or more", kind, i);
+}
+
+Tree tree_of(const Network& network, const Legs& sites) {
+  require(std::ranges::is_permutation(sites, network.open_legs()),
+          "the sites must be the network's open legs, each once");
+  Names names;
+  std::vector<Node> homes;
+  for (const Leg& site : sites) {
+    names.push_back(site.name());
+    homes.push_back(0);
+    while (!network.tensor(homes.back()).has(site)) ++homes.back();
+  }
+  const std::set<std::string> distinct(names.begin(), names.end());
+  if (distinct.size() < names.size() || distinct.contains(""))
+    names = numbered_names(std::ssize(sites));
+  return {network.graph(), std::move(names), std::move(homes)};
+}
+
+std::vector<Tensor> tensors_of(const Network& network) {
+  std::vector<Tensor> tensors;
+  tensors.reserve(network.node_count());
+  for (Node node = 0; node < network.node_count(); ++node) tensors.push_back(network.tensor(node));
+  return tensors;
+}
+
+/// `make` gets each node's legs.
+TreeNetwork network_of(const Tree& tree, const Shape& sizes, const std::vector<Index>& ranks,
+                       const std::function<Tensor(Node, Legs)>& make) {
+  require(std::ssize(sizes) == tree.variable_count(), "the tree has {} variables, but {} are given",
+          tree.variable_count(), sizes.size());
+  Legs sites;
+  for (Index i = 0; i < tree.variable_count(); ++i) sites.emplace_back(sizes[i], tree.names()[i]);
+  require_entries(sites, "site");
+  const Legs bonds(ranks.begin(), ranks.end());
+  std::vector<Tensor> tensors;
+  tensors.reserve(tree.node_count());
+  for (Node node = 0; node < tree.node_count(); ++node)
+    tensors.push_back(make(node, detail::legs_at(tree, node, sites, bonds)));
+  return {tree, std::move(sites), tensors};
+}
+
+}  // namespace
+
+TreeNetwork::TreeNetwork(Tree tree, std::vector<Array> arrays)
+    : tree_(std::move(tree)), real_parts_(std::move(arrays)), imaginary_parts_(real_parts_.size()) {
+  require(std::ssize(real_parts_) == tree_.node_count(),
+          "the tree has {} nodes, but {} cores are given", tree_.node_count(), real_parts_.size());
+  for (Node node = 0; node < tree_.node_count(); ++node) {
+    require(real_parts_[node].order() == tree_.axis_count(node),
+            "the core at node {} has the shape {}, but the node has {} variables and {} bonds",
+            node, real_parts_[node].shape(), tree_.variables_at(node).size(),
+            tree_.graph().degree(node));
+  }
+  for (Index variable = 0; variable < tree_.variable_count(); ++variable) {
+    sites_.emplace_back(real_parts_[tree_.homes()[variable]].extent(tree_.axis_of(variable)),
+                        tree_.names()[variable]);
+  }
+  for (const auto& [first, second] : tree_.graph().edges()) {
+    const Arc arc{first, second, std::ssize(bonds_)};
+    const Index size = real_parts_[first].extent(tree_.axis_of(arc));
+    const Index other = real_parts_[second].extent(tree_.axis_of(arc.reversed()));
+    require(size == other, "bond {} has size {} at node {} but {} at node {}", arc.edge, size,
+            first, other, second);
+    bonds_.emplace_back(size);
+  }
+  require_entries(sites_, "site");
+  require_entries(bonds_, "bond");
+}
+
+TreeNetwork::TreeNetwork(Tree tree, Legs sites, const std::vector<Tensor>& tensors)
+    : tree_(std::move(tree)),
+      sites_(std::move(sites)),
+      real_parts_(tensors.size()),
+      imaginary_parts_(tensors.size()) {
+  require(std::ssize(tensors) == tree_.node_count() && std::ssize(sites_) == tree_.variable_count(),
+          "the tree has {} nodes and {} variables, but {} tensors and {} sites are given",
+          tree_.node_count(), tree_.variable_count(), tensors.size(), sites_.size());
+  for (const auto& [first, second] : tree_.graph().edges())
+    bonds_.push_back(bond_between(tensors[first], tensors[second], {first, second}));
+  require_entries(sites_, "site");
+  require_entries(bonds_, "bond");
+  for (Node node = 0; node < tree_.node_count(); ++node) store(node, tensors[node]);
+}
+
+TreeNetwork::TreeNetwork(const Network& network, const Legs& sites)
+    : TreeNetwork(tree_of(network, sites), sites, tensors_of(network)) {}
+
+TreeNetwork TreeNetwork::product(const Tree& tree, const std::vector<ComplexVector>& vectors) {
+  Shape sizes;
+  for (const ComplexVector& vector : vectors) sizes.push_back(vector.size());
+  const std::vector<Index> ranks(tree.graph().edge_count(), 1);
+  return network_of(tree, sizes, ranks, [&](Node node, Legs legs) {
+    Tensor tensor = Tensor::from_entries({}, ComplexVector::Ones(1));
+    for (const Index variable : tree.variables_at(node))
+      tensor = tensor * Tensor::from_entries({legs[tree.axis_of(variable)]}, vectors[variable]);
+    return tensor.reshaped(std::move(legs));
+  });
+}
+
+TreeNetwork TreeNetwork::random(const Tree& tree, const Shape& sizes, Index rank,
+                                RandomStream& random) {
+  require(std::ssize(sizes) == tree.variable_count(), "the tree has {} variables, but {} sizes",
+          tree.variable_count(), sizes.size());
+  TreeNetwork u =
+      network_of(tree, sizes, detail::feasible_ranks(tree, sizes, rank),
+                 [&](Node, Legs legs) { return Tensor::random(std::move(legs), random); });
+  u.normalize(tree.root());
+  return u;
+}
+
+Legs TreeNetwork::legs(Node node) const {
+  require(node >= 0 && node < tree_.node_count(), "a tree of {} nodes has no node {}",
+          tree_.node_count(), node);
+  return detail::legs_at(tree_, node, sites_, bonds_);
+}
+
+Legs detail::legs_at(const Tree& tree, Node node, const Legs& sites, const Legs& bonds) {
+  Legs all;
+  all.reserve(tree.axis_count(node));
+  for (const Index variable : tree.variables_at(node)) all.push_back(sites[variable]);
+  for (const Arc& arc : tree.graph().arcs_from(node)) all.push_back(bonds[arc.edge]);
+  return all;
+}
+
+Shape TreeNetwork::sizes() const { return sizes_of(sites_); }
+
+std::vector<Index> TreeNetwork::ranks() const { return sizes_of(bonds_); }
+
+Index TreeNetwork::max_rank() const { return bonds_.empty() ? 1 : std::ranges::max(ranks()); }
+
+Index TreeNetwork::parameter_count() const {
+  Index count = 0;
+  for (const Array& part : real_parts_) count += part.size();
+  return count;
+}
+
+bool TreeNetwork::is_complex() const {
+  return std::ranges::any_of(imaginary_parts_, [](const auto& part) { return part.has_value(); });
+}
+
+Tensor TreeNetwork::tensor(Node node) const {
+  Legs own = legs(node);
+  return {std::move(own), real_parts_[node], imaginary_parts_[node]};
+}
+
+std::vector<Tensor> TreeNetwork::tensors() const {
+  std::vector<Tensor> all;
+  all.reserve(tree_.node_count());
+  for (Node node = 0; node < tree_.node_count(); ++node) all.push_back(tensor(node));
+  return all;
+}
+
+Network TreeNetwork::network() const {
+  Network all;
+  for (Node node = 0; node < tree_.node_count(); ++node) all.add(tensor(node));
+  return all;
+}
+
+Tensor TreeNetwork::dense() const { return contract(network(), sites_); }
+
+TreeNetwork TreeNetwork::on_sites(Legs sites) const {
+  require(sizes_of(sites) == sizes(), "sites of the sizes {} cannot replace those of {}",
+          sizes_of(sites), sizes());
+  TreeNetwork copy = *this;
+  copy.sites_ = std::move(sites);
+  for (Leg& bond : copy.bonds_) bond = Leg(bond.size());
+  return copy;
+}
+
+void TreeNetwork::store(Node node, const Tensor& tensor) {
+  Tensor ordered = tensor.permuted(legs(node));
+  real_parts_[node] = ordered.real();
+  imaginary_parts_[node] = ordered.imaginary();
+}
+
+void TreeNetwork::replace(Node node, const Tensor& tensor) {
+  store(node, tensor);
+  if (centre_ != node) centre_.reset();
+}
+
+void TreeNetwork::replace(const Arc& arc, const Tensor& from, const Tensor& to) {
+  const Leg bond = bond_between(from, to, arc);
+  require_entries({bond}, "bond");
+  for (const auto& [end, tensor] : {std::pair(arc, &from), std::pair(arc.reversed(), &to)}) {
+    const Legs present = legs(end.from);
+    require(std::ranges::count(tree_.graph().arcs_from(end.from), end) > 0,
+            "bond {} does not join nodes {} and {}", arc.edge, arc.from, arc.to);
+    require(std::ranges::is_permutation(without(tensor->legs(), {bond}),
+                                        without(present, {bonds_[arc.edge]})),
+            "the new tensor at node {} does not have that node's other legs", end.from);
+  }
+  bonds_[arc.edge] = bond;
+  store(arc.from, from);
+  store(arc.to, to);
+  centre_.reset();
+}
+
+std::vector<Index> detail::feasible_ranks(const Tree& tree, const Shape& sizes, Index limit) {
+  require(limit >= 1, "the rank is {}; it must be at least 1", limit);
+  // Small enough that the product of two ranks cannot overflow.
+  limit = std::min(limit, Index{1} << 30);
+  const Graph& graph = tree.graph();
+  MessageCache<Index> dimension(graph, [&](const Arc& arc, auto inbox, Index& out) {
+    out = 1;
+    for (const Index variable : tree.variables_at(arc.from)) {
+      out = std::min(limit, out * sizes[variable]);
+    }
+    for (const Index* behind : inbox) {
+      if (behind != nullptr) out = std::min(limit, out * *behind);
+    }
+  });
+  std::vector<Index> ranks(graph.edge_count());
+  for (const Arc& arc : graph.descent(tree.root())) {
+    ranks[arc.edge] = std::min(dimension.get(arc), dimension.get(arc.reversed()));
+  }
+  return ranks;
+}
+
+void detail::require_same_sites(const Tree& tree, const Shape& sizes, const TreeNetwork& other) {
+  require_same_tree(tree, other.tree(), "operands");
+  for (Index i = 0; i < tree.variable_count(); ++i) {
+    require(sizes[i] == other.sites()[i].size(),
+            "'{}' has size {} in one operand and {} in the other", tree.names()[i], sizes[i],
+            other.sites()[i].size());
+  }
+}
+
+}  // namespace treeten
