@@ -118,7 +118,7 @@ class EigenSearch {
       }
     }
     const auto [vectors, values] = detail::hermitian_spectrum(among);
-    std::vector<double> sorted(count);
+    std::vector<double> sorted(found.size());
     std::ranges::transform(found, sorted.begin(), &Eigenstate::value);
     std::ranges::sort(sorted);
     const Eigenstate worst = std::ranges::max(found, {}, &Eigenstate::error);
