@@ -40,10 +40,10 @@ if(TREETEN_MPI AND MPI_CXX_FOUND)
 endif()
 
 # ./run fuzz builds these, with Clang.
-foreach(parser IN ITEMS einsum newick npy table)
+foreach(parser IN ITEMS einsum formula newick npy table)
   add_executable(${parser}_fuzzer EXCLUDE_FROM_ALL)
   treeten_sources(${parser}_fuzzer fuzz/${parser}_fuzzer.cpp)
-  target_link_libraries(${parser}_fuzzer PRIVATE treeten::host -fsanitize=fuzzer)
+  target_link_libraries(${parser}_fuzzer PRIVATE treeten::hjb -fsanitize=fuzzer)
 endforeach()
 
 # ./run packages builds these examples outside the tree; the target only shows them to the linter.

@@ -1,5 +1,7 @@
 #include "treeten/basis.hpp"
 
+#include <set>
+
 #include "treeten/detail/linalg.hpp"
 #include "treeten/error.hpp"
 
@@ -45,9 +47,28 @@ Matrix Basis::derivatives(const VectorView& x) const {
   return out;
 }
 
+const std::vector<std::string>& Basis::labels() const {
+  static const std::vector<std::string> none;
+  return labels_ ? *labels_ : none;
+}
+
+Basis Basis::with_labels(std::vector<std::string> labels) const {
+  const Index count = std::ssize(labels);
+  const Vector places = Vector::LinSpaced(count, 0, static_cast<double>(count - 1));
+  detail::require(count == 0 || (functions_->is_discrete() && size() == count &&
+                                 functions_->breakpoints() == places),
+                  "{} labels need a discrete basis on the values 0 to {}", count, count - 1);
+  detail::require(std::ssize(std::set(labels.begin(), labels.end())) == count,
+                  "two labels are equal");
+  Basis copy = *this;
+  copy.labels_ = std::make_shared<const std::vector<std::string>>(std::move(labels));
+  return copy;
+}
+
 bool Basis::operator==(const Basis& other) const {
-  return functions_ == other.functions_ ||
-         (size() == other.size() && functions_->description() == other.functions_->description());
+  return labels() == other.labels() &&
+         (functions_ == other.functions_ ||
+          (size() == other.size() && functions_->description() == other.functions_->description()));
 }
 
 }  // namespace treeten

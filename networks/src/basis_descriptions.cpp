@@ -77,12 +77,16 @@ std::optional<Basis> built_in_basis(const BasisDescription& description) {
   if (family == "b-splines") return b_splines(whole("degree"), list("knots"));
   if (family == "discrete") return discrete(list("values"), list("weights"));
   if (family == "quantile-legendre") {
-    return quantile_legendre(whole("degree"), list("edges"), list("weights"));
+    return quantile_legendre(
+        whole("degree"), list("edges"), list("weights"),
+        description.parameters.contains("atoms") ? list("atoms") : std::vector<double>());
   }
   return std::nullopt;
 }
 
 std::optional<Basis> product_basis(const Basis& first, const Basis& second) {
+  if (!first.labels().empty() || !second.labels().empty())
+    return first == second ? std::optional(first) : std::nullopt;
   BasisDescription product = first.functions().description();
   BasisDescription other = second.functions().description();
   if (product.family != other.family || first.domain() != second.domain()) return std::nullopt;

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "treeten/basis.hpp"
 #include "treeten/error.hpp"
@@ -68,6 +69,20 @@ Basis discrete(std::vector<double> values, std::vector<double> weights) {
   detail::require_ascending(values, "values");
   if (weights.empty()) weights.assign(values.size(), 1);
   return Basis(std::make_shared<Discrete>(std::move(values), std::move(weights)));
+}
+
+Basis category(std::vector<std::string> labels, const VectorView& column) {
+  std::vector<double> places(labels.size());
+  std::iota(places.begin(), places.end(), 0);
+  std::vector<double> counts(labels.size(), 0);
+  for (const double place : column) {
+    detail::require(std::ranges::binary_search(places, place), "{} is no place among {} labels",
+                    place, labels.size());
+    ++counts[static_cast<std::size_t>(place)];
+  }
+  // A label that never occurs must still have a weight.
+  std::ranges::replace(counts, 0, 0.5);
+  return discrete(std::move(places), std::move(counts)).with_labels(std::move(labels));
 }
 
 }  // namespace treeten

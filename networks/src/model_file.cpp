@@ -15,6 +15,7 @@ using detail::ModelArchive;
 /// Each kind is written in the oldest version that can hold it.
 constexpr Index function_version = 1;
 constexpr Index network_version = 2;
+constexpr Index labels_version = 2;
 
 Basis basis_of(const BasisDescription& description, const BasisLoaders& loaders) {
   const auto own = loaders.find(description.family);
@@ -35,7 +36,8 @@ StoredModel model_in(const ModelArchive& archive, const BasisLoaders& loaders) {
     variable.at("basis").at("family").get_to(description.family);
     variable.at("basis").at("parameters").get_to(description.parameters);
     const bool repeats = !bases.empty() && bases.back().functions().description() == description;
-    bases.push_back(repeats ? bases.back() : basis_of(description, loaders));
+    bases.push_back((repeats ? bases.back() : basis_of(description, loaders))
+                        .with_labels(variable.value("labels", Names())));
     sizes.push_back(bases.back().size());
   }
   return {TreeFunction::from_network(archive.network(sizes), std::move(bases)),
@@ -66,8 +68,11 @@ detail::AnyModel any_model_in(const ModelArchive& archive) {
 }  // namespace
 
 std::string detail::model_bytes(const TreeFunction& f, ModelKind kind) {
+  const bool has_labels = std::ranges::any_of(
+      f.space().bases(), [](const Basis& each) { return !each.labels().empty(); });
   return archive_bytes(
-      f.network(), to_string(kind), function_version, [&](Index i, Manifest& variable) {
+      f.network(), to_string(kind), has_labels ? labels_version : function_version,
+      [&](Index i, Manifest& variable) {
         const BasisDescription basis = f.space().basis(i).functions().description();
         for (const auto& [name, numbers] : basis.parameters) {
           require(to_vector(numbers).allFinite(),
@@ -75,6 +80,8 @@ std::string detail::model_bytes(const TreeFunction& f, ModelKind kind) {
                   name, f.tree().names()[i]);
         }
         variable["basis"] = {{"family", basis.family}, {"parameters", basis.parameters}};
+        if (const Names& labels = f.space().basis(i).labels(); !labels.empty())
+          variable["labels"] = labels;
       });
 }
 

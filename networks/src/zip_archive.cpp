@@ -1,7 +1,6 @@
 #include "zip_archive.hpp"
 
 #include <array>
-#include <ctime>
 
 #include <zip.h>
 
@@ -13,8 +12,10 @@ namespace {
 using ZipSource = std::unique_ptr<zip_source_t, void (*)(zip_source_t*)>;
 using ZipArchive = std::unique_ptr<zip_t, void (*)(zip_t*)>;
 
-/// A fixed date for all members, so that one seed gives one file.
-constexpr std::time_t member_date = 946'728'000;
+/// Noon on 1 January 2000 in the archive's own form, so that one seed gives one file in every time
+/// zone.
+constexpr zip_uint16_t member_date = (20U << 9U) + (1U << 5U) + 1U;
+constexpr zip_uint16_t member_time = 12U << 11U;
 
 ZipSource source_of(std::string_view bytes) {
   ZipSource source(zip_source_buffer_create(bytes.data(), bytes.size(), 0, nullptr),
@@ -49,7 +50,7 @@ std::string to_zip(const std::vector<std::pair<std::string, std::string>>& membe
     check(index >= 0);
     zip_source_keep(source.get());
     check(zip_set_file_compression(archive.get(), index, ZIP_CM_STORE, 0) == 0);
-    check(zip_file_set_mtime(archive.get(), index, member_date, 0) == 0);
+    check(zip_file_set_dostime(archive.get(), index, member_time, member_date, 0) == 0);
   }
   check(zip_close(archive.get()) == 0);
   [[maybe_unused]] const zip_t* closed = archive.release();

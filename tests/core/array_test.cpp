@@ -38,7 +38,8 @@ TEST_CASE("factorisations reproduce matrices of any shape and rank") {
     const Matrix matrix = random.normal_matrix(1 + random.below(20), inner) *
                           random.normal_matrix(inner, 1 + random.below(20));
     const Svd factors = svd(matrix);
-    CHECK((factors.u * factors.values.asDiagonal() * factors.v.transpose()).isApprox(matrix, 1e-12));
+    CHECK(
+        (factors.u * factors.values.asDiagonal() * factors.v.transpose()).isApprox(matrix, 1e-12));
     CHECK((factors.u.transpose() * factors.u).isIdentity(1e-12));
     CHECK((matrix * pseudo_inverse(matrix) * matrix).isApprox(matrix, 1e-10));
 

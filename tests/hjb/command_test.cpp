@@ -190,6 +190,33 @@ SLOW_TEST_CASE(
   CHECK(read_file(work.run / "step_0.json") == unbroken);
 }
 
+SLOW_TEST_CASE("a run outlives a failed overwrite, and only treeten's own files ever go") {
+  const Workspace work;
+  REQUIRE(work.solve().exit_code == 0);
+  const std::string before = work.eval("0").out;
+  const std::string problem = read_file(work.run / "problem.toml");
+  const Names own{"run/q_2024.npz", "run/q_0.npz", "run/step_7.json"};
+  for (const std::string& name : own) work.folder.write(name, "mine");
+
+  work.folder.write("run/problem.toml", problem + "[solver]\npasses = 2\n");
+  CHECK(work.eval("0").failed_with(2, "was edited"));
+  fs::remove(work.run / "problem.toml");
+  CHECK(work.solve({"--resume"}).exit_code == 0);
+  CHECK(work.eval("0").out == before);
+
+  hjb::ProblemFile file = hjb::read_problem_file(work.problem);
+  file.options.seed = 2;
+  file.options.progress = [](const Progress& progress) {
+    return progress.message != "pass 2, step 2 of 3";
+  };
+  CHECK_THROWS_AS(hjb::solve_into(work.run, file, hjb::ExistingRun::overwrite), Cancelled);
+  CHECK(work.eval("0").out == before);
+  CHECK(work.solve({"--resume", "--seed", "2"}).exit_code == 0);
+  CHECK(hjb::load_run(work.run).options.seed == 2);
+  CHECK_FALSE(fs::exists(work.run / "replacement.partial"));
+  for (const std::string& name : own) CHECK(read_file(work.folder / name) == "mine");
+}
+
 TEST_CASE("a solve that meets NaN exits with 1 and leaves no finished run") {
   const Workspace work;
   CHECK(

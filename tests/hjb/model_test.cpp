@@ -102,6 +102,8 @@ TEST_CASE("formulas give what the same arithmetic gives in C++") {
        [](double x, double y, double, double) { return std::pow(x + 1, y > 0 ? 2 : 3); }},
       {"-2^-x + 2^3^2 - -y",
        [](double x, double y, double, double) { return 512 - std::exp2(-x) + y; }},
+      {"0 < x < 0.5", [](double x, double, double, double) { return x > 0 && x < 0.5 ? 1.0 : 0; }},
+      {"sin (x) + (0.5 && 1)", [](double x, double, double, double) { return std::sin(x) + 1; }},
       {"7", [](double, double, double, double) { return 7.0; }}};
   RandomStream random(2);
   const Matrix x = random.normal_matrix(40, 2);
@@ -110,6 +112,15 @@ TEST_CASE("formulas give what the same arithmetic gives in C++") {
     const Matrix found = drift_of(*make_model(with_drift(formula)), 0.3, x, a);
     for (Index row = 0; row < 40; ++row)
       CHECK(found(row, 0) == doctest::Approx(exact(x(row, 0), x(row, 1), a(row, 0), 0.3)));
+  }
+}
+
+TEST_CASE("no operation hides a NaN") {
+  for (const char* formula :
+       {"min(1, sqrt(x))", "max(sqrt(x), 1)", "sqrt(x) > 0", "sqrt(x) ? 1 : 2", "sign(sqrt(x))"}) {
+    CAPTURE(formula);
+    CHECK(std::isnan(drift_of(*make_model(with_drift(formula)), 0, -Matrix::Ones(1, 2),
+                              Matrix::Ones(1, 1))(0, 0)));
   }
 }
 

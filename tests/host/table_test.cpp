@@ -1,11 +1,13 @@
 #include <sstream>
 
+#include "treeten/detail/control_groups.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/random.hpp"
 #include "treeten/support/drawing.hpp"
 #include "treeten/support/npy.hpp"
 
 #include "support/refuses.hpp"
+#include "support/scratch_folder.hpp"
 
 using namespace treeten;
 
@@ -24,13 +26,31 @@ std::string utf16(const std::string& ascii) {
 TEST_CASE("a table reads the same however it was saved") {
   const Matrix expected = (Matrix(2, 2) << 1.5, -2, 3000, 0.25).finished();
   for (const std::string& text : std::vector<std::string>{
-           "1.5,-2\n3000,0.25\n", "a,b\r\n1.5,-2\r\n\r\n3e3,.25",
-           "\uFEFFa\tb\n1.5\t-2\n3000\t0.25\n", "  1.5   -2\n+3.0D+03 \t 0.25 \t\n",
-           "a;b;\n1,5;-2;\n;;\n3000;0,25;\n", "\"B\",\"A\"\n\"-2\",\"1.5\"\n0.25, 3000\n",
+           "1.5,-2\n3000,0.25\n",
+           "a,b\r\n1.5,-2\r\n\r\n3e3,.25",
+           "\uFEFFa\tb\n1.5\t-2\n3000\t0.25\n",
+           "  1.5   -2\n+3.0D+03 \t 0.25 \t\n",
+           "a;b;\n1,5;-2;\n;;\n3000;0,25;\n",
+           "\"B\",\"A\"\n\"-2\",\"1.5\"\n0.25, 3000\n",
            "Results, 2024\n# measured\na,b\n1.5,-2\n3000,0.25\n# end\n",
-           ",a,b\n0,1.5,-2\n1,3000,0.25\n", ",0,1\n0,1.5,-2\n1,3000,0.25\n",
-           "caf\xE9,a,b\n0,1.5,-2\n0,3000,0.25\n", utf16("a,b\r\n1.5,-2\r\n3000,0.25\r\n"),
+           ",a,b\n0,1.5,-2\n1,3000,0.25\n",
+           ",0,1\n0,1.5,-2\n1,3000,0.25\n",
+           "caf\xE9,a,b\n0,1.5,-2\n0,3000,0.25\n",
+           utf16("a,b\r\n1.5,-2\r\n3000,0.25\r\n"),
            "name,a,note,b\nfirst run,1.5,,-2\n\"second, 1.5\",3000,NaN,0.25\n",
+           "sample id\ta\tb\tday\n7\t1.5\t-2\t2024-05-01 10:00\n8\t3000\t0.25\t2024-05-01 11:00\n",
+           "a,b,note\n1.5,-2,fine\n3000,0.25,wet; a 5\" pipe | cold\n",
+           "# b,a\n-2,1.5\n0.25,3000\n",
+           "# b a\n-2 1.5\n0.25 3000\n",
+           "#b a\n-2 1.5\n0.25 3000\n",
+           "# two rows\n1.5 -2\n3000 0.25\n",
+           "id,a,b\n#1,1.5,-2\n#2,3000,0.25\n#end\n",
+           "#,a,b\n1,1.5,-2\n2,3000,0.25\n",
+           "a\t\tb\n1.5\t\t-2\n3000\t\t0.25\n",
+           "b,2020,a\n-2,1,1.5\n0.25,1,3000\n",
+           "Two rows\na b\n1.5 -2\n3000 0.25\n",
+           "sep=|\na|b\n1.5|-2\n3000|0.25\n",
+           "1,5 -2\n3000 0,25\n",
            to_npy(Array::fold(expected, {2, 2}, 1))}) {
     CAPTURE(text);
     CHECK(read(text) == expected);
@@ -46,7 +66,12 @@ TEST_CASE("a cell that is no finite number is named by line and column") {
   CHECK_REFUSES(read("a,b\n1,2\n3,\n"), "t.csv: line 3, column 2 ('b'): the cell is empty");
   CHECK_REFUSES(read("a\tb\n1\t2\n\t4\n"), "line 3, column 1 ('a')");
   CHECK_REFUSES(read("1,NaN\n3,4\n"), "line 1, column 2: found 'NaN'");
-  CHECK_REFUSES(read("1,two\n3,4\n"), "line 1, column 2: found 'two'");
+  CHECK_REFUSES(read("1,2\n3,four\n"), "line 2, column 2: found 'four'");
+  CHECK_REFUSES(read("a\tb\ty\n1\t2\t9\n3\t\t9\n"), "line 3, column 2 ('b'): the cell is empty");
+  CHECK_REFUSES(read("1\t\t2\n3\t\t4\n"), "3 columns");
+  CHECK_REFUSES(read("a b\nm s\n1 2\n"), "line 2, column 1 ('a'): found 'm'");
+  CHECK_REFUSES(read("a,b,c\nm,s,\n1,2,3\n"), "line 2, column 1 ('a'): found 'm'");
+  CHECK_REFUSES(read("2019,2020\n1,2\n3,4\n5,6\n7,8\n"), "column numbers or data");
   CHECK_REFUSES(read("a,b\n#DIV/0!,2\n3,4\n"), "line 2, column 1 ('a'): found '#DIV/0!'");
   CHECK_REFUSES(read("1,2\n#N/A,4\n"), "line 2, column 1");
   CHECK_REFUSES(read("a,b\n1,2,3\n"), "line 2 has 3 cells");
@@ -71,6 +96,32 @@ TEST_CASE("written tables read back exactly, and their names stay text") {
   const Table table = detail::parse_table(out.str(), "t.csv");
   CHECK(table.columns == names);
   CHECK(table.values == values);
+}
+
+TEST_CASE("a dataset has categories, and leaves out the columns and rows that it is asked to") {
+  const std::string text =
+      "id,soil,wet,y\nA1,loam,True,1\nA2,clay,False,2\nA3,sand,True,NA\nA4,loam,True,4\nA5,clay,,"
+      "5\nA6,clay,False,6\n";
+  const Dataset data = detail::parse_dataset(text, "t.csv", {{"ID"}, true});
+  CHECK(data.dropped_rows == 2);
+  CHECK(data.categories == Categories{{"soil", {"clay", "loam"}}});
+  CHECK(data.table.values == (Matrix(4, 3) << 1, 1, 1, 0, 0, 2, 1, 1, 4, 0, 0, 6).finished());
+  CHECK_REFUSES(detail::parse_dataset(text, "t.csv", {{"id"}}), "--drop-missing");
+  CHECK_REFUSES(detail::parse_dataset(text, "t.csv", {{}, true}), "--ignore");
+  CHECK_REFUSES(detail::parse_dataset(text, "t.csv", {{"soul"}}), "did you mean 'soil'");
+  CHECK_REFUSES(detail::parse_dataset("x\n1\n1\n1\nl\n1\n", "t.csv", {}), "line 5");
+  Matrix numbered(20, 2);
+  numbered << Vector::LinSpaced(20, 20, 1), Vector::LinSpaced(20, 0, 1);
+  CHECK(detail::row_number_warnings(numbered, {"n", "x"}).size() == 1);
+}
+
+TEST_CASE("the memory limit of a control group is the least on the way to the top") {
+  const testing::ScratchFolder folder;
+  std::filesystem::create_directories(folder / "job/step");
+  folder.write("job/memory.max", "5000\n");
+  folder.write("job/step/memory.max", "max\n");
+  std::istringstream groups("1:name=systemd:/\n0::/job/step\n");
+  CHECK(detail::control_group_limit(groups, folder.path()) == 5000);
 }
 
 TEST_CASE("names stay text in drawings") {

@@ -26,7 +26,8 @@ struct Draws {
 };
 
 /// A probability density of mass one, in the variables' own units: a tree function times the
-/// weights of its bases. For a discrete variable it is a probability. Immutable and cheap to copy.
+/// weights of its bases. For a discrete variable, and at an atom, it is a probability. Immutable
+/// and cheap to copy.
 ///
 /// A network may dip below zero, so the density is defined as the product of its conditionals, one
 /// variable after another along the tree, each raised to at least `floor` times the basis's weight

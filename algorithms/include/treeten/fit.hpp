@@ -36,12 +36,14 @@ struct FitOptions {
   double tolerance = 3e-9;
   std::uint64_t seed = default_seed;
   ProgressCallback progress;
+  /// The columns that hold places in a list of labels, which have no order.
+  Categories categories = {};
 };
 
 struct FitSummary {
   StopReason reason = StopReason::limit_reached;
   /// The root mean square error of single fits on the rows held out from them, in the targets'
-  /// units.
+  /// units, together with what making one network of them has changed.
   double validation_rmse = 0;
   /// The same, relative to the targets' root mean square.
   double validation_error = 0;
@@ -55,7 +57,7 @@ struct Fit {
   FitSummary summary;
 };
 
-/// `points` has a row per value. Every row bears on the result.
+/// `points` has a row per value. Every row bears on the result, and copies of a row count once.
 Fit fit(const MatrixView& points, const VectorView& values, const FitOptions& options = {});
 
 struct SizeAndError {

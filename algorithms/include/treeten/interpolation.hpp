@@ -20,8 +20,8 @@ struct InterpolationOptions {
   Index oversampling = 3;
   /// Each further round uses more points, the worst of the round before among them.
   Index max_rounds = 6;
-  /// Points that show where the function matters. Without any, they are drawn from the bases'
-  /// domains.
+  /// Points that show where the function matters. Half of them only measure the error. Without any,
+  /// points are drawn from the bases' domains, and from around the function's peaks if it has some.
   Matrix typical_points;
   /// Points that must not be overlooked, such as the top of a narrow peak.
   Matrix hints;
@@ -33,7 +33,8 @@ struct InterpolationSummary {
   StopReason reason = StopReason::limit_reached;
   Index rounds = 0;
   Index evaluations = 0;
-  /// Measured on fresh typical points and the hints.
+  /// Measured where the function matters, on points that were never pivots. A hint can only raise
+  /// it.
   double validation_error = 0;
 };
 

@@ -92,6 +92,8 @@ PenaltyFrame::PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, cons
     if (norm == PenaltyNorm::damped) {
       scales = damping.empty() ? default_damping(basis.size(), original.variable_count())
                                : damping[variable];
+      // Labels have no order, so none of their functions is rougher than another.
+      if (basis.labels().size() > 1) scales.tail(basis.size() - 1).setConstant(scales[1]);
     }
     const Matrix whitener = ordered_whitener(gram);
     const Matrix mixing = whitener * scales.asDiagonal();

@@ -6,12 +6,11 @@
 
 #include "treeten/error.hpp"
 
+#include "tally.hpp"
+
 namespace treeten::detail {
 namespace {
 
-/// A column is discrete if it has at most this many values, with this many rows to each on average.
-constexpr Index max_discrete_values = 64;
-constexpr Index rows_per_discrete_value = 3;
 /// Edges are sought at this many even steps, both in rank and in value.
 constexpr Index edge_candidates = 128;
 /// What a bin must add to the log-likelihood to be worth having.
@@ -19,25 +18,8 @@ constexpr double bin_price = 3;
 constexpr Index least_bin_rows = 3;
 /// Beyond each extreme, about one row's mass falls off over this many bins of doubling width.
 constexpr int tail_bins = 7;
-
-struct Tally {
-  std::vector<double> values;
-  std::vector<double> counts;
-};
-
-Tally tally_of(const VectorView& column) {
-  std::vector<double> sorted(column.begin(), column.end());
-  std::ranges::sort(sorted);
-  Tally tally;
-  for (const double value : sorted) {
-    if (tally.values.empty() || value != tally.values.back()) {
-      tally.values.push_back(value);
-      tally.counts.push_back(0);
-    }
-    ++tally.counts.back();
-  }
-  return tally;
-}
+/// An atom's bin, as a share of its size or of the gap to the next value.
+constexpr double atom_width = 1e-9;
 
 void spread_ties(VectorSlot column, const Tally& tally, Interval bounds, RandomStream& random) {
   const std::vector<double>& values = tally.values;
@@ -123,11 +105,54 @@ void add_tail(Tally& histogram, double bound) {
   }
 }
 
+/// Gives an atom a bin of its own. Between the histogram and an atom outside it, a row is expected.
+void add_atom(Tally& histogram, Interval bin, double rows) {
+  auto& [edges, counts] = histogram;
+  if (bin.high < edges.front()) {
+    edges.insert(edges.begin(), bin.high);
+    counts.insert(counts.begin(), 1e-3);
+  }
+  if (bin.low > edges.back()) {
+    edges.push_back(bin.low);
+    counts.push_back(1e-3);
+  }
+  Tally split{{std::min(edges.front(), bin.low)}, {}};
+  const auto add_part = [&](std::size_t i, double low, double high) {
+    if (low >= high) return;
+    split.values.push_back(high);
+    split.counts.push_back(counts[i] * (high - low) / (edges[i + 1] - edges[i]));
+  };
+  for (std::size_t i = 0; i < counts.size(); ++i)
+    add_part(i, edges[i], std::min(edges[i + 1], bin.low));
+  split.values.push_back(bin.high);
+  split.counts.push_back(rows);
+  for (std::size_t i = 0; i < counts.size(); ++i)
+    add_part(i, std::max(edges[i], bin.high), edges[i + 1]);
+  histogram = std::move(split);
+}
+
+/// It spreads the column's ties.
+Tally histogram_of(VectorSlot column, Interval bounds, RandomStream& random) {
+  Tally tally = tally_of(column);
+  if (std::ssize(tally.values) < column.size()) {
+    spread_ties(column, tally, bounds, random);
+    tally = tally_of(column);
+  }
+  if (tally.values.size() == 1) return tally;
+  tally = best_histogram(tally);
+  for (const double bound : {bounds.high, bounds.low}) {
+    add_tail(tally, bound);
+    std::ranges::reverse(tally.values);
+    std::ranges::reverse(tally.counts);
+  }
+  return tally;
+}
+
 }  // namespace
 
 ColumnMeasure::ColumnMeasure(const std::string& name, VectorSlot column, Interval bounds,
                              RandomStream random) {
-  Tally tally = tally_of(column);
+  const Tally tally = tally_of(column);
   const Interval range{tally.values.front(), tally.values.back()};
   require(bounds.low <= range.low && range.high <= bounds.high,
           "'{}' runs from {} to {}, which is outside its domain [{}, {}]", name, range.low,
@@ -135,32 +160,39 @@ ColumnMeasure::ColumnMeasure(const std::string& name, VectorSlot column, Interva
   require(std::isfinite(range.width()),
           "'{}' runs from {} to {}, which is too wide a range; rescale it", name, range.low,
           range.high);
-  const Index distinct = std::ssize(tally.values);
-  if (distinct >
-      std::clamp<Index>(column.size() / rows_per_discrete_value, 1, max_discrete_values)) {
-    // A quantity that was never seen to change its sign is taken not to.
-    if (range.low >= 0 && std::isinf(bounds.low)) bounds.low = 0;
-    if (range.high <= 0 && std::isinf(bounds.high)) bounds.high = 0;
-    if (distinct < column.size()) {
-      spread_ties(column, tally, bounds, random);
-      tally = tally_of(column);
-    }
-    if (tally.values.size() > 1) {
-      tally = best_histogram(tally);
-      for (const double bound : {bounds.high, bounds.low}) {
-        add_tail(tally, bound);
-        std::ranges::reverse(tally.values);
-        std::ranges::reverse(tally.counts);
-      }
-    }
+  // A quantity that was never seen to change its sign is taken not to.
+  if (range.low >= 0 && std::isinf(bounds.low)) bounds.low = 0;
+  if (range.high <= 0 && std::isinf(bounds.high)) bounds.high = 0;
+  if (std::optional<Tally> possible = as_discrete(tally, bounds)) {
+    points_ = std::move(possible->values);
+    counts_ = std::move(possible->counts);
+    return;
   }
-  points_ = std::move(tally.values);
-  counts_ = std::move(tally.counts);
+  atoms_ = atoms_in(tally);
+  std::vector<Index> others;
+  for (Index row = 0; row < column.size(); ++row) {
+    if (!std::ranges::binary_search(atoms_, column[row])) others.push_back(row);
+  }
+  Vector rest = column(others);
+  Tally histogram = histogram_of(rest, bounds, random);
+  for (const double atom : atoms_) {
+    const Index i = std::ranges::lower_bound(tally.values, atom) - tally.values.begin();
+    const double gap = std::min(i > 0 ? atom - tally.values[i - 1] : HUGE_VAL,
+                                atom < range.high ? tally.values[i + 1] - atom : HUGE_VAL);
+    const double width = std::max(atom_width * std::max(gap, std::abs(atom)), 1e-290);
+    const Interval bin{atom - width / 3, atom + 2 * width / 3};
+    add_atom(histogram, bin, tally.counts[i]);
+    log_density_of_atoms_ -= tally.counts[i] / static_cast<double>(column.size()) * std::log(width);
+    for (double& x : column) x = x == atom ? random.uniform(bin.low, bin.high) : x;
+  }
+  column(others) = rest;
+  points_ = std::move(histogram.values);
+  counts_ = std::move(histogram.counts);
 }
 
 Basis ColumnMeasure::basis(Index degree) const {
   return points_.size() == counts_.size() ? discrete(points_, counts_)
-                                          : quantile_legendre(degree, points_, counts_);
+                                          : quantile_legendre(degree, points_, counts_, atoms_);
 }
 
 }  // namespace treeten::detail

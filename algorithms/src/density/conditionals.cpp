@@ -14,6 +14,16 @@ namespace {
 /// Progress is reported after this many blocks.
 constexpr Index blocks_per_report = 128;
 
+/// Calls visit(atom, bin) for each atom of a basis.
+template <typename Visit>
+void for_atoms(const Basis& basis, const Visit& visit) {
+  for (const double atom : basis.functions().atoms()) {
+    const Vector edges = basis.functions().breakpoints();
+    const auto above = std::upper_bound(edges.begin() + 1, edges.end() - 1, atom);
+    visit(atom, Interval{*(above - 1), *above});
+  }
+}
+
 }  // namespace
 
 Conditionals::Conditionals(TreeFunction function, double floor)
@@ -102,7 +112,11 @@ Draws Conditionals::sample(Index count, const SampleOptions& options) const {
                        auto column =
                            draws.points.col(step.variable).segment(first + rows.begin, rows.size);
                        column = draw(step, random);
-                       return function_.space().basis(step.variable).values(column);
+                       const Basis& basis = function_.space().basis(step.variable);
+                       for_atoms(basis, [&](double atom, Interval bin) {
+                         for (double& x : column) x = x >= bin.low && x <= bin.high ? atom : x;
+                       });
+                       return basis.values(column);
                      };
                      walk(rows.size, settle, sums);
                    }) /
@@ -122,7 +136,10 @@ Conditionals::Scores Conditionals::score(const MatrixView& points) const {
                    const auto settle = [&](const Step& step) {
                      const Basis& basis = function_.space().basis(step.variable);
                      const Vector column = points.col(step.variable).segment(rows.begin, rows.size);
-                     const Vector weights = basis.functions().weight(column);
+                     Vector weights = basis.functions().weight(column);
+                     for_atoms(basis, [&](double atom, Interval bin) {
+                       weights = (column.array() == atom).select(bin.width() * weights, weights);
+                     });
                      Matrix values = basis.values(column);
                      const Vector relative = values.cwiseProduct(step.coefficients).rowwise().sum();
                      for (Index row = 0; row < rows.size; ++row) {

@@ -52,7 +52,8 @@ DensityEstimation estimate_density(const MatrixView& samples, const Names& names
 
   DensityEstimationSummary summary{
       .method = best.settings.method, .degree = best.settings.degree, .candidates = trials.count()};
-  if (best.scores.size() > 0) summary.validation_log_likelihood = best.scores.mean();
+  if (best.scores.size() > 0)
+    summary.validation_log_likelihood = best.scores.mean() - trials.log_density_of_atoms();
   summary.negative_share =
       detail::Conditionals(density.function(), Density::floor)
           .score(trials.rows().topRows(std::min(samples.rows(), rows_for_negative_share)))

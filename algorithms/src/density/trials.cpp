@@ -75,6 +75,12 @@ DensityTrials::DensityTrials(const MatrixView& samples, const Names& names,
   }
 }
 
+double DensityTrials::log_density_of_atoms() const {
+  double sum = 0;
+  for (const auto& measure : measures_) sum += measure ? measure->log_density_of_atoms() : 0;
+  return sum;
+}
+
 bool DensityTrials::can_validate() const { return rows_.rows() >= least_rows_to_validate; }
 
 bool DensityTrials::can_mix() const {

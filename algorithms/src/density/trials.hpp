@@ -41,6 +41,8 @@ class DensityTrials {
 
   /// The rows in random order, with ties spread.
   const Matrix& rows() const { return rows_; }
+  /// What the scores have in excess, since the rows are spread over their atoms' bins.
+  double log_density_of_atoms() const;
   bool can_validate() const;
   /// Whether the bases that are given allow DensityMethod::mixture.
   bool can_mix() const;

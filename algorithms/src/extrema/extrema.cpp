@@ -107,8 +107,11 @@ class EntrySearch {
     auto [positions, log_bound] = detail::beam_search(
         u_ - level * TreeNetwork::product(u_.tree(), ones), start, options_.width);
     const Vector values = descend_by_sites(u_, positions);
-    for (Index k = 0; k < values.size(); ++k)
-      found_.emplace(values[k], std::vector(positions.row(k).begin(), positions.row(k).end()));
+    for (Index k = 0; k < values.size(); ++k) {
+      std::vector<Index> position(u_.sites().size());
+      std::ranges::copy(positions.row(k), position.begin());
+      found_.emplace(values[k], std::move(position));
+    }
     is_proven_ = !(std::exp(log_bound) > std::max(0.0, level - found_.begin()->first));
   }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "fit_task.hpp"
@@ -10,9 +9,16 @@ namespace treeten::detail {
 /// A sum doubles every bond, which the core of a node with many bonds cannot afford.
 bool can_average_on(const Tree& tree);
 
-/// The mean of fits on one tree, at the lowest ranks that keep its values at the task's rows
-/// to well within `error`. Gives nothing if that takes more than the task's ranks.
-std::optional<TreeFunction> compressed_mean(const FitTask& task, const std::vector<Candidate>& fits,
-                                            double error);
+struct Average {
+  TreeFunction function;
+  /// Of the fits in it.
+  Index count = 1;
+  /// The root mean square by which it differs from their true mean.
+  double deviation = 0;
+};
+
+/// The mean of fits on one tree, at the lowest ranks and degrees that keep its values to well
+/// within `error`. If that takes more than the task's ranks, it is the first fit alone.
+Average averaged(const FitTask& task, const std::vector<Candidate>& fits, double error);
 
 }  // namespace treeten::detail

@@ -66,10 +66,17 @@ std::vector<double> stretched_edges(const std::vector<double>& sorted) {
 
 }  // namespace
 
-Columns::Columns(const MatrixView& points, const Names& names) {
+Columns::Columns(const MatrixView& points, const Names& names, const Categories& categories) {
+  for (const auto& [name, labels] : categories)
+    require(std::ranges::count(names, name) > 0, "labels are given for '{}', which is no column",
+            name);
   const double margin_share =
       std::min(largest_margin, margin_in_gaps / static_cast<double>(points.rows()));
   for (Index variable = 0; variable < points.cols(); ++variable) {
+    if (const auto labels = categories.find(names[variable]); labels != categories.end()) {
+      columns_.push_back({.category = category(labels->second, points.col(variable))});
+      continue;
+    }
     std::vector<double> entries(points.col(variable).begin(), points.col(variable).end());
     std::ranges::sort(entries);
     const double low = entries.front();
@@ -95,6 +102,7 @@ Columns::Columns(const MatrixView& points, const Names& names) {
 
 Basis Columns::basis(Index variable, Index degree, bool stretched, Tails tails) const {
   const Column& column = columns_[variable];
+  if (column.category) return *column.category;
   degree = std::min(degree, column.distinct - 1);
   if (!stretched) return legendre(degree, column.interval, tails);
   return quantile_legendre(degree, column.stretched_edges,
@@ -140,7 +148,7 @@ std::vector<Index> degrees_of(const TreeFunction& f) {
 std::vector<bool> stretches_of(const TreeFunction& f) {
   std::vector<bool> stretched;
   for (const Basis& basis : f.space().bases())
-    stretched.push_back(basis.functions().description().family != "legendre");
+    stretched.push_back(basis.functions().description().family == "quantile-legendre");
   return stretched;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "treeten/tree_function.hpp"
@@ -8,9 +9,10 @@ namespace treeten::detail {
 
 /// What a table's columns allow as bases: Legendre polynomials on the range of each, or, where
 /// most entries crowd into a small part of the range, polynomials of a logarithm that spreads them.
+/// A category has a function per label.
 class Columns {
  public:
-  Columns(const MatrixView& points, const Names& names);
+  Columns(const MatrixView& points, const Names& names, const Categories& categories);
 
   bool is_crowded(Index variable) const { return !columns_[variable].stretched_edges.empty(); }
 
@@ -28,6 +30,7 @@ class Columns {
     Index distinct = 1;
     /// Equal steps of the logarithm, or none.
     std::vector<double> stretched_edges;
+    std::optional<Basis> category = {};
   };
 
   std::vector<Column> columns_;

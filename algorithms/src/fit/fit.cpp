@@ -95,11 +95,10 @@ Fit fit(const MatrixView& points, const VectorView& values, const FitOptions& op
   // The error of a stray may come from hard rows in its fold, so it counts in the summary.
   const double error = pooled_error(fits);
   drop_strays(fits);
-  const auto mean =
-      fits.size() > 1 ? detail::compressed_mean(task, fits, pooled_error(fits)) : std::nullopt;
+  const detail::Average mean = detail::averaged(task, fits, pooled_error(fits));
   summary.sweeps = effort.sweeps();
-  summary.averaged = mean ? std::ssize(fits) : 1;
-  return task.result(mean.value_or(fits.front().function), given, error, summary);
+  summary.averaged = mean.count;
+  return task.result(mean.function, given, std::hypot(error, mean.deviation), summary);
 }
 
 std::string to_string(const FitSummary& summary) {

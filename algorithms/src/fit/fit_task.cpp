@@ -9,6 +9,7 @@
 
 #include "../als/validated_fit.hpp"
 #include "../checks.hpp"
+#include "../likely_rows.hpp"
 #include "../topology/regrafting.hpp"
 
 namespace treeten::detail {
@@ -23,6 +24,7 @@ constexpr double absolute_core_limit = 1 << 24;
 /// product of functions its rank of one.
 constexpr double largest_kept_mean = 1000;
 constexpr double precise_share = 0.003;
+constexpr Index least_rows_per_label = 4;
 constexpr Index highest_steady_degree = 2;
 
 Names checked_names(Index columns, const FitOptions& options) {
@@ -38,10 +40,31 @@ Names checked_names(Index columns, const FitOptions& options) {
   return options.names;
 }
 
-Samples checked_samples(const MatrixView& points, const VectorView& values, const Names& names) {
+/// Copies of a row tell nothing new, but would pass for evidence and be found among the held-out
+/// rows. Where a label has few distinct rows, holding those out would leave it unknown.
+Samples checked_samples(const MatrixView& points, const VectorView& values, const Names& names,
+                        const Categories& categories) {
   Samples samples{points, values, {}};
   require_samples(Tree::train(names), samples, "samples");
-  return samples;
+  Matrix rows(points.rows(), points.cols() + 1);
+  rows << points, values;
+  const std::vector<Index> originals = originals_of(rows);
+  std::vector<Index> kept;
+  for (Index row = 0; row < rows.rows(); ++row) {
+    if (originals[row] == row) kept.push_back(row);
+  }
+  for (const auto& [name, labels] : categories) {
+    if (std::ssize(kept) < least_rows_per_label * std::ssize(labels)) return samples;
+  }
+  return std::ssize(kept) == rows.rows() ? samples : rows_of(samples, kept);
+}
+
+std::vector<std::vector<Index>> groups_of(const Matrix& points) {
+  const std::vector<Index> originals = originals_of(points);
+  std::vector<std::vector<Index>> groups(originals.size());
+  for (Index row = 0; row < points.rows(); ++row) groups[originals[row]].push_back(row);
+  std::erase_if(groups, [](const std::vector<Index>& group) { return group.empty(); });
+  return groups;
 }
 
 }  // namespace
@@ -55,8 +78,9 @@ bool Candidate::beats(const Candidate& other) const {
 FitTask::FitTask(const MatrixView& points, const VectorView& values, const FitOptions& options)
     : options_(&options),
       names_(checked_names(points.cols(), options)),
-      samples_(checked_samples(points, values, names_)),
-      columns_(points, names_) {
+      samples_(checked_samples(points, values, names_, options.categories)),
+      columns_(samples_.points, names_, options.categories),
+      groups_(groups_of(samples_.points)) {
   Vector& targets = samples_.values;
   exponent_ = static_cast<int>(extract_exponent(targets));
   if (!targets.isZero(0)) root_mean_square_ = std::sqrt(targets.array().square().mean());
@@ -98,18 +122,21 @@ double FitTask::tolerance() const { return options_->tolerance * root_mean_squar
 
 bool FitTask::is_precise(double error) const { return error <= precise_share * deviation_; }
 
-Index FitTask::fold_count() const { return std::min(usual_fold_count, samples_.values.size()); }
+Index FitTask::fold_count() const { return std::min(usual_fold_count, std::ssize(groups_)); }
 
 Fold FitTask::fold(Index number) const {
-  const Index rows = samples_.values.size();
-  if (rows == 1) return {samples_, samples_};
+  const Index count = std::ssize(groups_);
+  if (count == 1) return {samples_, samples_};
   const Index folds = fold_count();
-  std::vector<Index> training =
-      RandomStream(options_->seed).fork("folds").fork(number / folds).permutation(rows);
-  const auto begin = training.begin() + rows * (number % folds) / folds;
-  const auto end = training.begin() + rows * (number % folds + 1) / folds;
-  const std::vector<Index> validation(begin, end);
-  training.erase(begin, end);
+  const std::vector<Index> order =
+      RandomStream(options_->seed).fork("folds").fork(number / folds).permutation(count);
+  std::vector<Index> training;
+  std::vector<Index> validation;
+  for (Index i = 0; i < count; ++i) {
+    const bool is_held =
+        i >= count * (number % folds) / folds && i < count * (number % folds + 1) / folds;
+    std::ranges::copy(groups_[order[i]], std::back_inserter(is_held ? validation : training));
+  }
   return {rows_of(samples_, training), rows_of(samples_, validation)};
 }
 

@@ -66,6 +66,8 @@ class FitTask {
   Names names_;
   Samples samples_;
   Columns columns_;
+  /// The rows of each point. They are held out together.
+  std::vector<std::vector<Index>> groups_;
   /// target = 2^exponent * (scaled target + offset)
   int exponent_ = 0;
   double offset_ = 0;

@@ -2,22 +2,20 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <optional>
 
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/point_block.hpp"
 
 #include "../checks.hpp"
-#include "grid_sampler.hpp"
 #include "skeleton.hpp"
+#include "test_points.hpp"
 
 namespace treeten {
 namespace {
 
-constexpr Index validation_points = 1000;
 constexpr Index pivot_candidates = 512;
-/// How many of the worst validation points join the candidates of the next round.
+/// How many of the worst points join the candidates of the next round.
 constexpr Index recruits_per_round = 4;
 /// Each side of a bond is probed at this many candidate points per rank that is tried.
 constexpr Index candidates_per_rank = 3;
@@ -25,12 +23,7 @@ constexpr Index first_rank_tried = 8;
 /// Singular values below this share of the largest are rounding error.
 constexpr double rounding_level = 1e-15;
 
-Matrix stacked(const Matrix& top, const Matrix& bottom) {
-  if (top.rows() == 0) return bottom;
-  Matrix both(top.rows() + bottom.rows(), top.cols());
-  both << top, bottom;
-  return both;
-}
+using detail::stacked;
 
 class Interpolator {
  public:
@@ -40,7 +33,8 @@ class Interpolator {
         tree_(space.tree()),
         options_(options),
         sampler_(black_box, space.variable_count()),
-        random_(RandomStream(options.seed).fork("interpolation")),
+        points_(space, options, sampler_),
+        has_local_nodes_(points_.follows_given_points()),
         notable_(options.hints),
         rank_limits_(space.feasible_ranks(options.max_rank)),
         ranks_tried_(space.feasible_ranks(std::min(first_rank_tried, options.max_rank))) {}
@@ -48,16 +42,14 @@ class Interpolator {
   Interpolation run() {
     std::optional<TreeFunction> best;
     InterpolationSummary summary;
-    const Matrix points = stacked(options_.hints, typical(validation_points));
-    const Vector exact = sampler_.at(points);
     double tolerance = options_.tolerance;
     for (Index stalls = 0; summary.rounds < options_.max_rounds; tolerance /= 4) {
-      TreeFunction found = sketch(tolerance);
-      const Vector misses = (found(points) - exact).cwiseAbs();
-      const double error = misses.isZero(0) ? 0 : misses.stableNorm() / exact.stableNorm();
+      const TreeFunction found = sketch(tolerance);
+      const double error = points_.error_of(found);
       stalls = best && !(error < 0.8 * summary.validation_error) ? stalls + 1 : 0;
-      if (!best || error < summary.validation_error) {
-        best = std::move(found);
+      const bool improves = !best || error < summary.validation_error;
+      if (improves) {
+        best = found;
         summary.validation_error = error;
       }
       ++summary.rounds;
@@ -70,7 +62,16 @@ class Interpolator {
                                                                    : StopReason::tolerance_met;
         break;
       }
-      recruit_worst(points, misses);
+      if (summary.rounds == options_.max_rounds) break;
+      points_.widen();
+      notable_ = stacked(notable_, points_.worst_for(found, recruits_per_round));
+      // High degrees fitted among the typical points fail just beyond them. The second round tries
+      // the whole domain, and the better way stays.
+      if (points_.follows_given_points() && summary.rounds == (improves ? 1 : 2)) {
+        has_local_nodes_ = !has_local_nodes_;
+        variable_nodes_.clear();
+        stalls = 0;
+      }
     }
     if (sampler_.saw_only_zeros()) summary.reason = StopReason::only_zeros_seen;
     summary.evaluations = sampler_.evaluations();
@@ -78,36 +79,6 @@ class Interpolator {
   }
 
  private:
-  Matrix typical(Index count) {
-    Matrix points(count, space_.variable_count());
-    const Matrix& given = options_.typical_points;
-    if (given.rows() > 0) {
-      for (Index row = 0; row < count; ++row)
-        points.row(row) = given.row(random_.below(given.rows()));
-      return points;
-    }
-    for (Index variable = 0; variable < points.cols(); ++variable) {
-      const BasisFunctions& basis = space_.basis(variable).functions();
-      if (basis.is_discrete()) {
-        const Vector values = basis.breakpoints();
-        for (double& x : points.col(variable)) x = values[random_.below(values.size())];
-        continue;
-      }
-      const Interval domain = basis.domain();
-      points.col(variable) = random_.uniform_matrix(count, 1, domain.low, domain.high);
-    }
-    return points;
-  }
-
-  void recruit_worst(const Matrix& points, const Vector& misses) {
-    std::vector<Index> rows(points.rows());
-    std::iota(rows.begin(), rows.end(), 0);
-    const Vector ranked = misses.array().isNaN().select(HUGE_VAL, misses);
-    std::ranges::stable_sort(rows, std::greater(), [&](Index row) { return ranked[row]; });
-    rows.resize(recruits_per_round);
-    notable_ = stacked(notable_, points(rows, Eigen::all));
-  }
-
   /// Finds the rank of the bond above a node, trying more candidates while it fills those tried,
   /// and the pivots outside the node's subtree.
   void sketch_bond(const Arc& up, double tolerance) {
@@ -122,8 +93,8 @@ class Interpolator {
     Index& tried = ranks_tried_[up.edge];
     while (true) {
       for (const Arc& side : {up, up.reversed()}) {
-        pivots_[side.id()] =
-            stacked(notable_, typical(candidates_per_rank * tried + options_.oversampling));
+        pivots_[side.id()] = stacked(
+            notable_, points_.candidates(candidates_per_rank * tried + options_.oversampling));
       }
       detail::fix_gauge(up,
                         sampler_.on_grid({branch_axis(up), branch_axis(up.reversed())}).unfold(1),
@@ -146,7 +117,7 @@ class Interpolator {
   void choose_variable_nodes(const Matrix& candidates) {
     // An inverse costs the cube of the basis's size. On quadrature nodes, one serves every round
     // and every variable with that basis.
-    const bool on_quadrature = options_.typical_points.rows() == 0;
+    const bool on_quadrature = !has_local_nodes_;
     if (on_quadrature && !variable_nodes_.empty()) return;
     variable_nodes_.clear();
     variable_inverses_.clear();
@@ -191,7 +162,7 @@ class Interpolator {
   TreeFunction sketch(double tolerance) {
     branches_.assign(2 * tree_.graph().edge_count(), {});
     pivots_.assign(branches_.size(), {});
-    const Matrix candidates = stacked(notable_, typical(pivot_candidates));
+    const Matrix candidates = stacked(notable_, points_.candidates(pivot_candidates));
     choose_variable_nodes(candidates);
     std::vector<Array> cores(tree_.node_count());
     detail::PointBlock at_candidates(space_, cores);
@@ -214,7 +185,9 @@ class Interpolator {
   const Tree& tree_;
   const InterpolationOptions& options_;
   detail::GridSampler sampler_;
-  RandomStream random_;
+  detail::TestPoints points_;
+  /// Whether a variable's nodes come from the typical points, and not from its quadrature.
+  bool has_local_nodes_;
   /// Candidates for every bond: the hints, and the points where earlier rounds failed.
   Matrix notable_;
   std::vector<Index> rank_limits_;

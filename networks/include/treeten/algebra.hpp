@@ -4,7 +4,8 @@
 
 #include "treeten/tree_function.hpp"
 
-// Integrals and norms are taken under the product of the bases' probability measures.
+// Integrals and norms are taken under the product of the bases' probability measures, which for a
+// fit is not the distribution of its data: see moments_under in sensitivity.hpp.
 namespace treeten {
 
 /// Ranks add up in a sum; truncate brings them down again.

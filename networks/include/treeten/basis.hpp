@@ -61,6 +61,9 @@ class BasisFunctions {
   virtual Vector breakpoints() const;
   /// Whether the measure sits on the breakpoints alone.
   virtual bool is_discrete() const { return false; }
+  /// Single values with a probability of their own, in a measure that is not discrete. Each is held
+  /// as the narrow piece between the two breakpoints around it.
+  virtual std::vector<double> atoms() const { return {}; }
 };
 
 /// An immutable basis, cheap to copy.
@@ -83,6 +86,11 @@ class Basis {
   /// The coefficients of the function in the span that is nearest to the constant 1.
   const Vector& one() const { return moments_->one; }
 
+  /// For a category, what its values 0, 1, ... are called. Otherwise empty.
+  const std::vector<std::string>& labels() const;
+  /// The basis must be discrete on those values.
+  Basis with_labels(std::vector<std::string> labels) const;
+
   bool operator==(const Basis& other) const;
 
  private:
@@ -94,7 +102,11 @@ class Basis {
 
   std::shared_ptr<const BasisFunctions> functions_;
   std::shared_ptr<const Moments> moments_;
+  std::shared_ptr<const std::vector<std::string>> labels_;
 };
+
+/// By the name of a variable, the labels of its values 0, 1, ...
+using Categories = std::map<std::string, std::vector<std::string>>;
 
 /// How polynomials go on outside their interval: as themselves, or as their Taylor polynomial at
 /// the nearer end, which keeps high degrees from exploding there.
@@ -122,8 +134,14 @@ Basis b_splines(Index degree, Index pieces, Interval interval = {});
 /// the nearest value.
 Basis discrete(std::vector<double> values, std::vector<double> weights = {});
 
+/// A discrete basis with these labels, weighted by how often each place among them occurs in a
+/// column.
+Basis category(std::vector<std::string> labels, const VectorView& column);
+
 /// Legendre polynomials of a histogram's distribution function, which are orthonormal under that
 /// histogram. They resolve a variable finely where it is often found. There is a weight per bin.
-Basis quantile_legendre(Index degree, std::vector<double> edges, std::vector<double> weights);
+/// Each of the `atoms` lies inside a narrow bin, and stands for all of it.
+Basis quantile_legendre(Index degree, std::vector<double> edges, std::vector<double> weights,
+                        std::vector<double> atoms = {});
 
 }  // namespace treeten

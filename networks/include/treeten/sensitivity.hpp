@@ -3,7 +3,8 @@
 #include "treeten/tree_function.hpp"
 
 // The analysis of variance under the product of the bases' probability measures. Each basis must
-// span the constants. The indices of a constant function are zero.
+// span the constants. The indices of a constant function are zero. For a fit that measure is
+// uniform on a box around the data, which is seldom what the data follow: see moments_under.
 namespace treeten {
 
 double variance(const TreeFunction& f);
@@ -27,5 +28,13 @@ struct SobolSetIndices {
   double total = 0;
 };
 SobolSetIndices sobol_indices(const TreeFunction& f, const Names& set);
+
+struct Moments {
+  double mean = 0;
+  double variance = 0;
+  SobolIndices sobol;
+};
+/// With each variable distributed as its column of `points`, and independent of the others.
+Moments moments_under(const TreeFunction& f, const MatrixView& points);
 
 }  // namespace treeten

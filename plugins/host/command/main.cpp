@@ -14,6 +14,15 @@ bool has_other_ranks() {
     const char* size = std::getenv(name);
     if (size != nullptr) return std::string_view(size) != "1";
   }
+  // These launchers do not say how many ranks there are.
+  for (const char* name : {"PMIX_RANK", "PMI_RANK"}) {
+    [[maybe_unused]] const char* rank = std::getenv(name);
+#ifdef TREETEN_MPI
+    if (rank != nullptr) return true;
+#else
+    if (rank != nullptr) return std::string_view(rank) != "0";
+#endif
+  }
   return false;
 }
 

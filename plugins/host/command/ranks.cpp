@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdlib>
 #include <iostream>
 #include <sstream>
 #include <thread>
@@ -74,12 +75,29 @@ bool gather_codes(const int& code, std::vector<int>& codes) {
   return false;
 }
 
+const char* launch_fault(int thread_level, Index size) {
+  if (thread_level < MPI_THREAD_FUNNELED)
+    return "this MPI allows no threads beside its own; use another build of it";
+  for (const char* name : {"PMIX_RANK", "PMI_RANK"}) {
+    const char* rank = std::getenv(name);
+    if (size == 1 && rank != nullptr && std::string_view(rank) != "0")
+      return "a launcher started several ranks, but MPI sees one; use the mpirun of treeten's own "
+             "MPI";
+  }
+  return nullptr;
+}
+
 }  // namespace
 
 int run_on_ranks(const std::vector<std::string>& arguments) {
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
   MpiTeam team;
+  if (const char* fault = launch_fault(provided, team.size())) {
+    std::cerr << "error: " << fault << '\n';
+    MPI_Finalize();
+    return 2;
+  }
   const detail::Membership member(&team);
   std::ostringstream unheard;
   const bool leads = is_leader();

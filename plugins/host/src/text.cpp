@@ -127,11 +127,11 @@ std::string_view detail::trimmed(std::string_view text) {
   return text;
 }
 
-bool detail::equal_ignoring_case(std::string_view first, std::string_view second) {
-  if (std::ranges::equal(first, second, {}, lower_case, lower_case)) return true;
-  if (is_ascii(first) && is_ascii(second)) return false;
-  const std::wstring wanted = capitals(first);
-  return !wanted.empty() && wanted == capitals(second);
+std::wstring detail::caseless_key(std::string_view text) {
+  if (std::wstring key = is_ascii(text) ? L"" : capitals(text); !key.empty()) return key;
+  std::wstring key;
+  for (const unsigned char letter : text) key += static_cast<wchar_t>(std::toupper(letter));
+  return key;
 }
 
 std::string suggest(std::string_view word, const std::vector<std::string>& choices) {

@@ -29,7 +29,8 @@ void detail::require_writable(const std::filesystem::path& output,
                   "cannot write '{}': a file name is needed, not a folder", output.string());
   detail::require(!std::filesystem::equivalent(input, output, ignored),
                   "the output {} is the table of data; choose another name", output.string());
-  std::string probe = output.string() + ".XXXXXX";
+  if (std::filesystem::is_other(output, ignored)) return;
+  std::string probe = behind_links(output).string() + ".XXXXXX";
   const int descriptor = mkstemp(probe.data());
   if (descriptor < 0) {
     const std::string cause = std::generic_category().message(errno);

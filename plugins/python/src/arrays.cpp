@@ -106,21 +106,18 @@ Vector ArrayLike::vector(std::string_view what) const {
   return column;
 }
 
-Matrix ArrayLike::points(std::string_view what, const Names& variables) const {
-  const nb::object ordered =
-      nb::hasattr(object, "columns") ? support("ordered")(object, variables) : object;
-  const auto numbers = numbers_of<StridedInput>(ordered, what, "K");
-  Matrix rows = copy_of(numbers, what);
-  if (numbers.ndim() == 1 && variables.size() != 1) rows.transposeInPlace();
-  if (rows.cols() == std::ssize(variables)) return rows;
-  throw InputError("{} has the shape {}; it must have {} columns", what, shape_text(numbers),
-                   variables.size());
+bool ArrayLike::is_plain() const {
+  return nb::isinstance(object, nb::module_::import_("numpy").attr("ndarray")) &&
+         object.attr("dtype").attr("names").is_none();
 }
 
-Names ArrayLike::column_names(const std::optional<Names>& given, Index count) const {
-  if (given) return *given;
-  const auto headings = nb::cast<Names>(support("headings")(object));
-  return headings.empty() ? numbered_names(count) : headings;
+Matrix ArrayLike::plain_points(std::string_view what, Index columns) const {
+  const auto numbers = numbers_of<StridedInput>(object, what, "K");
+  Matrix rows = copy_of(numbers, what);
+  if (numbers.ndim() == 1 && columns != 1) rows.transposeInPlace();
+  if (rows.cols() == columns) return rows;
+  throw InputError("{} has the shape {}; it must have {} columns", what, shape_text(numbers),
+                   columns);
 }
 
 NumpyArray to_numpy(Array array) {

@@ -27,11 +27,10 @@ struct ArrayLike {
   /// Also takes a single column.
   Vector vector(std::string_view what) const;
   Matrix matrix(std::string_view what) const;
-  /// A column per variable. Those of a data frame are matched by name if it has them all. One axis
-  /// is one point, or with a single variable that many points.
-  Matrix points(std::string_view what, const Names& variables) const;
-  /// The names given, or else the headings of a data frame, or else x1, x2, ...
-  Names column_names(const std::optional<Names>& given, Index count) const;
+  /// Whether it is a NumPy array with no named fields.
+  bool is_plain() const;
+  /// One axis is one point, or with a single column that many points.
+  Matrix plain_points(std::string_view what, Index columns) const;
 };
 
 NumpyArray to_numpy(Array array);

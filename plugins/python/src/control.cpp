@@ -3,8 +3,8 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/support/files.hpp"
 
-#include "arrays.hpp"
 #include "control_problem.hpp"
+#include "frames.hpp"
 #include "long_calls.hpp"
 
 namespace treeten::python {
@@ -16,7 +16,7 @@ struct SolvedProblem {
   std::optional<hjb::Check> check;
 
   Matrix states(const ArrayLike& rows) const {
-    return rows.points("states", file.problem.model->states());
+    return points_in(rows, "states", file.problem.model->states());
   }
 };
 
@@ -129,7 +129,7 @@ void bind_solution(nb::module_& module) {
           "q",
           [](Solved solved, double time, const ArrayLike& states, const ArrayLike& actions) {
             const Matrix x = solved.states(states);
-            const Matrix a = actions.points("actions", solved.file.problem.model->actions());
+            const Matrix a = points_in(actions, "actions", solved.file.problem.model->actions());
             return without_gil([&] { return solved.solution.q(time, x, a); });
           },
           "time"_a, "states"_a, "actions"_a,

@@ -5,7 +5,7 @@
 #include "treeten/sensitivity.hpp"
 #include "treeten/tree_operator.hpp"
 
-#include "arrays.hpp"
+#include "frames.hpp"
 #include "long_calls.hpp"
 #include "stored.hpp"
 
@@ -56,14 +56,14 @@ void bind_reading(nb::class_<TreeFunction>& type) {
   type.def(
           "__call__",
           [](Function f, const ArrayLike& points) {
-            const Matrix rows = points.points("points", f.tree().names());
+            const Matrix rows = points_in(points, "points", f.space());
             return without_gil([&] { return f(rows); });
           },
           "points"_a, "A value per row of an (N, d) array.")
       .def(
           "gradient",
           [](Function f, const ArrayLike& points) {
-            const Matrix rows = points.points("points", f.tree().names());
+            const Matrix rows = points_in(points, "points", f.space());
             return without_gil([&] { return f.gradient(rows); });
           },
           "points"_a, "A row of partial derivatives per row of an (N, d) array.")
@@ -121,32 +121,60 @@ void bind_arithmetic(nb::class_<TreeFunction>& type) {
 
 std::pair<double, Vector> as_pair(Extremum found) { return {found.value, std::move(found.point)}; }
 
+using Data = std::optional<ArrayLike>;
+
+Moments moments_in(Function f, const ArrayLike& data) {
+  const Matrix rows = points_in(data, "data", f.space());
+  return without_gil([&] { return moments_under(f, rows); });
+}
+
 void bind_algebra(nb::class_<TreeFunction>& type) {
   const nb::call_guard<nb::gil_scoped_release> unlocked;
   const auto tolerance = "tolerance"_a = TruncationOptions().tolerance;
   type.def("inner", &inner, "other"_a, unlocked,
            "The mean of the product with a function on the same tree.")
-      .def("mean", &mean, unlocked, "The integral under the bases' probability measures.")
-      .def("variance", &variance, unlocked, "Under the bases' probability measures.")
+      .def(
+          "mean",
+          [](Function f, const Data& data) {
+            return data ? moments_in(f, *data).mean : without_gil([&] { return mean(f); });
+          },
+          "data"_a = nb::none(),
+          "With each variable distributed as its column of `data`, and independent of the "
+          "others.\n\n"
+          "Without `data` it is under the bases' measures, which for a fit are uniform on a box.")
+      .def(
+          "variance",
+          [](Function f, const Data& data) {
+            return data ? moments_in(f, *data).variance : without_gil([&] { return variance(f); });
+          },
+          "data"_a = nb::none(),
+          "Under the columns of `data`, or else the bases' measures; see `mean`.")
       .def("norm", &norm, unlocked, "The root mean square.")
       .def("log_norm", &log_norm, unlocked, "Finite even where the norm is past a float's range.")
       .def("singular_values", &singular_values, unlocked,
            "Per bond, those of the function across it, divided by its norm.")
       .def(
           "sobol_indices",
-          [](Function f) {
-            SobolIndices indices = sobol_indices(f);
+          [](Function f, const Data& data) {
+            SobolIndices indices =
+                data ? moments_in(f, *data).sobol : without_gil([&] { return sobol_indices(f); });
             return std::pair(std::move(indices.first_order), std::move(indices.total));
           },
-          unlocked, "The first-order and the total index of each variable.")
+          "data"_a = nb::none(),
+          "The first-order and the total index of each variable.\n\nThey are under the columns of "
+          "`data`, or else the bases' measures; see `mean`.")
       .def(
           "minimum", [](Function f) { return as_pair(without_gil([&] { return minimum(f); })); },
           "The least value that a search finds on the bases' domains, and its point.")
       .def(
           "maximum", [](Function f) { return as_pair(without_gil([&] { return maximum(f); })); },
           "Like `minimum`.")
-      .def("fix", &fix, "values"_a, unlocked,
-           "The function of the other variables, given these by name.")
+      .def(
+          "fix",
+          [](Function f, const NamedValues& values) {
+            return fix(f, assignment_in(f.space(), values));
+          },
+          "values"_a, unlocked, "The function of the other variables, given these by name.")
       .def("integrate", &integrate, "variables"_a, unlocked, "The mean over these variables.")
       .def("marginal", &marginal, "kept"_a, unlocked, "The mean over all but these variables.")
       .def(

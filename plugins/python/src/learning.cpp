@@ -2,7 +2,7 @@
 #include "treeten/interpolation.hpp"
 #include "treeten/regression.hpp"
 
-#include "arrays.hpp"
+#include "frames.hpp"
 #include "long_calls.hpp"
 #include "stored.hpp"
 
@@ -26,13 +26,12 @@ Fitted fitted(Fit result) {
 Fitted fit_table(const ArrayLike& x, const ArrayLike& y, const std::optional<Names>& names,
                  const TreeChoice& tree, Count rank, Count degree, Count sweeps, Count average,
                  const std::optional<std::string>& tails, double tolerance, std::uint64_t seed,
-                 const ProgressChoice& progress) {
-  const Matrix points = x.matrix("X");
-  const Vector values = y.vector("y");
-  const Names columns = x.column_names(names, points.cols());
+                 const ProgressChoice& progress, const Names& ignore, bool drop_missing) {
+  Vector values;
+  const Dataset data = dataset_in(x, names, {ignore, drop_missing}, &y, &values);
   return fitted(with_progress(progress, [&](const ProgressCallback& report) {
-    return fit(points, values,
-               {.names = columns,
+    return fit(data.table.values, values,
+               {.names = data.table.columns,
                 .tree = text_of(tree),
                 .max_rank = rank,
                 .degree = degree,
@@ -41,7 +40,8 @@ Fitted fit_table(const ArrayLike& x, const ArrayLike& y, const std::optional<Nam
                 .max_averaged = average,
                 .tolerance = tolerance,
                 .seed = seed,
-                .progress = report});
+                .progress = report,
+                .categories = data.categories});
   }));
 }
 
@@ -49,22 +49,23 @@ std::vector<Fitted> compare_trees(const ArrayLike& x, const ArrayLike& y,
                                   const std::vector<TreeChoice>& trees,
                                   const std::optional<Names>& names, Count rank, Count degree,
                                   Count sweeps, double tolerance, std::uint64_t seed,
-                                  const ProgressChoice& progress) {
-  const Matrix points = x.matrix("X");
-  const Vector values = y.vector("y");
-  const Names columns = x.column_names(names, points.cols());
+                                  const ProgressChoice& progress, const Names& ignore,
+                                  bool drop_missing) {
+  Vector values;
+  const Dataset data = dataset_in(x, names, {ignore, drop_missing}, &y, &values);
   Names texts(trees.size());
   std::ranges::transform(trees, texts.begin(), text_of);
   return with_progress(progress, [&](const ProgressCallback& report) {
     std::vector<Fitted> fits;
-    for (TreeComparison& each : compare(points, values, texts,
-                                        {.names = columns,
+    for (TreeComparison& each : compare(data.table.values, values, texts,
+                                        {.names = data.table.columns,
                                         .max_rank = rank,
                                         .degree = degree,
                                         .max_sweeps = sweeps,
                                         .tolerance = tolerance,
                                         .seed = seed,
-                                        .progress = report})) {
+                                        .progress = report,
+                                        .categories = data.categories})) {
       fits.emplace_back(fitted(std::move(each.fit))).summary["seconds"] = each.seconds;
     }
     return fits;
@@ -75,7 +76,7 @@ Fitted regress_in(const FunctionSpace& space, const ArrayLike& x, const ArrayLik
                   const std::optional<ArrayLike>& weights, Index rank, bool adapt_ranks,
                   Index sweeps, Index patience, std::optional<double> penalty, double tolerance,
                   double validation_share, std::uint64_t seed, const ProgressChoice& progress) {
-  const Samples samples{x.points("X", space.tree().names()), y.vector("y"),
+  const Samples samples{points_in(x, "X", space), y.vector("y"),
                         weights ? weights->vector("weights") : Vector()};
   auto [f, summary] = with_progress(progress, [&](const ProgressCallback& report) {
     return regress(space, samples,
@@ -105,15 +106,19 @@ Fitted interpolate_callable(const FunctionSpace& space, const PythonBlackBox& fu
     const nb::gil_scoped_acquire gil;
     return ArrayLike{function(Matrix(points))}.vector("the function's result");
   };
-  const Names& names = space.tree().names();
   InterpolationOptions options{
       .tolerance = tolerance, .max_rank = rank, .max_rounds = rounds, .seed = seed};
-  if (typical_points) options.typical_points = typical_points->points("typical_points", names);
-  if (hints) options.hints = hints->points("hints", names);
+  if (typical_points) options.typical_points = points_in(*typical_points, "typical_points", space);
+  if (hints) options.hints = points_in(*hints, "hints", space);
   auto [f, summary] = with_progress(progress, [&](const ProgressCallback& report) {
     options.progress = report;
     return interpolate(space, black_box, options);
   });
+  if (summary.reason != StopReason::tolerance_met) {
+    support("warn")(
+        fmt::format("the tolerance of {:.3g} was missed ({}): the error is about {:.2g}", tolerance,
+                    to_string(summary.reason), summary.validation_error));
+  }
   return {std::move(f),
           {{"reason", std::string(to_string(summary.reason))},
            {"validation_error", summary.validation_error},
@@ -134,14 +139,17 @@ void bind_learning(nb::module_& module) {
       "fit", &fit_table, "X"_a, "y"_a, nb::kw_only(), "names"_a = none, "tree"_a = fitting.tree,
       "rank"_a = none, "degree"_a = none, "sweeps"_a = none, "average"_a = none, "tails"_a = none,
       "tolerance"_a = fitting.tolerance, "seed"_a = default_seed, "progress"_a = true,
+      "ignore"_a = Names(), "drop_missing"_a = false,
       "Fits y as a function of the rows of X. What is not given is chosen on held-out rows.\n\n"
       "`tree` is 'learn' or anything that `Tree` takes. `rank`, `sweeps` and `average` bound the\n"
       "bonds, the ALS sweeps and the fits whose mean is returned. `tails` says how the function\n"
-      "goes on outside the data. The fit stops at the relative validation error `tolerance`.");
+      "goes on outside the data. The fit stops at the relative validation error `tolerance`.\n"
+      "`ignore` names columns to leave out, and `drop_missing` leaves out rows with gaps.\nA "
+      "column of text is a category.");
   module.def(
       "compare", &compare_trees, "X"_a, "y"_a, "trees"_a, nb::kw_only(), "names"_a = none,
       "rank"_a = none, "degree"_a = none, "sweeps"_a = none, "tolerance"_a = fitting.tolerance,
-      "seed"_a = default_seed, "progress"_a = true,
+      "seed"_a = default_seed, "progress"_a = true, "ignore"_a = Names(), "drop_missing"_a = false,
       "Fits each tree on the same rows and scores it on the same others. The options are `fit`'s.");
   module.def(
       "regress", &regress_in, "space"_a, "X"_a, "y"_a, nb::kw_only(), "weights"_a = none,
@@ -160,7 +168,7 @@ void bind_learning(nb::module_& module) {
       "Approximates a function that maps an (N, d) array to N values, to a relative error.\n\n"
       "`typical_points` show where it matters, and `hints` must not be missed, like a narrow "
       "peak.\n"
-      "The summary tells whether the tolerance was met.");
+      "A missed tolerance is a RuntimeWarning.");
 }
 
 }  // namespace treeten::python

@@ -2,8 +2,8 @@
 #include "treeten/detail/problem_text.hpp"
 #include "treeten/hjb/markov_operator.hpp"
 
-#include "arrays.hpp"
 #include "control_problem.hpp"
+#include "frames.hpp"
 #include "long_calls.hpp"
 
 namespace treeten::python {
@@ -26,8 +26,8 @@ void build_operator(hjb::MarkovOperator* built, const ProblemSource& source, Ind
 Vector expectation(const hjb::MarkovOperator& markov,
                    const std::variant<TreeFunction, RowFunction>& f, const ArrayLike& states,
                    const ArrayLike& actions) {
-  const Matrix x = states.points("states", markov.problem().model->states());
-  const Matrix a = actions.points("actions", markov.problem().model->actions());
+  const Matrix x = points_in(states, "states", markov.problem().model->states());
+  const Matrix a = points_in(actions, "actions", markov.problem().model->actions());
   const BlackBox values = [&](const Matrix& at) -> Vector {
     const auto* function = std::get_if<TreeFunction>(&f);
     return function != nullptr ? (*function)(at)
@@ -42,7 +42,7 @@ std::pair<Density, double> push(const hjb::MarkovOperator& markov, const Density
   const Names names = markov.problem().model->actions();
   const auto* function = std::get_if<RowFunction>(&policy);
   const Matrix held =
-      function != nullptr ? Matrix() : std::get<ArrayLike>(policy).points("policy", names);
+      function != nullptr ? Matrix() : points_in(std::get<ArrayLike>(policy), "policy", names);
   detail::require(function != nullptr || held.rows() == 1,
                   "policy must be one action, or a function of the states");
   const hjb::Feedback feedback = [&](const Matrix& states) -> Matrix {

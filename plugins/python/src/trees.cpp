@@ -104,6 +104,8 @@ void bind_bases(nb::module_& module) {
   using Numbers = std::vector<double>;
   nb::class_<Basis>(module, "Basis", "Functions of one variable, with a probability measure.")
       .def_prop_ro("size", &Basis::size, "The number of functions.")
+      .def_prop_ro("labels", &Basis::labels,
+                   "For a category, what its values 0, 1, ... are called.")
       .def_prop_ro(
           "family", [](const Basis& basis) { return basis.functions().description().family; },
           "Such as 'legendre'.")

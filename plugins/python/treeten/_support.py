@@ -1,5 +1,6 @@
 """What the compiled module finds easier to say in Python."""
 
+import datetime
 import json
 import sys
 import time
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._core import InputError
 
 Reporter = Callable[[float, str], object]
+TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 def as_floats(data: ArrayLike, what: str, order: Literal["C", "K"]) -> NDArray[np.float64]:
@@ -21,7 +23,11 @@ def as_floats(data: ArrayLike, what: str, order: Literal["C", "K"]) -> NDArray[n
             raise TypeError("it is complex")
         if np.ma.is_masked(data):
             raise ValueError("some entries are masked")
-        numbers = np.asarray(data, dtype=np.float64, order=order)
+        plain = np.asarray(data)
+        is_mixed = plain.dtype == object
+        if plain.dtype.kind in "mM" or (is_mixed and any(isinstance(cell, TIMES) for cell in plain.flat)):
+            raise TypeError("it holds dates or durations; convert them to a unit of your choice")
+        numbers = np.asarray(data if is_mixed else plain, dtype=np.float64, order=order)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} is not an array of real numbers: {error}") from None
     # A field of a record array may lie at any byte.
@@ -67,16 +73,6 @@ def noise_times(
         raise InputError(f"noise returned the shape {matrices.shape}; it must be {wanted}")
     product: NDArray[np.float64] = np.einsum("...ij,...j->...i", matrices, increments)
     return product
-
-
-def headings(table: object) -> list[str]:
-    """The names of a data frame's columns, if it is one and they are text."""
-    names = list(getattr(table, "columns", ()))
-    return names if all(isinstance(name, str) for name in names) else []
-
-
-def ordered(frame: Any, names: list[str]) -> Any:
-    return frame[names] if set(names) <= set(headings(frame)) else frame
 
 
 def _toml_value(key: str, value: Any) -> str:

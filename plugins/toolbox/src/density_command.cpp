@@ -8,6 +8,7 @@
 
 #include "commands.hpp"
 #include "named_values.hpp"
+#include "table_arguments.hpp"
 
 namespace treeten::toolbox {
 namespace {
@@ -37,29 +38,34 @@ std::string density_report(const Table& table, const DensityEstimation& estimati
 class DensityCommand final : public Command {
  public:
   std::vector<Parameter> parameters() override {
-    return {
-        {"SAMPLES", &samples_, "A table with a sample per row", Parameter::Presence::required},
-        {"-o,--output", &output_, "The model file to write (.npz)", Parameter::Presence::required},
-        {"--tree", &tree_,
-         "binary, train, tucker, lattice:8x8, learn, Newick text or a Newick file (default: a "
-         "guess from the dependence between columns)"},
-        {"--tree-moves", &tree_moves_,
-         fmt::format("Local changes of the tree to try (default {} with --tree learn, else 0)",
-                     DensityEstimationOptions::learning_moves)},
-        {"--method", &method_, "sketch or mixture (default: chosen on held-out rows)"},
-        {"--rank", &rank_, "The largest rank (default: chosen on held-out rows)"},
-        {"--degree", &degree_, "The degree of the bases (default: chosen on held-out rows)"},
-        {"--domain", &domains_,
-         "Bounds of a column, as in share=0:1 or age=18:inf; may be repeated"}};
+    return table_.parameters(
+        "SAMPLES",
+        {{"-o,--output", &output_, "The model file to write (.npz)", Parameter::Presence::required},
+         {"--tree", &tree_,
+          "binary, train, tucker, lattice:8x8, learn, Newick text or a Newick file (default: a "
+          "guess from the dependence between columns)"},
+         {"--tree-moves", &tree_moves_,
+          fmt::format("Local changes of the tree to try (default {} with --tree learn, else 0)",
+                      DensityEstimationOptions::learning_moves)},
+         {"--method", &method_, "sketch or mixture (default: chosen on held-out rows)"},
+         {"--rank", &rank_, "The largest rank (default: chosen on held-out rows)"},
+         {"--degree", &degree_, "The degree of the bases (default: chosen on held-out rows)"},
+         {"--domain", &domains_,
+          "Bounds of a column, as in share=0:1 or age=18:inf; may be repeated"}});
   }
 
   void run(const CommandContext& context) override {
     detail::require(rank_.value_or(1) >= 1, "--rank is {}; it must be at least 1",
                     rank_.value_or(1));
-    const Table table = read_table(samples_);
-    detail::require_writable(output_, samples_);
-    const DensityEstimation estimation =
-        estimate_density(table.values, table.columns, options(table, context));
+    const Dataset data = table_.read(context);
+    const Table& table = data.table;
+    for (const std::string& warning : detail::row_number_warnings(table.values, table.columns))
+      context.warn(warning);
+    detail::require_writable(output_, table_.path());
+    DensityEstimationOptions chosen = options(table, context);
+    for (const auto& [name, labels] : data.categories)
+      chosen.bases.emplace(name, category(labels, table.values.col(table.find(name).value())));
+    const DensityEstimation estimation = estimate_density(table.values, table.columns, chosen);
     save(estimation.density, output_);
     context.out << density_report(table, estimation);
     if (!estimation.summary.validation_log_likelihood) {
@@ -97,7 +103,7 @@ class DensityCommand final : public Command {
     return chosen;
   }
 
-  std::filesystem::path samples_;
+  TableArguments table_;
   std::filesystem::path output_;
   std::optional<std::string> tree_;
   std::optional<Index> tree_moves_;

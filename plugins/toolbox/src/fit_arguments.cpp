@@ -2,8 +2,7 @@
 
 #include <cmath>
 
-#include "treeten/detail/text.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 namespace treeten::toolbox {
 namespace {
@@ -26,15 +25,14 @@ Index target_column(const Table& table, const std::optional<std::string>& target
 
 std::vector<Parameter> FitArguments::parameters(const std::vector<Parameter>& own) {
   std::vector<Parameter> all{
-      {"DATA", &data_, "A table with a sample per row", Parameter::Presence::required},
       {"--target", &target_, "The column to predict from the others (default: the last)"},
       {"--rank", &rank_, "The largest rank of any bond (default: chosen on held-out rows)"},
       {"--degree", &degree_, "The degree of every variable (default: chosen for each)"},
       {"--sweeps", &sweeps_, "The most ALS sweeps in all (default: until the error stalls)"},
       {"--tolerance", &tolerance_,
        fmt::format("Stop at this relative validation error (default {})", tolerance_)}};
-  all.insert(all.begin() + 1, own.begin(), own.end());
-  return all;
+  all.insert(all.begin(), own.begin(), own.end());
+  return table_.parameters("DATA", std::move(all));
 }
 
 FitInput FitArguments::read(const CommandContext& context) const {
@@ -43,8 +41,12 @@ FitInput FitArguments::read(const CommandContext& context) const {
   require_option_from("--sweeps", sweeps_, 1);
   detail::require(std::isfinite(tolerance_) && tolerance_ >= 0,
                   "--tolerance is {}; it must be 0 or more", tolerance_);
-  const Table table = read_table(data_);
+  const Dataset data = table_.read(context);
+  const Table& table = data.table;
   const Index target = target_column(table, target_);
+  detail::require(!data.categories.contains(table.columns[target]),
+                  "the target '{}' holds text; it must hold numbers, so name another with --target",
+                  table.columns[target]);
   std::vector<Index> variables;
   Names names;
   for (Index column = 0; column < table.values.cols(); ++column) {
@@ -52,7 +54,10 @@ FitInput FitArguments::read(const CommandContext& context) const {
     variables.push_back(column);
     names.push_back(table.columns[column]);
   }
-  return {table.values(Eigen::all, variables),
+  Matrix points = table.values(Eigen::all, variables);
+  for (const std::string& warning : detail::row_number_warnings(points, names))
+    context.warn(warning);
+  return {std::move(points),
           table.values.col(target),
           table.columns[target],
           {.names = std::move(names),
@@ -61,7 +66,8 @@ FitInput FitArguments::read(const CommandContext& context) const {
            .max_sweeps = sweeps_,
            .tolerance = tolerance_,
            .seed = context.seed.value_or(default_seed),
-           .progress = context.progress}};
+           .progress = context.progress,
+           .categories = data.categories}};
 }
 
 }  // namespace treeten::toolbox

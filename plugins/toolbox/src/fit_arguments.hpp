@@ -5,8 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "treeten/command.hpp"
 #include "treeten/fit.hpp"
+
+#include "table_arguments.hpp"
 
 namespace treeten::toolbox {
 
@@ -24,11 +25,11 @@ class FitArguments {
   /// The table, then a command's own parameters, then the shared options.
   std::vector<Parameter> parameters(const std::vector<Parameter>& own);
 
-  const std::filesystem::path& data() const { return data_; }
+  const std::filesystem::path& data() const { return table_.path(); }
   FitInput read(const CommandContext& context) const;
 
  private:
-  std::filesystem::path data_;
+  TableArguments table_;
   std::optional<std::string> target_;
   std::optional<Index> rank_;
   std::optional<Index> degree_;

@@ -44,7 +44,9 @@ std::string variable_table(const FunctionSpace& space) {
     const Basis& basis = space.basis(variable);
     rows.push_back({space.tree().names()[variable], fmt::to_string(space.tree().homes()[variable]),
                     basis.functions().description().family, fmt::to_string(basis.size()),
-                    fmt::format("[{:.6g}, {:.6g}]", basis.domain().low, basis.domain().high)});
+                    basis.labels().empty()
+                        ? fmt::format("[{:.6g}, {:.6g}]", basis.domain().low, basis.domain().high)
+                        : fmt::to_string(fmt::join(basis.labels(), " | "))});
   }
   return in_columns(rows);
 }

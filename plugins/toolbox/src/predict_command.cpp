@@ -42,7 +42,7 @@ class PredictCommand final : public Command {
 
   void run(const CommandContext& context) override {
     const auto [f, kind] = load_model(model_);
-    const Matrix points = read_columns(inputs_, f.tree().names());
+    const Matrix points = read_points(inputs_, f.space());
     const Vector predictions = kind == ModelKind::density ? Density(f)(points) : f(points);
     for (Index row = 0; row < predictions.size(); ++row) {
       if (std::isfinite(predictions[row])) continue;

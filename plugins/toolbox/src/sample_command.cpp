@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "treeten/density.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 #include "commands.hpp"
 #include "named_values.hpp"
@@ -26,9 +26,12 @@ class SampleCommand final : public Command {
   void run(const CommandContext& context) override {
     const Density whole = load_density(model_);
     const Names& columns = whole.tree().names();
+    const FunctionSpace& space = whole.function().space();
     Assignment values;
     for (const auto& [name, text] : named_values("--given", given_, columns)) {
-      values[name] = option_number("--given", text);
+      const Names& labels = space.basis(space.tree().variable(name)).labels();
+      values[name] = labels.empty() ? option_number("--given", text)
+                                    : detail::place_of_label(labels, text, name);
     }
     const Density density = values.empty() ? whole : whole.given(values);
     const Draws draws = density.sample(
@@ -42,7 +45,7 @@ class SampleCommand final : public Command {
         rows.col(column) = draws.points.col(drawn++);
       }
     }
-    write_csv(context.out, columns, rows);
+    write_points(context.out, space, rows);
 
     Index worst = 0;
     if (draws.negative_shares.size() > 0 &&

@@ -1,18 +1,13 @@
 #include "treeten/hjb/run_folder.hpp"
 
 #include <algorithm>
-#include <regex>
-
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 #include "treeten/support/files.hpp"
 #include "treeten/support/parallel.hpp"
 
 #include "../q_method/q_step.hpp"
 #include "../solver/checkpoints.hpp"
-#include "json_file.hpp"
+#include "run_files.hpp"
 #include "stage_files.hpp"
 
 namespace treeten::hjb {
@@ -20,78 +15,7 @@ namespace treeten::hjb {
 namespace {
 
 namespace fs = std::filesystem;
-using nlohmann::json;
 using treeten::detail::require;
-
-constexpr const char* run_format = "treeten-hjb-run";
-constexpr Index run_version = 2;
-constexpr const char* record_name = "run.json";
-constexpr const char* problem_name = "problem.toml";
-
-fs::path pass_folder(const fs::path& folder, Index pass) {
-  return folder / fmt::format("pass_{}", pass + 1);
-}
-
-bool is_run_file(const fs::path& path) {
-  static const std::regex pattern(
-      R"(((q|v|ridges|guard|states)_\d+\.npz|(table|hessian)_\d+\.npy|step_\d+\.json|run\.json|problem\.toml|report\.html)(\.\d+\.partial)?)");
-  return std::regex_match(path.filename().string(), pattern);
-}
-
-void remove_run_files(const fs::path& folder) {
-  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
-    if (is_run_file(entry.path()) && entry.path().filename() != record_name)
-      fs::remove(entry.path());
-  }
-}
-
-/// From the last, so that those which a kill leaves still begin with the first.
-void remove_passes(const fs::path& folder) {
-  Index count = 0;
-  while (fs::is_directory(pass_folder(folder, count))) ++count;
-  while (count-- > 0) {
-    remove_run_files(pass_folder(folder, count));
-    if (fs::is_empty(pass_folder(folder, count))) fs::remove(pass_folder(folder, count));
-  }
-}
-
-/// Keeps two solves out of one folder. The system releases the lock if the process is killed.
-class FolderLock {
- public:
-  explicit FolderLock(const fs::path& folder)
-      : descriptor_(open(folder.c_str(), O_RDONLY | O_CLOEXEC)) {
-    if (descriptor_ < 0 || flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
-      return;
-    close(descriptor_);
-    throw InputError("another solve is writing to {}", folder.string());
-  }
-  FolderLock(const FolderLock&) = delete;
-  FolderLock& operator=(const FolderLock&) = delete;
-  ~FolderLock() {
-    if (descriptor_ >= 0) close(descriptor_);
-  }
-
- private:
-  int descriptor_;
-};
-
-struct RunRecord {
-  Index version = run_version;
-  std::uint64_t seed = default_seed;
-};
-
-RunRecord read_record(const fs::path& folder) {
-  require(fs::exists(folder / record_name), "{} is not a run folder: it has no {}", folder.string(),
-          record_name);
-  return from_json_file(folder / record_name, [&](const json& record) {
-    require(record.at("format") == run_format, "{} is not a run of treeten hjb", folder.string());
-    const auto version = record.at("version").get<Index>();
-    require(version >= 1 && version <= run_version,
-            "{} has format version {}, and this treeten reads versions 1 to {}; upgrade treeten",
-            folder.string(), version, run_version);
-    return RunRecord{version, record.at("seed").get<std::uint64_t>()};
-  });
-}
 
 /// The stored stages from the last step backwards, as far as they go.
 std::vector<Stage> read_stages(const fs::path& folder, const std::shared_ptr<const Task>& task) {
@@ -108,52 +32,57 @@ void finish_run(const fs::path& folder, const Solution& solution) {
   remove_passes(folder);
 }
 
-/// Removes an earlier run's files, from the one that marks it as finished, and begins a new run.
-void begin_run(const fs::path& folder, const ProblemFile& file) {
-  remove_stage(folder, 0);
-  remove_passes(folder);
-  remove_run_files(folder);
-  const json record{{"format", run_format}, {"version", run_version}, {"seed", file.options.seed}};
-  write_file_atomically(folder / record_name, record.dump(1) + '\n');
-  write_file_atomically(folder / problem_name, file.self_contained_text);
-}
-
-bool holds_only_partial_files(const fs::path& folder) {
-  return std::all_of(fs::directory_iterator(folder), {}, [](const fs::directory_entry& entry) {
-    return is_run_file(entry.path()) && entry.path().extension() == ".partial";
-  });
-}
-
-fs::path made_folder(const fs::path& folder) {
-  std::error_code error;
-  fs::create_directories(folder, error);
-  require(!error, "cannot make the folder {}: {}", folder.string(), error.message());
-  return folder;
-}
-
-/// Readies the folder for a solve. Returns the format version of the run that it goes on with, or
-/// 0.
-Index prepare(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
-  const bool has_run = fs::exists(folder / record_name);
-  require(has_run || holds_only_partial_files(folder),
+void require_room(const fs::path& folder, ExistingRun existing) {
+  require(holds_run(folder) || holds_nothing(folder),
           "{} is not empty and holds no run; name a new folder", folder.string());
-  require(!has_run || existing != ExistingRun::refuse,
+  if (!holds_run(folder)) return;
+  require(existing != ExistingRun::refuse,
           "{} holds a run already; go on with --resume, replace it with --overwrite, or name a new "
           "folder",
           folder.string());
-  const auto [version, seed] = has_run ? read_record(folder) : RunRecord{.seed = file.options.seed};
+  read_record(folder);
+}
 
-  if (existing == ExistingRun::resume && fs::exists(folder / problem_name)) {
-    require(read_file(folder / problem_name) == file.self_contained_text,
-            "the problem differs from {}, which the run began with; restore it, or start again "
-            "with --overwrite",
-            (folder / problem_name).string());
-    require(seed == file.options.seed, "the run began with --seed {}; give that seed to go on",
-            seed);
-    return version;
+/// Returns the format version of the run that a solve goes on with, or 0 if it begins one.
+Index resume_or_begin(const fs::path& folder, const ProblemFile& file) {
+  const fs::path problem = problem_path(folder);
+  if (!holds_run(folder) || (!fs::exists(problem) && !holds_steps(folder))) {
+    begin_run(folder, file);
+    return 0;
   }
+  const RunRecord record = read_record(folder);
+  require(record.fingerprint || fs::exists(problem),
+          "{} is missing, so it is unknown what the steps there belong to; restore it, or start "
+          "again with --overwrite",
+          problem.string());
+  require(record.fingerprint ? record.may_be_of(file.self_contained_text)
+                             : read_file(problem) == file.self_contained_text,
+          "the problem differs from the one that the run in {} began with; restore it, or start "
+          "again with --overwrite",
+          folder.string());
+  require(record.seed == file.options.seed, "the run began with --seed {}; give that seed to go on",
+          record.seed);
+  if (!fs::exists(problem)) write_file_atomically(problem, file.self_contained_text);
+  return record.version;
+}
+
+/// Whether a solve is to leave the folder's run alone until its own is whole.
+bool replaces(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
+  if (existing == ExistingRun::overwrite) {
+    remove_replacement(folder);
+    return holds_run(folder);
+  }
+  const fs::path begun = replacement_folder(folder);
+  if (!holds_run(begun)) return false;
+  const RunRecord record = read_record(begun);
+  return record.may_be_of(file.self_contained_text) && record.seed == file.options.seed;
+}
+
+/// The new run is whole in its own folder throughout, so --resume can finish this after a kill.
+void replace_run(const fs::path& folder, const ProblemFile& file, const Solution& solution) {
   begin_run(folder, file);
-  return 0;
+  finish_run(folder, solution);
+  remove_replacement(folder);
 }
 
 /// The leader's answer, which every rank must share.
@@ -183,16 +112,9 @@ Checkpoints checkpoints_in(const fs::path& folder, const std::shared_ptr<const T
               }};
 }
 
-}  // namespace
-
-CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
-  std::optional<FolderLock> lock;
-  Index resumed_version = 0;
-  if (is_leader()) {
-    lock.emplace(made_folder(folder));
-    resumed_version = prepare(folder, file, existing);
-  }
-  resumed_version = leaders_value(resumed_version);
+CheckedSolution solve_in(const fs::path& folder, const ProblemFile& file) {
+  const Index resumed_version =
+      leaders_value(is_leader() ? resume_or_begin(made_folder(folder), file) : 0);
   SolverOptions options = file.options;
   // Version 1 knows only the method that fits Q.
   if (resumed_version == 1 && !asks_for_q_method(options))
@@ -213,17 +135,41 @@ CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, Exis
   return {std::move(solution), std::move(checked)};
 }
 
+}  // namespace
+
+CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
+  std::optional<FolderLock> lock;
+  if (is_leader()) {
+    lock.emplace(made_folder(folder));
+    require_room(folder, existing);
+  }
+  const bool is_replacing =
+      leaders_value(is_leader() && replaces(folder, file, existing) ? 1 : 0) != 0;
+  CheckedSolution solved = solve_in(is_replacing ? replacement_folder(folder) : folder, file);
+  if (is_replacing && is_leader()) replace_run(folder, file, solved.solution);
+  if (lock && lock->warning()) solved.check.warnings.push_back(*lock->warning());
+  return solved;
+}
+
 void save_run(const fs::path& folder, const ProblemFile& file, const Solution& solution,
               ExistingRun existing) {
   const FolderLock lock(made_folder(folder));
-  prepare(folder, file, existing);
-  finish_run(folder, solution);
+  require_room(folder, existing);
+  const bool is_replacing = replaces(folder, file, existing);
+  const fs::path own = made_folder(is_replacing ? replacement_folder(folder) : folder);
+  resume_or_begin(own, file);
+  finish_run(own, solution);
+  if (is_replacing) replace_run(folder, file, solution);
 }
 
 Run load_run(const fs::path& folder, const Registry& models) {
-  const std::uint64_t seed = read_record(folder).seed;
-  auto [problem, options, text] = read_problem_file(folder / problem_name, models);
-  options.seed = seed;
+  const RunRecord record = read_record(folder);
+  require(record.may_be_of(read_file(problem_path(folder))),
+          "{} was edited after the run began, so the steps do not belong to it; restore it, or "
+          "solve again with --overwrite",
+          problem_path(folder).string());
+  auto [problem, options, text] = read_problem_file(problem_path(folder), models);
+  options.seed = record.seed;
   std::vector<Stage> stages = read_stages(folder, std::make_shared<const Task>(problem, options));
   if (std::ssize(stages) < problem.steps) {
     Index pass = 0;

@@ -89,6 +89,21 @@ class StageFiles {
          value, scheme, std::move(coverage), summary});
   }
 
+  void remove_all() const {
+    if (!is_regular_file(record_path())) return;
+    const json record = json::parse(read_file(record_path()), nullptr, false);
+    if (!record.contains("summary") || !record.contains("coverage")) return;
+    remove(record_path());
+    if (record.contains("has_v")) remove(path("q", "npz"));
+    if (record.contains("has_v") && record["has_v"] == true) remove(path("v", "npz"));
+    if (record.contains("knots")) remove(path("table", "npy"));
+    if (!record.contains("value")) return;
+    remove(path("hessian", "npy"));
+    for (const char* part : {"ridges", "guard", "states"}) {
+      if (record["value"].contains(part)) remove(path(part, "npz"));
+    }
+  }
+
  private:
   std::filesystem::path path(std::string_view part, std::string_view extension) const {
     return folder_ / fmt::format("{}_{}.{}", part, step_, extension);
@@ -261,7 +276,7 @@ bool has_stage(const std::filesystem::path& folder, Index step) {
 }
 
 void remove_stage(const std::filesystem::path& folder, Index step) {
-  remove(StageFiles(folder, step).record_path());
+  StageFiles(folder, step).remove_all();
 }
 
 void store_stage(const std::filesystem::path& folder, Index step, const Stage& stage) {

@@ -7,7 +7,7 @@
 namespace treeten::hjb {
 
 bool has_stage(const std::filesystem::path& folder, Index step);
-/// Leaves the step's other files, which mean nothing without the one that marks it as finished.
+/// Removes the files that the step's record lists. A record that is not a step's is left alone.
 void remove_stage(const std::filesystem::path& folder, Index step);
 void store_stage(const std::filesystem::path& folder, Index step, const Stage& stage);
 

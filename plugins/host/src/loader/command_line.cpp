@@ -7,6 +7,7 @@
 
 #include "treeten/detail/text.hpp"
 #include "treeten/plugin.hpp"
+#include "treeten/support/memory.hpp"
 #include "treeten/threads.hpp"
 
 #include "progress_display.hpp"
@@ -199,7 +200,9 @@ int run_command_line(const std::vector<std::string>& arguments, std::ostream& ou
   } catch (const InputError& error) {
     return fail(exit_bad_input, error.what());
   } catch (const std::bad_alloc&) {
-    return fail(exit_failed, "out of memory");
+    return fail(exit_failed, fmt::format("out of memory, with {:.3g} GiB available; use fewer rows "
+                                         "or columns, lower ranks, or a larger machine",
+                                         usable_memory() / 0x1p30));
   } catch (const std::exception& error) {
     return fail(exit_failed, error.what());
   }

@@ -1,203 +1,138 @@
 #include "delimited_text.hpp"
 
 #include <algorithm>
-#include <charconv>
-#include <cmath>
-#include <optional>
-#include <span>
 
-#include "treeten/detail/text.hpp"
 #include "treeten/error.hpp"
+#include "treeten/support/memory.hpp"
 
-#include "records.hpp"
+#include "heading.hpp"
 
 namespace treeten::detail {
 namespace {
 
-/// Also reads a leading plus, a typographic minus, a decimal comma and Fortran's 1.5D+03.
-std::optional<double> parse_number(std::string_view cell) {
-  const auto parse_plain = [](std::string_view text) -> std::optional<double> {
-    double value = 0;
-    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-    if (end != text.data() + text.size() || error == std::errc::invalid_argument)
-      return std::nullopt;
-    if (error == std::errc()) return value;
-    const bool tiny =
-        text.find("e-") != std::string_view::npos || text.find("E-") != std::string_view::npos;
-    return tiny ? 0 : HUGE_VAL;
-  };
-  if (const auto value = parse_plain(cell)) return value;
-  constexpr std::string_view typographic_minus = "\xE2\x88\x92";
-  std::string text(cell.starts_with('+') && !cell.starts_with("+-") ? cell.substr(1) : cell);
-  if (text.starts_with(typographic_minus)) text.replace(0, typographic_minus.size(), "-");
-  std::ranges::replace(text, ',', '.');
-  std::ranges::replace_if(
-      text, [](char letter) { return letter == 'd' || letter == 'D'; }, 'e');
-  return parse_plain(text);
-}
-
-/// Whether a cell belongs in a row of data, be it as the mark of a missing value.
-bool looks_like_data(const std::string& cell) {
-  return parse_number(cell) || cell == "NA" || cell == "N/A" || starts_with_cell_error(cell) ||
-         cell == "null";
-}
-
-/// Notices where a comma or a point might group thousands instead of marking decimals.
-class DecimalMarks {
+class TextTable {
  public:
-  void observe(const std::string& cell, Index line) {
-    const std::size_t mark = cell.find_first_of(".,");
-    if (mark == std::string::npos) return;
-    Example& example = cell[mark] == ',' ? comma_ : point_;
-    if (example.line == 0) example = {line, cell};
-    const std::size_t first_digit = cell.find_first_of("0123456789");
-    const bool may_group = cell.size() == mark + 4 && first_digit < mark &&
-                           mark - first_digit <= 3 && cell[first_digit] != '0' &&
-                           cell.find_first_of("eEdD") == std::string::npos;
-    if (cell[mark] == ',' && !may_group) comma_is_decimal_ = true;
+  TextTable(std::string_view text, const Names& wanted)
+      : dialect_(dialect_of(text)), reader_(text, dialect_.delimiter) {
+    if (Record declaration; declares_delimiter(text)) reader_.next(declaration);
+    heading_ = read_heading(reader_, dialect_, wanted);
+    const auto& header = heading_.header;
+    width_ = header ? header->cells.size() : widest_row();
+    const bool is_indexed =
+        header && width_ > 1 && (header->cells[0].empty() || header->cells[0] == "Unnamed: 0");
+    outline_.has_header = header && !is_numbered_header(*header);
+    for (std::size_t place = is_indexed ? 1 : 0; place < width_; ++place) {
+      // Doubled tabs that align a table leave columns with nothing in them.
+      if (header && header->cells[place].empty() && is_empty_below(place)) continue;
+      places_.push_back(place);
+      if (header) outline_.columns.emplace_back(unguarded(header->cells[place]));
+    }
+    if (!outline_.has_header) outline_.columns = numbered_names(std::ssize(places_));
   }
 
-  void require_clear(char delimiter) const {
-    if (comma_.line == 0) return;
-    require(
-        point_.line == 0,
-        "line {} has '{}' and line {} has '{}'; use one decimal mark and no thousands separator",
-        comma_.line, comma_.cell, point_.line, point_.cell);
-    require(comma_is_decimal_ || delimiter == ';',
-            "line {}: the comma in '{}' may mark decimals or thousands; use a decimal point and no "
-            "thousands separator",
-            comma_.line, comma_.cell);
+  const Table& outline() const { return outline_; }
+
+  Dataset read(const std::vector<Pick>& picks, bool drops_gaps) const {
+    Dataset data{{.has_header = outline_.has_header}};
+    std::vector<ColumnReader> columns;
+    for (const auto& [column, kind, labels] : picks) {
+      const std::string& name = data.table.columns.emplace_back(outline_.columns[column]);
+      const std::size_t number = places_[column] + 1;
+      columns.emplace_back(
+          outline_.has_header ? fmt::format("{} ('{}')", number, name) : std::to_string(number),
+          kind, labels);
+    }
+    DecimalMarks marks;
+    Index rows = 0;
+    const Index first_line = heading_.header ? heading_.header->line : heading_.first_row.line;
+    for_rows([&](Record& record) {
+      require(record.cells.size() <= width_, "line {} has {} cells, but line {} has {}",
+              record.line, record.cells.size(), first_line, width_);
+      // Between blanks, nothing shows which cell is missing.
+      require(record.cells.size() == width_ || dialect_.delimiter != any_blanks,
+              "line {} has {} cells, but line {} has {}; a cell is empty or missing", record.line,
+              record.cells.size(), first_line, width_);
+      record.cells.resize(width_);
+      const auto cell_of = [&](const Pick& pick) -> const std::string& {
+        return record.cells[places_[pick.column]];
+      };
+      if (drops_gaps && std::ranges::any_of(picks, is_gap, cell_of)) {
+        ++data.dropped_rows;
+        return;
+      }
+      for (std::size_t i = 0; i < picks.size(); ++i)
+        columns[i].add(cell_of(picks[i]), record.line, marks);
+      ++rows;
+    });
+    require(rows > 0, "each of its {} rows has a gap", data.dropped_rows);
+    data.table.values.resize(rows, std::ssize(picks));
+    std::vector<Index> numeric;
+    for (Index i = 0; i < std::ssize(picks); ++i) {
+      Names labels = columns[i].finish(data.table.values.col(i));
+      if (labels.empty() && picks[i].labels.empty()) numeric.push_back(i);
+      if (!labels.empty()) data.categories[data.table.columns[i]] = std::move(labels);
+    }
+    marks.require_clear(dialect_.delimiter);
+    if (!heading_.header)
+      require_no_numeric_header(data.table.values(Eigen::all, numeric), first_line);
+    return data;
   }
 
  private:
-  struct Example {
-    Index line = 0;
-    std::string cell;
-  };
+  template <typename Visit>
+  void for_rows(const Visit& visit) const {
+    RecordReader reader = reader_;
+    Record record = heading_.first_row;
+    do {
+      // A row may begin with #, but then it has all its cells.
+      if (!record.has_hash || (record.width == dialect_.width && dialect_.width > 1)) visit(record);
+    } while (reader.next(record));
+  }
 
-  Example comma_;
-  Example point_;
-  bool comma_is_decimal_ = false;
+  /// With no header, the first row may lack its last cells.
+  std::size_t widest_row() const {
+    std::size_t widest = heading_.first_row.cells.size();
+    if (widest >= heading_.first_row.width) return widest;
+    for_rows([&](const Record& record) {
+      widest = std::max(widest, std::min(record.cells.size(), heading_.first_row.width));
+    });
+    return widest;
+  }
+
+  bool is_empty_below(std::size_t place) {
+    if (is_filled_.empty()) {
+      is_filled_.assign(width_, false);
+      for_rows([&](const Record& record) {
+        for (std::size_t i = 0; i < std::min(width_, record.cells.size()); ++i)
+          is_filled_[i] = is_filled_[i] || !record.cells[i].empty();
+      });
+    }
+    return !is_filled_[place];
+  }
+
+  Dialect dialect_;
+  RecordReader reader_;
+  Heading heading_;
+  std::size_t width_ = 0;
+  Table outline_;
+  /// Per column of the outline, its place in a record.
+  std::vector<std::size_t> places_;
+  std::vector<bool> is_filled_;
 };
-
-bool counts_from_zero(std::span<const std::string> cells) {
-  for (std::size_t i = 0; i < cells.size(); ++i) {
-    if (cells[i] != std::to_string(i)) return false;
-  }
-  return !cells.empty();
-}
-
-/// pandas heads its index with an empty cell, and the columns of a bare array with 0, 1, 2, ...
-bool is_numbered_header(const Record& record) {
-  return record.cells[0].empty() && counts_from_zero(std::span(record.cells).subspan(1));
-}
-
-/// Without the index, such a header could as well be data. It stands out above rows of fractions.
-void require_no_column_numbers(const Record& first, const Matrix& values) {
-  constexpr Index least_rows = 5;
-  if (values.rows() < least_rows || values.cols() < 2 || !counts_from_zero(first.cells)) return;
-  const auto below = values.bottomRows(values.rows() - 1).array();
-  require((below != below.round()).cast<double>().mean() < 0.9,
-          "line {} holds 0, 1, ..., which may be column numbers or data; remove it, or name the "
-          "columns in a header",
-          first.line);
-}
-
-/// Reads up to the first row of data, which is left in `record`, and returns the header, if any.
-std::optional<Record> read_heading(RecordReader& reader, Record& record) {
-  std::optional<Record> header;
-  // Of the rows of text above the data, the last is the header.
-  while (reader.next(record)) {
-    const bool has_data = std::ranges::any_of(record.cells, looks_like_data);
-    if (has_data && !is_numbered_header(record)) {
-      // A title may hold a number too, but then a header follows it.
-      RecordReader ahead = reader;
-      Record next;
-      if (header || std::ranges::all_of(record.cells, looks_like_data) || !ahead.next(next) ||
-          std::ranges::any_of(next.cells, looks_like_data)) {
-        return header;
-      }
-      continue;
-    }
-    require(!header || record.cells.size() != header->cells.size() || record.cells.size() == 1 ||
-                reader.delimiter() == any_blanks,
-            "lines {} and {} both look like a header; keep one", header ? header->line : 0,
-            record.line);
-    header = record;
-  }
-  throw InputError("it has no rows of numbers");
-}
-
-Table read_records(RecordReader reader, const ColumnFilter& is_needed) {
-  Record record;
-  const std::optional<Record> header = read_heading(reader, record);
-  const Record first = header.value_or(record);
-  const std::size_t width = first.cells.size();
-  const bool indexed =
-      header && width > 1 && (first.cells[0].empty() || first.cells[0] == "Unnamed: 0");
-  const std::size_t skipped = indexed ? 1 : 0;
-
-  Table table;
-  table.has_header = header && !is_numbered_header(*header);
-  if (table.has_header)
-    table.columns.assign(first.cells.begin() + (indexed ? 1 : 0), first.cells.end());
-  const auto column_name = [&](std::size_t i) {
-    return table.has_header ? fmt::format("{} ('{}')", i + 1, first.cells[i])
-                            : std::to_string(i + 1);
-  };
-
-  std::vector<bool> needed(width, true);
-  if (table.has_header)
-    std::transform(first.cells.begin(), first.cells.end(), needed.begin(), is_needed);
-
-  std::vector<double> numbers;
-  DecimalMarks marks;
-  do {
-    require(record.cells.size() <= width, "line {} has {} cells, but line {} has {}", record.line,
-            record.cells.size(), first.line, width);
-    record.cells.resize(width);
-    for (std::size_t i = skipped; i < width; ++i) {
-      if (!needed[i]) {
-        numbers.push_back(0);
-        continue;
-      }
-      const std::string& cell = record.cells[i];
-      const std::optional<double> number = parse_number(cell);
-      if (!number || !std::isfinite(*number)) {
-        throw InputError(
-            "line {}, column {}: {}; every cell must hold a finite number", record.line,
-            column_name(i),
-            cell.empty() ? "the cell is empty or missing" : fmt::format("found '{:.40}'", cell));
-      }
-      marks.observe(cell, record.line);
-      numbers.push_back(*number);
-    }
-  } while (reader.next(record));
-  marks.require_clear(reader.delimiter());
-
-  const auto columns = static_cast<Index>(width - skipped);
-  table.values =
-      Eigen::Map<const Matrix>(numbers.data(), columns, std::ssize(numbers) / columns).transpose();
-  if (!header) require_no_column_numbers(first, table.values);
-  return table;
-}
 
 }  // namespace
 
-Table parse_delimited(std::string_view text, const ColumnFilter& is_needed) {
-  RecordReader reader(text);
-  try {
-    return read_records(reader, is_needed);
-  } catch (const InputError& with_tabs) {
-    if (reader.delimiter() != '\t') throw;
-    // Typed tables mix tabs and spaces. A missing cell is still missing when they are read so.
-    reader.set_delimiter(any_blanks);
-    try {
-      return read_records(reader, is_needed);
-    } catch (const InputError&) {
-      throw InputError("{}", with_tabs.what());
-    }
-  }
+Dataset parse_delimited(std::string_view text, const TableRequest& request) {
+  const TextTable table(text, request.wanted);
+  const std::vector<Pick> picks = request.choose(table.outline());
+  // No table has more cells than characters.
+  const auto rows = static_cast<double>(std::ranges::count(text, '\n') + 1);
+  const double cells =
+      std::min(rows * static_cast<double>(picks.size()), static_cast<double>(text.size()));
+  require_memory(2 * static_cast<double>(text.size()) + 2 * sizeof(double) * cells,
+                 fmt::format("a table of {} rows and {} columns", rows, picks.size()),
+                 "use fewer rows, or leave out columns");
+  return table.read(picks, request.drops_gaps);
 }
 
 }  // namespace treeten::detail

@@ -15,7 +15,8 @@ struct CheckedSolution {
 };
 
 /// Solves the problem and checks the solution. The problem and each finished step go into a folder
-/// that is complete in itself. A folder that holds anything but a run is never touched.
+/// that is complete in itself. A folder that holds anything but a run is never touched, and a
+/// run that is overwritten stays until the new one is whole.
 CheckedSolution solve_into(const std::filesystem::path& folder, const ProblemFile& file,
                            ExistingRun existing = ExistingRun::refuse);
 

@@ -7,6 +7,7 @@ namespace treeten::detail {
 /// Strips blanks, no-break spaces included.
 std::string_view trimmed(std::string_view text);
 
-bool equal_ignoring_case(std::string_view first, std::string_view second);
+/// Equal for texts that differ in letter case alone, in any alphabet.
+std::wstring caseless_key(std::string_view text);
 
 }  // namespace treeten::detail

@@ -1,0 +1,80 @@
+#include "likely_rows.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <unordered_map>
+
+namespace treeten::detail {
+namespace {
+
+/// The ranks' scores are stretched by up to this factor.
+constexpr double most_stretch = 1.3;
+/// A row is a repeat if independent columns would give fewer than this many like it.
+constexpr double chance_repeats = 0.05;
+
+}  // namespace
+
+Matrix likely_rows(const MatrixView& rows, Index count, RandomStream random) {
+  const auto size = static_cast<double>(rows.rows());
+  struct Parents {
+    Index first;
+    Index second;
+    double first_share;
+    double second_share;
+  };
+  std::vector<Parents> parents;
+  for (Index row = 0; row < count; ++row) {
+    const double angle = random.uniform(-0.8, 0.8);
+    const double stretch = random.uniform(1, most_stretch);
+    parents.push_back({random.below(rows.rows()), random.below(rows.rows()),
+                       stretch * std::cos(angle), stretch * std::sin(angle)});
+  }
+  Matrix mixed(count, rows.cols());
+  for (Index column = 0; column < rows.cols(); ++column) {
+    Vector sorted = rows.col(column);
+    std::ranges::sort(sorted);
+    const auto score = [&](Index row) {
+      const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), rows(row, column));
+      const double level = random.uniform(static_cast<double>(low - sorted.begin()),
+                                          static_cast<double>(high - sorted.begin())) /
+                           size;
+      return std::log(level / (1 - level));
+    };
+    for (Index row = 0; row < count; ++row) {
+      const auto& [first, second, first_share, second_share] = parents[row];
+      const double own = first_share * score(first);
+      const double level = 1 / (1 + std::exp(-own - second_share * score(second)));
+      mixed(row, column) = sorted[std::min(rows.rows() - 1, static_cast<Index>(level * size))];
+    }
+  }
+  return mixed;
+}
+
+std::vector<Index> originals_of(const MatrixView& rows) {
+  std::vector<Index> order(rows.rows());
+  std::iota(order.begin(), order.end(), 0);
+  std::vector<Index> originals = order;
+  std::ranges::stable_sort(order, [&](Index a, Index b) {
+    return std::ranges::lexicographical_compare(rows.row(a), rows.row(b));
+  });
+  std::vector<Index> distinct;
+  for (const Index row : order) {
+    if (distinct.empty() || rows.row(row) != rows.row(distinct.back())) distinct.push_back(row);
+    originals[row] = distinct.back();
+  }
+  if (distinct.size() == order.size()) return originals;
+  const auto count = static_cast<double>(distinct.size());
+  Vector expected = Vector::Constant(rows.rows(), count);
+  for (const auto& column : rows.colwise()) {
+    std::unordered_map<double, double> shares;
+    for (const Index row : distinct) shares[column[row]] += 1 / count;
+    for (const Index row : distinct) expected[row] *= shares[column[row]];
+  }
+  for (Index row = 0; row < rows.rows(); ++row) {
+    if (expected[originals[row]] > chance_repeats) originals[row] = row;
+  }
+  return originals;
+}
+
+}  // namespace treeten::detail

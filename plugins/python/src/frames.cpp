@@ -1,0 +1,156 @@
+#include "frames.hpp"
+
+#include <set>
+
+#include "treeten/detail/user_files.hpp"
+
+namespace treeten::python {
+namespace {
+
+using Texts = std::vector<std::optional<std::string>>;
+
+nb::object columns_of(const nb::object& table, const std::optional<Names>& variables) {
+  return nb::module_::import_("treeten._frames").attr("Columns")(table, variables);
+}
+
+Vector numbers_in(const nb::object& columns, Index place, const std::string& name) {
+  return ArrayLike{columns.attr("numbers")(place, name)}.vector(name);
+}
+
+Texts texts_in(const nb::object& columns, Index place) {
+  return nb::cast<Texts>(columns.attr("texts")(place));
+}
+
+/// With no names, numbers are places among the labels, as `sample` returns them.
+Vector places_in(const nb::object& columns, Index place, const std::string& name,
+                 const Names& labels, bool is_named) {
+  if (!is_named && !nb::cast<bool>(columns.attr("holds_text")(place))) {
+    Vector places = numbers_in(columns, place, name);
+    for (const double each : places) {
+      detail::require(
+          each >= 0 && each < static_cast<double>(labels.size()) && each == std::round(each),
+          "{} is no place among the {} labels of '{}'", each, labels.size(), name);
+    }
+    return places;
+  }
+  const Texts texts = texts_in(columns, place);
+  Vector places(texts.size());
+  for (Index row = 0; row < places.size(); ++row)
+    places[row] = detail::place_of_label(labels, texts[row].value_or(""), name);
+  return places;
+}
+
+/// Writes the places of the kept rows, and returns the labels.
+Names encoded(const Texts& texts, const std::vector<Index>& rows, const std::string& name,
+              VectorSlot out) {
+  std::set<std::string> distinct;
+  for (const Index row : rows) distinct.insert(texts[row].value_or(""));
+  detail::require(detail::is_category(std::ssize(distinct), out.size()),
+                  "the column '{}' holds text with {} distinct values, too many for a category; "
+                  "convert it to numbers, or ignore it",
+                  name, distinct.size());
+  Names labels(distinct.begin(), distinct.end());
+  for (Index i = 0; i < out.size(); ++i)
+    out[i] = detail::place_of_label(labels, texts[rows[i]].value_or(""), name);
+  return labels;
+}
+
+}  // namespace
+
+Matrix points_in(const ArrayLike& table, std::string_view what, const Names& variables,
+                 const std::vector<Basis>& bases) {
+  const bool has_labels =
+      std::ranges::any_of(bases, [](const Basis& each) { return !each.labels().empty(); });
+  if (!has_labels && table.is_plain()) return table.plain_points(what, std::ssize(variables));
+  const nb::object columns = columns_of(table.object, variables);
+  const auto names = nb::cast<Names>(columns.attr("names"));
+  const auto count = nb::cast<std::size_t>(columns.attr("count"));
+  detail::require(!names.empty() || count == variables.size(),
+                  "{} has {} columns; it must have {} columns", what, count, variables.size());
+  const std::vector<Index> places =
+      detail::match_columns(names.empty() ? variables : names, variables, what);
+  Matrix points;
+  for (Index i = 0; i < std::ssize(places); ++i) {
+    const Vector column =
+        has_labels && !bases[i].labels().empty()
+            ? places_in(columns, places[i], variables[i], bases[i].labels(), !names.empty())
+            : numbers_in(columns, places[i], variables[i]);
+    if (i == 0) points.resize(column.size(), std::ssize(places));
+    points.col(i) = column;
+  }
+  return points;
+}
+
+Assignment assignment_in(const FunctionSpace& space, const NamedValues& values) {
+  Assignment numbers;
+  for (const auto& [name, value] : values) {
+    const auto* label = std::get_if<std::string>(&value);
+    numbers[name] = label == nullptr
+                        ? std::get<double>(value)
+                        : detail::place_of_label(space.basis(space.tree().variable(name)).labels(),
+                                                 *label, name);
+  }
+  return numbers;
+}
+
+Dataset dataset_in(const ArrayLike& table, const std::optional<Names>& names,
+                   const DatasetOptions& options, const ArrayLike* target, Vector* targets) {
+  const nb::object columns = columns_of(table.object, std::nullopt);
+  const auto count = nb::cast<Index>(columns.attr("count"));
+  Names all = names.value_or(nb::cast<Names>(columns.attr("names")));
+  if (all.empty()) all = numbered_names(count);
+  detail::require(std::ssize(all) == count, "the table has {} columns, but {} names are given",
+                  count, all.size());
+  Dataset data;
+  Matrix values;
+  std::map<Index, Texts> texts;
+  const std::vector<Index> kept = detail::columns_without(all, options.ignore, "the table");
+  for (Index i = 0; i < std::ssize(kept); ++i) {
+    const std::string& name = data.table.columns.emplace_back(all[kept[i]]);
+    Vector column;
+    if (nb::cast<bool>(columns.attr("holds_text")(kept[i]))) {
+      const Texts& own = texts[i] = texts_in(columns, kept[i]);
+      column = Vector::NullaryExpr(std::ssize(own),
+                                   [&](Index row) { return own[row] ? 0 : std::nan(""); });
+    } else {
+      column = numbers_in(columns, kept[i], name);
+    }
+    if (i == 0) values.resize(column.size(), std::ssize(kept));
+    values.col(i) = column;
+  }
+  Vector ends = Vector::Zero(values.rows());
+  if (target != nullptr) {
+    const nb::object own = columns_of(target->object, std::nullopt);
+    detail::require(nb::cast<Index>(own.attr("count")) == 1, "y has {} columns; it must have one",
+                    nb::cast<Index>(own.attr("count")));
+    ends = numbers_in(own, 0, "y");
+    detail::require(ends.size() == values.rows(), "the table has {} rows, but y has {} values",
+                    values.rows(), ends.size());
+  }
+  std::vector<Index> rows;
+  for (Index row = 0; row < values.rows(); ++row) {
+    Index gap = 0;
+    const bool lacks_cell = values.row(row).array().isNaN().maxCoeff(&gap);
+    if (!lacks_cell && !std::isnan(ends[row])) {
+      rows.push_back(row);
+    } else if (!options.drop_missing) {
+      throw InputError("row {} has NaN or a gap for '{}'; fill it in, or give drop_missing=True",
+                       row + 1, lacks_cell ? data.table.columns[gap] : "y");
+    }
+  }
+  data.table.values = values(rows, Eigen::all);
+  if (targets != nullptr) *targets = ends(rows);
+  for (const auto& [i, own] : texts)
+    data.categories[data.table.columns[i]] =
+        encoded(own, rows, data.table.columns[i], data.table.values.col(i));
+  data.dropped_rows = values.rows() - std::ssize(rows);
+  if (data.dropped_rows > 0)
+    support("warn")(
+        fmt::format("{} of {} rows have gaps and were left out", data.dropped_rows, values.rows()));
+  for (const std::string& warning :
+       detail::row_number_warnings(data.table.values, data.table.columns))
+    support("warn")(warning);
+  return data;
+}
+
+}  // namespace treeten::python

@@ -1,0 +1,23 @@
+#include "table_arguments.hpp"
+
+namespace treeten::toolbox {
+
+std::vector<Parameter> TableArguments::parameters(const std::string& name,
+                                                  std::vector<Parameter> own) {
+  own.insert(own.begin(), {name, &path_, "A table with a sample per row, or - for standard input",
+                           Parameter::Presence::required});
+  own.push_back({"--ignore", &options_.ignore, "A column to leave out; may be repeated"});
+  own.push_back({"--drop-missing", &options_.drop_missing, "Leave out the rows with gaps"});
+  return own;
+}
+
+Dataset TableArguments::read(const CommandContext& context) const {
+  Dataset data = read_dataset(path_, options_);
+  if (data.dropped_rows > 0) {
+    context.warn(fmt::format("{} of {} rows have gaps and were left out", data.dropped_rows,
+                             data.dropped_rows + data.table.values.rows()));
+  }
+  return data;
+}
+
+}  // namespace treeten::toolbox
