@@ -5,7 +5,7 @@
 
 namespace treeten::detail {
 
-std::vector<Matrix> marginal_grams(const FunctionSpace& space, const MatrixView& points,
+std::vector<Matrix> marginal_grams(const FunctionSpace& space, const DealtRows& points,
                                    const Vector& weights) {
   constexpr double own_share = 1e-3;
   Vector shares = weights.size() > 0 ? weights : Vector::Ones(points.rows());
@@ -18,7 +18,7 @@ std::vector<Matrix> marginal_grams(const FunctionSpace& space, const MatrixView&
         sum_blocks(points.rows(), sample_block_rows, size * size, [&](Range rows, Vector& sum) {
           thread_local Panels values;
           thread_local Panels scale;
-          values.assign(basis.values(points.col(variable).segment(rows.begin, rows.size)));
+          values.assign(basis.values(points.block(rows).col(variable)));
           scale.assign(shares.segment(rows.begin, rows.size));
           add_gram(values, scale, sum.data());
         });

@@ -5,17 +5,20 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "fingerprints.hpp"
+
 namespace treeten::detail {
 namespace {
 
-/// The ranks' scores are stretched by up to this factor.
-constexpr double most_stretch = 1.3;
+/// The ranks' scores are stretched by a uniform number to this power: 1.15 at the median, and 2.5
+/// for one row in a hundred.
+constexpr double stretch_power = -0.2;
 /// A row is a repeat if independent columns would give fewer than this many like it.
 constexpr double chance_repeats = 0.05;
 
 }  // namespace
 
-Matrix likely_rows(const MatrixView& rows, Index count, RandomStream random) {
+Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random) {
   const auto size = static_cast<double>(rows.rows());
   struct Parents {
     Index first;
@@ -26,16 +29,16 @@ Matrix likely_rows(const MatrixView& rows, Index count, RandomStream random) {
   std::vector<Parents> parents;
   for (Index row = 0; row < count; ++row) {
     const double angle = random.uniform(-0.8, 0.8);
-    const double stretch = random.uniform(1, most_stretch);
+    const double stretch = std::pow(random.uniform(), stretch_power);
     parents.push_back({random.below(rows.rows()), random.below(rows.rows()),
                        stretch * std::cos(angle), stretch * std::sin(angle)});
   }
   Matrix mixed(count, rows.cols());
   for (Index column = 0; column < rows.cols(); ++column) {
-    Vector sorted = rows.col(column);
-    std::ranges::sort(sorted);
+    const Vector entries = rows.column(column);
+    const Vector sorted = detail::sorted(entries);
     const auto score = [&](Index row) {
-      const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), rows(row, column));
+      const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), entries[row]);
       const double level = random.uniform(static_cast<double>(low - sorted.begin()),
                                           static_cast<double>(high - sorted.begin())) /
                            size;
@@ -51,22 +54,25 @@ Matrix likely_rows(const MatrixView& rows, Index count, RandomStream random) {
   return mixed;
 }
 
-std::vector<Index> originals_of(const MatrixView& rows) {
+std::vector<Index> originals_of(const DealtRows& rows, const Vector& values) {
+  const Index columns = rows.cols() + (values.size() > 0 ? 1 : 0);
+  const auto column_at = [&](Index i) { return i < rows.cols() ? rows.column(i) : values; };
+  std::vector<Fingerprint> prints(rows.rows());
+  for (Index i = 0; i < columns; ++i) absorb(prints, column_at(i));
   std::vector<Index> order(rows.rows());
   std::iota(order.begin(), order.end(), 0);
   std::vector<Index> originals = order;
-  std::ranges::stable_sort(order, [&](Index a, Index b) {
-    return std::ranges::lexicographical_compare(rows.row(a), rows.row(b));
-  });
+  std::ranges::stable_sort(order, [&](Index a, Index b) { return prints[a] < prints[b]; });
   std::vector<Index> distinct;
   for (const Index row : order) {
-    if (distinct.empty() || rows.row(row) != rows.row(distinct.back())) distinct.push_back(row);
+    if (distinct.empty() || prints[row] != prints[distinct.back()]) distinct.push_back(row);
     originals[row] = distinct.back();
   }
   if (distinct.size() == order.size()) return originals;
   const auto count = static_cast<double>(distinct.size());
   Vector expected = Vector::Constant(rows.rows(), count);
-  for (const auto& column : rows.colwise()) {
+  for (Index i = 0; i < columns; ++i) {
+    const Vector column = column_at(i);
     std::unordered_map<double, double> shares;
     for (const Index row : distinct) shares[column[row]] += 1 / count;
     for (const Index row : distinct) expected[row] *= shares[column[row]];

@@ -2,16 +2,18 @@
 
 #include <vector>
 
+#include "treeten/detail/dealt_rows.hpp"
 #include "treeten/random.hpp"
 
 namespace treeten::detail {
 
 /// New rows that could have been among these, or lie a little further out. Each mixes the ranks of
 /// two rows column by column, which keeps each column's values and much of their dependence.
-Matrix likely_rows(const MatrixView& rows, Index count, RandomStream random);
+Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random);
 
 /// Per row, the first one that it repeats, or else itself. Rows that would often be equal by
-/// chance, as those of a few discrete columns are, do not count as repeats.
-std::vector<Index> originals_of(const MatrixView& rows);
+/// chance, as those of a few discrete columns are, do not count as repeats. Any `values`
+/// are a further column.
+std::vector<Index> originals_of(const DealtRows& rows, const Vector& values = {});
 
 }  // namespace treeten::detail

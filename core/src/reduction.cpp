@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <limits>
+#include <numeric>
 #include <span>
 #include <utility>
 
@@ -21,7 +22,8 @@
 //        '-rank 0-'  '-rank 1-'
 //
 // A ComputationError may be caught and the work tried again, so all ranks must see it. A rank that
-// meets one passes on NaN, at which each rank does the whole work alone and meets the first error.
+// meets one passes on NaN, at which the ranks ask each other. If any has failed, each does the
+// whole work alone and meets the first error.
 namespace treeten {
 namespace {
 
@@ -36,6 +38,14 @@ Range part_of(Range whole, Index part, Index parts) {
 
 std::span<double> span_of(Vector& vector) {
   return {vector.data(), static_cast<std::size_t>(vector.size())};
+}
+
+bool any_rank(detail::Team& team, bool has_failed) {
+  Vector failures = Vector::Constant(team.size(), has_failed ? 1 : 0);
+  std::vector<Index> bounds(team.size() + 1);
+  std::iota(bounds.begin(), bounds.end(), 0);
+  team.exchange(span_of(failures), bounds);
+  return failures.sum() > 0;
 }
 
 /// Which items the leaves hold, and which leaves the ranks.
@@ -159,15 +169,17 @@ Vector sum_blocks(Index count, Index block_size, Index length,
   traffic_so_far.bytes += length * Index{sizeof(double)};
   detail::Team* team = detail::current_team();
   PairwiseSum sum(count, block_size, length, team);
+  bool has_failed = false;
   try {
     sum.sum_own_subtrees(add);
   } catch (const ComputationError&) {
     if (team == nullptr || length == 0) throw;
     sum.mark_as_failed();
+    has_failed = true;
   }
   if (length == 0) return {};
   Vector total = std::move(sum).total();
-  if (team == nullptr || !total.hasNaN()) return total;
+  if (team == nullptr || !total.hasNaN() || !any_rank(*team, has_failed)) return total;
   const detail::Membership alone(nullptr);
   return sum_blocks(count, block_size, length, add);
 }
@@ -194,15 +206,17 @@ void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
   }
   const Leaves leaves(first.rows(), block_size, team);
   const Range own = leaves.items(leaves.own());
+  bool has_failed = false;
   try {
     for_shares(own.size, block_size, [&](Range rows) {
       work({own.begin + rows.begin, rows.size});
     });
   } catch (const ComputationError&) {
     first.middleRows(own.begin, own.size).setConstant(failed_work);
+    has_failed = true;
   }
   for (const MatrixSlot& output : outputs) detail::exchange_rows(output, block_size);
-  if (first.hasNaN()) for_shares(first.rows(), block_size, work);
+  if (first.hasNaN() && any_rank(*team, has_failed)) for_shares(first.rows(), block_size, work);
 }
 
 void fill_blocks(std::vector<MatrixSlot> outputs, Index block_size,

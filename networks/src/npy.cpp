@@ -11,6 +11,7 @@
 
 #include <fmt/format.h>
 
+#include "treeten/detail/npy_table.hpp"
 #include "treeten/error.hpp"
 
 namespace treeten {
@@ -141,6 +142,41 @@ Tensor parse_npy_tensor(std::string_view bytes) {
   const Matrix pairs = decode_as(fmt::format("{}f8", type[0]), data, 2 * count).reshaped(2, count);
   return {Legs(shape.begin(), shape.end()), in_c_order(header, pairs.row(0).transpose()),
           in_c_order(header, pairs.row(1).transpose())};
+}
+
+detail::NpyTable::NpyTable(ReadBytes read, Index size) : read_(std::move(read)) {
+  constexpr Index most_header_bytes = 1 << 17;
+  const std::string first = read_({0, std::min(size, most_header_bytes)});
+  const auto [header, data] = npy_sections(first);
+  const Shape shape = header_shape(header);
+  require(shape.size() == 1 || shape.size() == 2, "the array has {} axes, but a table has 1 or 2",
+          shape.size());
+  type_ = header_type(header);
+  // This refuses an unknown type.
+  decode_as(type_, {}, 0);
+  entry_bytes_ = type_.back() - '0';
+  is_by_columns_ = header_value(header, "fortran_order").starts_with("True");
+  rows_ = shape.front();
+  cols_ = shape.size() == 2 ? shape.back() : 1;
+  data_begin_ = data.data() - first.data();
+  const double promised =
+      static_cast<double>(rows_) * static_cast<double>(cols_) * static_cast<double>(entry_bytes_);
+  require(rows_ > 0 && promised == static_cast<double>(size - data_begin_),
+          "the .npy header promises {:.0f} bytes of data, but {} follow", promised,
+          size - data_begin_);
+}
+
+Matrix detail::NpyTable::block(Range rows) const {
+  const auto entries = [&](Index first, Index count) {
+    return decode_as(type_, read_({data_begin_ + first * entry_bytes_, count * entry_bytes_}),
+                     count);
+  };
+  if (!is_by_columns_)
+    return entries(rows.begin * cols_, rows.size * cols_).reshaped(cols_, rows.size).transpose();
+  Matrix found(rows.size, cols_);
+  for (Index column = 0; column < cols_; ++column)
+    found.col(column) = entries(column * rows_ + rows.begin, rows.size);
+  return found;
 }
 
 std::string to_npy(const Array& array) {

@@ -112,7 +112,8 @@ TEST_CASE("a dataset has categories, and leaves out the columns and rows that it
   CHECK_REFUSES(detail::parse_dataset("x\n1\n1\n1\nl\n1\n", "t.csv", {}), "line 5");
   Matrix numbered(20, 2);
   numbered << Vector::LinSpaced(20, 20, 1), Vector::LinSpaced(20, 0, 1);
-  CHECK(detail::row_number_warnings(numbered, {"n", "x"}).size() == 1);
+  CHECK(detail::row_number_warnings(detail::DealtRows::borrowing(numbered), {"n", "x"}).size() ==
+        1);
 }
 
 TEST_CASE("the memory limit of a control group is the least on the way to the top") {

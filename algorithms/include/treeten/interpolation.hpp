@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 
 #include "treeten/progress.hpp"
 #include "treeten/stop_reason.hpp"
@@ -9,7 +10,7 @@
 
 namespace treeten {
 
-/// Gives one value per row. It is called with large batches, on the calling thread.
+/// Gives one value per row. It is called with batches of points, on the calling thread.
 using BlackBox = std::function<Vector(const Matrix& points)>;
 
 struct InterpolationOptions {
@@ -27,6 +28,8 @@ struct InterpolationOptions {
   Matrix hints;
   std::uint64_t seed = default_seed;
   ProgressCallback progress;
+  /// The black box never gets more points than this in all, those for validation included.
+  std::optional<Index> max_evaluations;
 };
 
 struct InterpolationSummary {
@@ -36,6 +39,8 @@ struct InterpolationSummary {
   /// Measured where the function matters, on points that were never pivots. A hint can only raise
   /// it.
   double validation_error = 0;
+  /// Those of the evaluations that found where the function matters, or measured the error.
+  Index validation_evaluations = 0;
 };
 
 struct Interpolation {
@@ -43,8 +48,8 @@ struct Interpolation {
   InterpolationSummary summary;
 };
 
-/// Approximates a function that can be evaluated anywhere, by sketching: the SVD of its values on a
-/// grid across each bond fixes the rank and the pivots, and each core solves a small linear system.
+/// Approximates a function that can be evaluated anywhere, and never asks for a point twice. A
+/// cross approximation comes first. If that fails, rounds of sketching spend many more points.
 Interpolation interpolate(const FunctionSpace& space, const BlackBox& black_box,
                           const InterpolationOptions& options = {});
 

@@ -2,14 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "treeten/detail/team.hpp"
 #include "treeten/support/memory.hpp"
-#include "treeten/support/parallel.hpp"
 
 #include "../checks.hpp"
-#include "../data_grams.hpp"
 #include "neutral_start.hpp"
 #include "sweeper.hpp"
 #include "validated_fit.hpp"
@@ -17,6 +14,7 @@
 namespace treeten {
 namespace {
 
+using detail::DealtSamples;
 using detail::require;
 
 constexpr Index first_adaptive_rank = 3;
@@ -53,8 +51,9 @@ void require_memory_for(const FunctionSpace& space, const std::vector<Index>& ra
 /// Steers the sweeps by the validation error, and keeps the best function seen.
 class ValidatedFit {
  public:
-  ValidatedFit(const TreeFunction& start, const Samples& training, const Samples& validation,
-               const RegressionOptions& options, const detail::Damping& damping)
+  ValidatedFit(const TreeFunction& start, const DealtSamples& training,
+               const DealtSamples& validation, const RegressionOptions& options,
+               const detail::Damping& damping)
       : options_(options),
         validation_(validation),
         sweeper_(start, training, options, damping),
@@ -154,19 +153,27 @@ class ValidatedFit {
   }
 
   const RegressionOptions& options_;
-  const Samples& validation_;
+  const DealtSamples& validation_;
   detail::Sweeper sweeper_;
   TreeFunction best_;
   double latest_error_ = 0;
   RegressionSummary summary_;
 };
 
+Regression checked_refine(const TreeFunction& start, const DealtSamples& training,
+                          const DealtSamples& validation, const RegressionOptions& options) {
+  detail::require_samples(start.tree(), training, "training samples");
+  const bool held_out = validation.points.rows() > 0;
+  if (held_out) detail::require_samples(start.tree(), validation, "validation samples");
+  return detail::refine_damped(start, training, held_out ? validation : training, options, {});
+}
+
 }  // namespace
 
-void detail::require_samples(const Tree& tree, const Samples& samples, std::string_view what) {
+void detail::require_samples(const Tree& tree, const DealtSamples& samples, std::string_view what) {
   const Index count = samples.points.rows();
   require(count > 0, "there are no {}", what);
-  require_points(tree, samples.points, what);
+  require_points(tree, samples.points.held_block(), what);
   require(samples.values.size() == count, "the {} have {} points but {} values", what, count,
           samples.values.size());
   const bool weighted = samples.weights.size() > 0;
@@ -182,51 +189,34 @@ void detail::require_samples(const Tree& tree, const Samples& samples, std::stri
   require(!weighted || samples.weights.sum() > 0, "all weights of the {} are zero", what);
 }
 
-Samples detail::rows_of(const Samples& samples, const std::vector<Index>& rows) {
-  return {samples.points(rows, Eigen::all), samples.values(rows),
-          samples.weights.size() > 0 ? Vector(samples.weights(rows)) : Vector()};
-}
-
-Regression detail::refine_damped(const TreeFunction& start, const Samples& training,
-                                 const Samples& validation, const RegressionOptions& options,
+Regression detail::refine_damped(const TreeFunction& start, const DealtSamples& training,
+                                 const DealtSamples& validation, const RegressionOptions& options,
                                  const Damping& damping) {
   require_memory_for(start.space(), start.ranks(), training.values.size());
   return ValidatedFit(start, training, validation, options, damping).run();
 }
 
 double relative_error(const TreeFunction& f, const Samples& samples) {
-  const Vector found = f(samples.points);
-  require(samples.values.size() == found.size() &&
-              (samples.weights.size() == 0 || samples.weights.size() == found.size()),
-          "the samples have {} points, {} values and {} weights", found.size(),
-          samples.values.size(), samples.weights.size());
-  const Vector sums =
-      sum_blocks(found.size(), detail::sample_block_rows, 3, [&](Range rows, Vector& sum) {
-        for (Index row = rows.begin; row < rows.end(); ++row) {
-          const double weight = samples.weights.size() > 0 ? samples.weights[row] : 1;
-          const double target = samples.values[row];
-          sum[0] += weight * (found[row] - target) * (found[row] - target);
-          sum[1] += weight * target * target;
-          sum[2] += weight;
-        }
-      });
-  const double error = std::sqrt(sums[0] / (sums[1] > 0 ? sums[1] : sums[2]));
-  return std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
+  const Index count = samples.points.rows();
+  require(samples.values.size() == count &&
+              (samples.weights.size() == 0 || samples.weights.size() == count),
+          "the samples have {} points, {} values and {} weights", count, samples.values.size(),
+          samples.weights.size());
+  return relative_error(f, DealtSamples::borrowing(samples));
 }
 
 Regression refine(const TreeFunction& start, const Samples& training, const Samples& validation,
                   const RegressionOptions& options) {
   validate(options);
-  detail::require_samples(start.tree(), training, "training samples");
-  const bool held_out = validation.points.rows() > 0;
-  if (held_out) detail::require_samples(start.tree(), validation, "validation samples");
-  return detail::refine_damped(start, training, held_out ? validation : training, options, {});
+  return checked_refine(start, DealtSamples::borrowing(training),
+                        DealtSamples::borrowing(validation), options);
 }
 
 Regression regress(const FunctionSpace& space, const Samples& samples,
                    const RegressionOptions& options) {
   validate(options);
-  detail::require_samples(space.tree(), samples, "samples");
+  const DealtSamples all = DealtSamples::borrowing(samples);
+  detail::require_samples(space.tree(), all, "samples");
   const RandomStream random(options.seed);
   const Index rank =
       options.adapt_ranks ? std::min(first_adaptive_rank, options.max_rank) : options.max_rank;
@@ -234,9 +224,9 @@ Regression regress(const FunctionSpace& space, const Samples& samples,
   const std::vector<Index> order = random.fork("split").permutation(samples.values.size());
   const auto split = order.begin() + static_cast<Index>(options.validation_share *
                                                         static_cast<double>(order.size()));
-  return refine(detail::neutral_start(space, rank, random.fork("start")),
-                detail::rows_of(samples, {split, order.end()}),
-                detail::rows_of(samples, {order.begin(), split}), options);
+  return checked_refine(detail::neutral_start(space, rank, random.fork("start")),
+                        all.picked({split, order.end()}), all.picked({order.begin(), split}),
+                        options);
 }
 
 Regression regress(const FunctionSpace& space, const MatrixView& points, const VectorView& values,

@@ -9,7 +9,7 @@
 namespace treeten::detail {
 
 TrainingSet::TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores,
-                         const Samples& samples)
+                         const DealtSamples& samples)
     : space_(&space),
       cores_(&cores),
       samples_(&samples),
@@ -48,7 +48,7 @@ TrainingSet::Block& TrainingSet::up_to_date(Index number) {
     const Index rows = std::min(sample_block_rows, samples_->values.size() - first);
     Vector weights = Vector::Ones(rows);
     if (samples_->weights.size() > 0) weights = samples_->weights.segment(first, rows);
-    block->messages.look_at(samples_->points, first, rows);
+    block->messages.look_at(samples_->points.block({first, rows}), 0, rows);
     block->weights.assign(weights / total_weight_);
     block->targets.assign(samples_->values.segment(first, rows));
   } else if (block->last_pass + 1 < passes_) {

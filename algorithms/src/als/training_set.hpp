@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "treeten/detail/point_block.hpp"
-#include "treeten/regression.hpp"
+
+#include "../dealt_samples.hpp"
 
 namespace treeten::detail {
 
@@ -33,7 +34,8 @@ class TrainingSet {
   };
 
   /// All arguments must outlive the set.
-  TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores, const Samples& samples);
+  TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores,
+              const DealtSamples& samples);
 
   /// The number of equally weighted samples that would carry as much information.
   double effective_size() const { return effective_size_; }
@@ -53,7 +55,7 @@ class TrainingSet {
 
   const FunctionSpace* space_;
   const std::vector<Array>* cores_;
-  const Samples* samples_;
+  const DealtSamples* samples_;
   /// Per node, the longest way down from it to a leaf.
   std::vector<Index> heights_;
   std::vector<std::unique_ptr<Block>> blocks_;

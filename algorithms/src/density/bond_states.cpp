@@ -31,18 +31,19 @@ Matrix spread_centres(const Matrix& points, Index count, RandomStream& random) {
   return centres;
 }
 
-/// Lloyd's k-means.
-BondStates clustered(const Matrix& points, Index count, RandomStream random) {
+/// Each point's cluster, by Lloyd's k-means.
+Vector clustered(const Matrix& points, Index count, RandomStream random) {
   Matrix centres = spread_centres(points, count, random);
-  BondStates states{count, std::vector<Index>(points.rows())};
+  Vector states(points.rows());
   for (int round = 0; round < clustering_rounds; ++round) {
     Matrix closeness = centres * points.transpose();
     closeness.colwise() -= Vector(centres.rowwise().squaredNorm() / 2);
     Matrix sums = Matrix::Zero(count, points.cols());
     Vector members = Vector::Zero(count);
     for (Index row = 0; row < points.rows(); ++row) {
-      Index& state = states.of_row[row];
+      Index state = 0;
       closeness.col(row).maxCoeff(&state);
+      states[row] = static_cast<double>(state);
       sums.row(state) += points.row(row);
       ++members[state];
     }
@@ -59,26 +60,35 @@ std::vector<BondStates> guess_bond_states(const FunctionSpace& space, const Matr
                                           Index max_rank, Index sketch_degree,
                                           const RandomStream& random) {
   const Tree& tree = space.tree();
-  const SampleFeatures features(space, samples, sketch_degree);
+  const SampleFeatures features(space, DealtRows::borrowing(samples), sketch_degree);
   const std::vector<Index> ranks = space.feasible_ranks(max_rank);
   const std::vector<Arc> descent = tree.graph().descent(tree.root());
-  std::vector<BondStates> states(descent.size(), {1, std::vector<Index>(samples.rows(), 0)});
+  // Bond after bond, the number of states and then each row's, in the form that ranks exchange.
+  const Index record = 1 + samples.rows();
+  Vector records = Vector::Zero(record * std::ssize(descent));
   const Index per_side = std::clamp(samples.rows() / rows_per_clustered_feature,
                                     least_clustered_features, most_clustered_features);
-  for_blocks(std::ssize(descent), 1, [&](Range one) {
-    const Arc& arc = descent[one.begin];
+  fill_blocks({records}, record, [&](Range one) {
+    const Arc& arc = descent[one.begin / record];
     const CanonicalVariates variates =
         canonical_variates(features, tree.variables_behind(arc), clustered_variates, per_side);
     if (!variates.are_dependent) return;
     Matrix points = Matrix::Zero(samples.rows(), variates.correlations.size());
     for (const int side : {0, 1}) {
-      const Matrix gathered = features.values(Eigen::all, variates.features[side]);
+      const Matrix gathered = features.values.held_block()(Eigen::all, variates.features[side]);
       points.noalias() += gathered * variates.combinations[side];
     }
     // The states are spent on the directions that carry the most dependence.
     points *= variates.correlations.cwiseAbs2().asDiagonal();
-    states[arc.edge] = clustered(points, ranks[arc.edge], random.fork(arc.edge));
+    records[one.begin] = static_cast<double>(ranks[arc.edge]);
+    records.segment(one.begin + 1, samples.rows()) =
+        clustered(points, ranks[arc.edge], random.fork(arc.edge));
   });
+  std::vector<BondStates> states(descent.size());
+  for (Index i = 0; i < std::ssize(descent); ++i) {
+    const Eigen::VectorX<Index> found = records.segment(i * record, record).cast<Index>();
+    states[descent[i].edge] = {std::max<Index>(1, found[0]), {found.begin() + 1, found.end()}};
+  }
   return states;
 }
 

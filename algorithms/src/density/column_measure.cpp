@@ -132,8 +132,7 @@ void add_atom(Tally& histogram, Interval bin, double rows) {
 }
 
 /// It spreads the column's ties.
-Tally histogram_of(VectorSlot column, Interval bounds, RandomStream& random) {
-  Tally tally = tally_of(column);
+Tally histogram_of(VectorSlot column, Tally tally, Interval bounds, RandomStream& random) {
   if (std::ssize(tally.values) < column.size()) {
     spread_ties(column, tally, bounds, random);
     tally = tally_of(column);
@@ -174,7 +173,7 @@ ColumnMeasure::ColumnMeasure(const std::string& name, VectorSlot column, Interva
     if (!std::ranges::binary_search(atoms_, column[row])) others.push_back(row);
   }
   Vector rest = column(others);
-  Tally histogram = histogram_of(rest, bounds, random);
+  Tally histogram = histogram_of(rest, atoms_.empty() ? tally : tally_of(rest), bounds, random);
   for (const double atom : atoms_) {
     const Index i = std::ranges::lower_bound(tally.values, atom) - tally.values.begin();
     const double gap = std::min(i > 0 ? atom - tally.values[i - 1] : HUGE_VAL,

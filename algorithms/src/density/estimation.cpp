@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "treeten/density_estimation.hpp"
+#include "treeten/detail/dealt_learning.hpp"
 
 #include "../checks.hpp"
 #include "conditionals.hpp"
@@ -34,10 +34,15 @@ void require_density_options(const DensityEstimationOptions& options, const Tree
 
 DensityEstimation estimate_density(const MatrixView& samples, const Names& names,
                                    const DensityEstimationOptions& options) {
+  return detail::estimate_density(detail::DealtRows::borrowing(samples), names, options);
+}
+
+DensityEstimation detail::estimate_density(const DealtRows& samples, const Names& names,
+                                           const DensityEstimationOptions& options) {
   const Tree plain = Tree::binary(names);
   require_density_options(options, plain);
   detail::require(samples.rows() > 0, "there are no samples");
-  detail::require_points(plain, samples, "samples");
+  detail::require_points(plain, samples.held_block(), "samples");
 
   detail::DensityTrials trials(samples, names, options);
   detail::require(options.method != DensityMethod::mixture || trials.can_mix(),
@@ -54,10 +59,9 @@ DensityEstimation estimate_density(const MatrixView& samples, const Names& names
       .method = best.settings.method, .degree = best.settings.degree, .candidates = trials.count()};
   if (best.scores.size() > 0)
     summary.validation_log_likelihood = best.scores.mean() - trials.log_density_of_atoms();
-  summary.negative_share =
-      detail::Conditionals(density.function(), Density::floor)
-          .score(trials.rows().topRows(std::min(samples.rows(), rows_for_negative_share)))
-          .negative_shares.mean();
+  summary.negative_share = detail::Conditionals(density.function(), Density::floor)
+                               .score(trials.rows().head(rows_for_negative_share))
+                               .negative_shares.mean();
   return {density, summary};
 }
 

@@ -29,22 +29,21 @@ constexpr double largest_log_step = 1.5;
 
 class MixtureFit {
  public:
-  MixtureFit(const FunctionSpace& space, const MatrixView& samples, const MixtureOptions& options)
+  MixtureFit(const FunctionSpace& space, const DealtRows& samples, const MixtureOptions& options)
       : space_(space),
         tree_(space.tree()),
         options_(options),
-        coordinates_(samples.rows(), samples.cols()),
         parent_axes_(tree_.node_count(), -1) {
-    for (Index variable = 0; variable < samples.cols(); ++variable) {
-      coordinates_.col(variable) =
-          bumps_.emplace_back(space.basis(variable)).coordinates(samples.col(variable));
-    }
+    for (const Basis& basis : space.bases()) bumps_.emplace_back(basis);
+    coordinates_ = samples.mapped(samples.cols(), [&](const MatrixView& points, MatrixSlot block) {
+      for (Index variable = 0; variable < points.cols(); ++variable)
+        block.col(variable) = bumps_[variable].coordinates(points.col(variable));
+    });
     for (const Arc& down : tree_.graph().descent(tree_.root()))
       parent_axes_[down.to] = tree_.axis_of(down.reversed());
-    const Index rows = std::min(samples.rows(), rows_for_states);
-    start(guess_bond_states(space, samples.topRows(rows), options.max_rank, options.sketch_degree,
-                            options.random),
-          rows);
+    start(guess_bond_states(space, samples.head(rows_for_states), options.max_rank,
+                            options.sketch_degree, options.random),
+          coordinates_.head(rows_for_states));
   }
 
   TreeFunction run() && {
@@ -57,7 +56,7 @@ class MixtureFit {
     Vector velocity = Vector::Zero(offsets_.back());
     Index done = 0;
     for (const Index batch : batches) {
-      const Vector slopes = likelihood_slopes(done % rows, batch);
+      const Vector slopes = likelihood_slopes(next_rows(done, batch));
       done += batch;
       for (Node node = 0; node < tree_.node_count(); ++node) {
         auto entries = cores_[node].entries();
@@ -96,7 +95,8 @@ class MixtureFit {
   }
 
   /// Counts how often the states and the bumps meet at each node.
-  void start(const std::vector<BondStates>& states, Index rows) {
+  void start(const std::vector<BondStates>& states, const Matrix& coordinates) {
+    const Index rows = coordinates.rows();
     Panels ones;
     ones.assign(Vector::Ones(rows));
     Matrix values;
@@ -104,7 +104,7 @@ class MixtureFit {
       Array& prior = priors_.emplace_back(independent_core(node, states));
       std::vector<Panels> panels(prior.order());
       for (const Index variable : tree_.variables_at(node)) {
-        bumps_[variable].at(coordinates_.col(variable).head(rows), values);
+        bumps_[variable].at(coordinates.col(variable), values);
         panels[tree_.axis_of(variable)].assign(values);
       }
       for (const Arc& arc : tree_.graph().arcs_from(node)) {
@@ -136,41 +136,49 @@ class MixtureFit {
     return Array::fold(columns, shape, axis).entries();
   }
 
-  /// The gradient of a batch's log-likelihood in all cores. A batch wraps around the last row.
-  Vector likelihood_slopes(Index first, Index batch) const {
-    return sum_blocks(
-        batch, 4 * BlockMessages::block_rows, offsets_.back(), [&](Range share, Vector& sum) {
-          BlockMessages messages(tree_, cores_);
-          Matrix values;
-          Panels scale;
-          for (Index done = share.begin; done < share.end();) {
-            const Index row = (first + done) % coordinates_.rows();
-            const Index rows = std::min(
-                {BlockMessages::block_rows, share.end() - done, coordinates_.rows() - row});
-            for (Index variable = 0; variable < coordinates_.cols(); ++variable) {
-              bumps_[variable].at(coordinates_.col(variable).segment(row, rows), values);
-              messages.show(variable, values);
-            }
-            for (Node node = 0; node < tree_.node_count(); ++node) {
-              const Factors factors = messages.factors(node);
-              contract_closed(cores_[node], factors, messages.panel_count(), scale);
-              for (Index panel = 0; panel < messages.panel_count(); ++panel) {
-                // The lanes that pad the last panel are zero.
-                Lanes& likelihood = *scale[panel];
-                likelihood = likelihood > 0 ? 1 / likelihood : Lanes{};
-              }
-              add_outer_products(factors, scale, sum.data() + offsets_[node]);
-            }
-            done += rows;
-          }
-        });
+  /// They wrap around the last row.
+  DealtRows next_rows(Index done, Index count) const {
+    if (count == coordinates_.rows()) return coordinates_;
+    std::vector<Index> rows(count);
+    for (Index& row : rows) row = done++ % coordinates_.rows();
+    return coordinates_.picked(rows);
+  }
+
+  /// The gradient of a batch's log-likelihood in all cores.
+  Vector likelihood_slopes(const DealtRows& batch) const {
+    return sum_blocks(batch.rows(), 4 * BlockMessages::block_rows, offsets_.back(),
+                      [&](Range share, Vector& sum) {
+                        BlockMessages messages(tree_, cores_);
+                        Matrix values;
+                        Panels scale;
+                        for (Index done = share.begin; done < share.end();) {
+                          const Index rows =
+                              std::min(BlockMessages::block_rows, share.end() - done);
+                          const MatrixView block = batch.block({done, rows});
+                          for (Index variable = 0; variable < block.cols(); ++variable) {
+                            bumps_[variable].at(block.col(variable), values);
+                            messages.show(variable, values);
+                          }
+                          for (Node node = 0; node < tree_.node_count(); ++node) {
+                            const Factors factors = messages.factors(node);
+                            contract_closed(cores_[node], factors, messages.panel_count(), scale);
+                            for (Index panel = 0; panel < messages.panel_count(); ++panel) {
+                              // The lanes that pad the last panel are zero.
+                              Lanes& likelihood = *scale[panel];
+                              likelihood = likelihood > 0 ? 1 / likelihood : Lanes{};
+                            }
+                            add_outer_products(factors, scale, sum.data() + offsets_[node]);
+                          }
+                          done += rows;
+                        }
+                      });
   }
 
   const FunctionSpace& space_;
   const Tree& tree_;
   const MixtureOptions& options_;
   std::vector<Bumps> bumps_;
-  Matrix coordinates_;
+  DealtRows coordinates_;
   /// Per node; the root has -1.
   std::vector<Index> parent_axes_;
   std::vector<Array> priors_;
@@ -181,7 +189,7 @@ class MixtureFit {
 
 }  // namespace
 
-TreeFunction fit_mixture(const FunctionSpace& space, const MatrixView& samples,
+TreeFunction fit_mixture(const FunctionSpace& space, const DealtRows& samples,
                          const MixtureOptions& options) {
   return MixtureFit(space, samples, options).run();
 }

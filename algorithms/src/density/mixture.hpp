@@ -1,5 +1,6 @@
 #pragma once
 
+#include "treeten/detail/dealt_rows.hpp"
 #include "treeten/progress.hpp"
 #include "treeten/tree_function.hpp"
 
@@ -16,7 +17,7 @@ struct MixtureOptions {
 /// carries a hidden state, and each core holds the probabilities of its bumps and of its children's
 /// states, given its parent's state. The states start from the sketch's variates, and expectation
 /// maximisation raises the likelihood. The rows must be in random order.
-TreeFunction fit_mixture(const FunctionSpace& space, const MatrixView& samples,
+TreeFunction fit_mixture(const FunctionSpace& space, const DealtRows& samples,
                          const MixtureOptions& options);
 
 }  // namespace treeten::detail

@@ -93,10 +93,8 @@ class DensitySearch {
   }
 
   void guess_tree() {
-    const Matrix& rows = trials_.rows();
     const FunctionSpace space = trials_.space(best_.settings.tree, first_sketch_degree);
-    for (Tree& tree :
-         guess_density_trees(space, rows.topRows(std::min(rows.rows(), rows_for_settings)))) {
+    for (Tree& tree : guess_density_trees(space, trials_.rows().head(rows_for_settings))) {
       attempt_tree(std::move(tree), 1);
     }
   }

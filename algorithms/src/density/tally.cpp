@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "treeten/detail/dealt_rows.hpp"
+
 namespace treeten::detail {
 namespace {
 
@@ -81,10 +83,8 @@ Tally with_missed_values(const Tally& tally, const Lattice& lattice, Interval bo
 }  // namespace
 
 Tally tally_of(const VectorView& column) {
-  std::vector<double> sorted(column.begin(), column.end());
-  std::ranges::sort(sorted);
   Tally tally;
-  for (const double value : sorted) {
+  for (const double value : sorted(column)) {
     if (tally.values.empty() || value != tally.values.back()) {
       tally.values.push_back(value);
       tally.counts.push_back(0);

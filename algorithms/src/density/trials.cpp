@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "bumps.hpp"
 #include "conditionals.hpp"
@@ -55,24 +56,30 @@ bool DensityTrial::beats(const DensityTrial& other, double standard_errors, doub
   return gains.mean() > std::max(standard_errors * error, margin) + 1e-9;
 }
 
-DensityTrials::DensityTrials(const MatrixView& samples, const Names& names,
+DensityTrials::DensityTrials(const DealtRows& samples, const Names& names,
                              const DensityEstimationOptions& options)
     : options_(options), measures_(names.size()) {
   const RandomStream random = RandomStream(options.seed).fork("density");
-  rows_ = samples(random.fork("order").permutation(samples.rows()), Eigen::all);
+  const std::vector<Index> order = random.fork("order").permutation(samples.rows());
+  const Range held = DealtRows::share_of(samples.rows());
+  Matrix share(held.size, samples.cols());
   for (Index variable = 0; variable < samples.cols(); ++variable) {
     const std::string& name = names[variable];
     const auto domain = options.domains.find(name);
     const bool is_bounded = domain != options.domains.end();
+    const Vector given = samples.column(variable);
+    Vector column = given(order);
     if (options.bases.contains(name)) {
       require(!is_bounded, "'{}' is given both a basis and a domain; give one", name);
-      require_support(name, options.bases.at(name), samples.col(variable));
-      continue;
+      require_support(name, options.bases.at(name), given);
+    } else {
+      measures_[variable].emplace(name, column,
+                                  is_bounded ? domain->second : Interval{-HUGE_VAL, HUGE_VAL},
+                                  random.fork(variable));
     }
-    measures_[variable].emplace(name, rows_.col(variable),
-                                is_bounded ? domain->second : Interval{-HUGE_VAL, HUGE_VAL},
-                                random.fork(variable));
+    share.col(variable) = column.segment(held.begin, held.size);
   }
+  rows_ = {samples.rows(), std::move(share)};
 }
 
 double DensityTrials::log_density_of_atoms() const {
@@ -103,7 +110,7 @@ bool DensityTrials::affords(const DensitySettings& settings) {
          (options_.max_rank ? core_size_limit : 8 * comfortable_core_size);
 }
 
-TreeFunction DensityTrials::fit(const DensitySettings& settings, const MatrixView& training,
+TreeFunction DensityTrials::fit(const DensitySettings& settings, const DealtRows& training,
                                 const ProgressCallback& progress) {
   require(affords(settings),
           "a node of this tree has too many bonds and variables: its core would be too large at "
@@ -136,13 +143,14 @@ DensityTrial DensityTrials::run(const DensitySettings& settings, Index most_rows
   const Index held = std::min(used / density_folds, most_held_out);
   const Index folds = std::min(density_folds, 1 + enough_held_out / (held * rows_.cols()));
   DensityTrial trial{settings, Vector(folds * held)};
-  Matrix training(used - held, rows_.cols());
+  std::vector<Index> training(used - held);
   for (Index first = 0; first < folds * held; first += held) {
-    training.topRows(first) = rows_.topRows(first);
-    training.bottomRows(used - held - first) = rows_.middleRows(first + held, used - held - first);
+    std::iota(training.begin(), training.begin() + first, 0);
+    std::iota(training.begin() + first, training.end(), first + held);
+    const Matrix validation = rows_.head(first + held).bottomRows(held);
     try {
-      const Conditionals fitted(fit(settings, training), validation_floor);
-      const auto [log_densities, negative_shares] = fitted.score(rows_.middleRows(first, held));
+      const Conditionals fitted(fit(settings, rows_.picked(training)), validation_floor);
+      const auto [log_densities, negative_shares] = fitted.score(validation);
       trial.scores.segment(first, held) = log_densities;
       trial.negative_share += negative_shares.mean() / static_cast<double>(folds);
       trial.rank = std::max(trial.rank, fitted.function().max_rank());

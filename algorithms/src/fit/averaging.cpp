@@ -6,7 +6,8 @@
 
 #include "treeten/algebra.hpp"
 
-#include "../likely_rows.hpp"
+#include "../als/neutral_start.hpp"
+#include "consensus.hpp"
 #include "data_gauge.hpp"
 
 namespace treeten::detail {
@@ -20,36 +21,50 @@ constexpr Index most_summed_bonds = 4;
 constexpr int max_tightenings = 12;
 /// The partial sums are cut this much more finely than the mean.
 constexpr double partial_sum_share = 0.05;
-constexpr Index judging_rows = 8192;
+/// A network that is fitted to the consensus has at most these sweeps, and ranks this many times
+/// the fits' own.
+constexpr Index distilling_sweeps = 24;
+constexpr Index distilled_rank_factor = 2;
 
-/// Ranks and degrees are cut in the norm of independent columns. Where columns depend on each
-/// other, rows that are rare in that norm are common, and a small cut can be huge there. So every
-/// change is judged on rows like the data, and on many, since the few rows at hand show no rare
-/// event.
+/// Ranks and degrees are cut in the norm of independent columns, in which a small cut can be huge
+/// on the data. So every change is judged on rows like the data.
 class MeanOfFits {
  public:
   MeanOfFits(const FitTask& task, std::span<const Candidate> fits, double error)
       : task_(task),
         fits_(fits),
         error_(error),
-        probes_(likely_rows(task.samples().points, judging_rows,
-                            RandomStream(task.options().seed).fork("probes"))) {
-    Matrix values(judging_rows, fits.size());
-    for (Index i = 0; i < values.cols(); ++i) values.col(i) = fits[i].function(probes_);
-    wanted_ = values.rowwise().mean();
-    // Where the fits disagree, their mean is not worth keeping precisely.
-    scales_ =
-        ((values.colwise() - wanted_).cwiseAbs2().rowwise().mean().array() + error * error).sqrt();
-  }
+        random_(RandomStream(task.options().seed).fork("mean")),
+        judge_(task, fits, error, random_.fork("judge")) {}
 
-  /// In units of the error.
-  double deviation(const TreeFunction& f) const {
-    const double found = std::sqrt(((f(probes_) - wanted_).array() / scales_).square().mean());
-    return std::isnan(found) ? HUGE_VAL : found;
+  double deviation(const TreeFunction& f) const { return judge_.deviation(f); }
+
+  /// One network that is fitted to the consensus, which also tames it.
+  TreeFunction distilled() const {
+    const TreeFunction& model = fits_.front().function;
+    Index rank = 1;
+    std::vector<Index> degrees;
+    for (Index variable = 0; variable < model.tree().variable_count(); ++variable) {
+      std::vector<Index> own;
+      for (const Candidate& each : fits_)
+        own.push_back(each.function.space().basis(variable).size() - 1);
+      std::ranges::sort(own);
+      degrees.push_back(own[own.size() / 2]);
+    }
+    for (const Candidate& each : fits_) rank = std::max(rank, each.function.max_rank());
+    rank = std::min(distilled_rank_factor * rank, task_.rank_limit(model.tree()));
+    const FunctionSpace space =
+        task_.columns().with_degrees(model, degrees, task_.samples().points).space();
+    const Consensus teacher(task_, fits_, error_, random_.fork("teacher"));
+    const Consensus examiner(task_, fits_, error_, random_.fork("examiner"));
+    return refine(neutral_start(space, std::min<Index>(rank, 3), random_.fork("start")),
+                  teacher.samples(), examiner.samples(),
+                  {.max_rank = rank, .max_sweeps = distilling_sweeps, .seed = task_.options().seed})
+        .function;
   }
 
   std::optional<TreeFunction> compressed() const {
-    const Matrix& points = task_.samples().points;
+    const DealtRows& points = task_.samples().points;
     std::vector<Index> degrees = degrees_of(fits_.front().function);
     for (const Candidate& each : fits_)
       std::ranges::transform(degrees, degrees_of(each.function), degrees.begin(), std::ranges::max);
@@ -81,7 +96,7 @@ class MeanOfFits {
 
   /// The search keeps spare degrees on trial. Those that hold no more than noise would go now.
   TreeFunction with_lean_degrees(const TreeFunction& f) const {
-    const Matrix& points = task_.samples().points;
+    const DealtRows& points = task_.samples().points;
     const std::vector<Vector> energies = basis_energies(DataGauge(f.space(), points).enter(f));
     const double unit = error_ * error_ / static_cast<double>(points.rows());
     const auto chance = [&](Index count) {
@@ -116,9 +131,8 @@ class MeanOfFits {
   const FitTask& task_;
   std::span<const Candidate> fits_;
   double error_;
-  Matrix probes_;
-  Vector wanted_;
-  Eigen::ArrayXd scales_;
+  RandomStream random_;
+  Consensus judge_;
 };
 
 }  // namespace
@@ -131,13 +145,19 @@ bool can_average_on(const Tree& tree) {
 }
 
 Average averaged(const FitTask& task, const std::vector<Candidate>& fits, double error) {
-  const bool trims = !task.options().degree && !task.is_precise(error);
-  if (!(error > 0) || (fits.size() == 1 && !trims)) return {fits.front().function};
+  const bool is_precise = task.is_precise(error);
+  if (!(error > 0) || (fits.size() == 1 && is_precise)) return {fits.front().function};
   const MeanOfFits mean(task, fits, error);
-  std::optional<TreeFunction> f = fits.size() > 1 ? mean.compressed() : fits.front().function;
-  if (!f) return averaged(task, {fits.front()}, error);
-  if (trims) f = mean.with_lean_degrees(*f);
-  return {*f, std::ssize(fits), mean.deviation(*f) * error};
+  const std::optional<TreeFunction> compressed = fits.size() > 1 ? mean.compressed() : std::nullopt;
+  Average best{compressed.value_or(fits.front().function), compressed ? std::ssize(fits) : 1};
+  best.deviation = mean.deviation(best.function);
+  if (best.deviation > forced_compression_share && !is_precise) {
+    const TreeFunction tame = mean.distilled();
+    if (mean.deviation(tame) < best.deviation) best = {tame, std::ssize(fits)};
+  }
+  if (!task.options().degree && !is_precise) best.function = mean.with_lean_degrees(best.function);
+  best.deviation = error * mean.deviation(best.function);
+  return best;
 }
 
 }  // namespace treeten::detail

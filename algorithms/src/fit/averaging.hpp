@@ -13,12 +13,12 @@ struct Average {
   TreeFunction function;
   /// Of the fits in it.
   Index count = 1;
-  /// The root mean square by which it differs from their true mean.
+  /// The root mean square by which it differs from their consensus.
   double deviation = 0;
 };
 
-/// The mean of fits on one tree, at the lowest ranks and degrees that keep its values to well
-/// within `error`. If that takes more than the task's ranks, it is the first fit alone.
+/// The mean of fits on one tree as one network, at the lowest ranks and degrees that keep its
+/// values to well within `error`, and with no wild values on rows like the data.
 Average averaged(const FitTask& task, const std::vector<Candidate>& fits, double error);
 
 }  // namespace treeten::detail

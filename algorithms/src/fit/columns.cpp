@@ -66,7 +66,7 @@ std::vector<double> stretched_edges(const std::vector<double>& sorted) {
 
 }  // namespace
 
-Columns::Columns(const MatrixView& points, const Names& names, const Categories& categories) {
+Columns::Columns(const DealtRows& points, const Names& names, const Categories& categories) {
   for (const auto& [name, labels] : categories)
     require(std::ranges::count(names, name) > 0, "labels are given for '{}', which is no column",
             name);
@@ -74,11 +74,11 @@ Columns::Columns(const MatrixView& points, const Names& names, const Categories&
       std::min(largest_margin, margin_in_gaps / static_cast<double>(points.rows()));
   for (Index variable = 0; variable < points.cols(); ++variable) {
     if (const auto labels = categories.find(names[variable]); labels != categories.end()) {
-      columns_.push_back({.category = category(labels->second, points.col(variable))});
+      columns_.push_back({.category = category(labels->second, points.column(variable))});
       continue;
     }
-    std::vector<double> entries(points.col(variable).begin(), points.col(variable).end());
-    std::ranges::sort(entries);
+    const Vector column = sorted(points.column(variable));
+    const std::vector<double> entries(column.begin(), column.end());
     const double low = entries.front();
     const double high = entries.back();
     // Entries that differ by rounding alone count as one.
@@ -118,7 +118,7 @@ FunctionSpace Columns::space(Tree tree, Index degree, const std::vector<bool>& s
 }
 
 TreeFunction Columns::with_degrees(const TreeFunction& f, const std::vector<Index>& degrees,
-                                   const MatrixView& points) const {
+                                   const DealtRows& points) const {
   const std::vector<Matrix> grams = marginal_grams(f.space(), points);
   std::vector<Basis> bases;
   std::vector<Matrix> maps;

@@ -28,7 +28,7 @@ std::vector<TreeComparison> compare(const MatrixView& points, const VectorView& 
                                     const std::vector<std::string>& trees,
                                     const FitOptions& options) {
   detail::require(!trees.empty(), "there are no trees to compare");
-  const detail::FitTask task(points, values, options);
+  const detail::FitTask task(detail::DealtRows::borrowing(points), values, options);
   detail::require(values.size() > 1, "a comparison needs at least 2 rows, to hold one out");
   // A mistake in the last tree should not wait for the fits of the others.
   std::vector<std::optional<Tree>> shapes;

@@ -27,9 +27,9 @@ constexpr double scan_margin = 15;
 /// far as they are significant. This finds a variable that acts only at high degrees.
 Vector missed_energies(const Basis& basis, const VectorView& x, const Vector& residuals,
                        Index first) {
-  const Index rows = std::min(x.size(), most_scanned_rows);
+  const Index rows = x.size();
   const auto count = static_cast<double>(rows);
-  const Matrix values = basis.values(x.head(rows));
+  const Matrix values = basis.values(x);
   // The ridge mutes the functions that vanish on nearly all rows.
   const Matrix gram = values.transpose() * values / count + 1e-3 * basis.gram();
   const Matrix terms = residuals.head(rows).asDiagonal() * (values * ordered_whitener(gram));
@@ -50,11 +50,12 @@ Vector missed_energies(const Basis& basis, const VectorView& x, const Vector& re
 
 }  // namespace
 
-DegreeProfile::DegreeProfile(const TreeFunction& f, const Samples& training, const Columns& columns,
-                             double noise)
+DegreeProfile::DegreeProfile(const TreeFunction& f, const DealtSamples& training,
+                             const Columns& columns, double noise)
     : tails_(basis_energies(DataGauge(f.space(), training.points).enter(f))),
       variance_((training.values.array() - training.values.mean()).square().mean()) {
-  const Vector residuals = training.values - f(training.points);
+  const Vector residuals = training.values - values_at(f, training.points);
+  const Matrix scanned = training.points.head(most_scanned_rows);
   const std::vector<bool> stretched = stretches_of(f);
   const Index scanned_degree =
       std::min(max_chosen_degree, residuals.size() / least_rows_per_degree);
@@ -63,7 +64,7 @@ DegreeProfile::DegreeProfile(const TreeFunction& f, const Samples& training, con
     const Index parameters = f.cores()[f.tree().homes()[variable]].size() / tail.size();
     const Vector missed =
         missed_energies(columns.basis(variable, scanned_degree, stretched[variable]),
-                        training.points.col(variable), residuals, tail.size());
+                        scanned.col(variable), residuals, tail.size());
     tail.conservativeResize(tail.size() + missed.size());
     tail.tail(missed.size()) = missed;
     for (Index degree = tail.size() - 1; degree > 0; --degree) tail[degree - 1] += tail[degree];

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 #include "treeten/algebra.hpp"
 #include "treeten/detail/gauge.hpp"
@@ -42,29 +43,19 @@ Names checked_names(Index columns, const FitOptions& options) {
 
 /// Copies of a row tell nothing new, but would pass for evidence and be found among the held-out
 /// rows. Where a label has few distinct rows, holding those out would leave it unknown.
-Samples checked_samples(const MatrixView& points, const VectorView& values, const Names& names,
-                        const Categories& categories) {
-  Samples samples{points, values, {}};
+DealtSamples checked_samples(const DealtRows& points, const VectorView& values, const Names& names,
+                             const Categories& categories) {
+  DealtSamples samples{points, values, {}};
   require_samples(Tree::train(names), samples, "samples");
-  Matrix rows(points.rows(), points.cols() + 1);
-  rows << points, values;
-  const std::vector<Index> originals = originals_of(rows);
+  const std::vector<Index> originals = originals_of(points, samples.values);
   std::vector<Index> kept;
-  for (Index row = 0; row < rows.rows(); ++row) {
+  for (Index row = 0; row < points.rows(); ++row) {
     if (originals[row] == row) kept.push_back(row);
   }
   for (const auto& [name, labels] : categories) {
     if (std::ssize(kept) < least_rows_per_label * std::ssize(labels)) return samples;
   }
-  return std::ssize(kept) == rows.rows() ? samples : rows_of(samples, kept);
-}
-
-std::vector<std::vector<Index>> groups_of(const Matrix& points) {
-  const std::vector<Index> originals = originals_of(points);
-  std::vector<std::vector<Index>> groups(originals.size());
-  for (Index row = 0; row < points.rows(); ++row) groups[originals[row]].push_back(row);
-  std::erase_if(groups, [](const std::vector<Index>& group) { return group.empty(); });
-  return groups;
+  return std::ssize(kept) == points.rows() ? samples : samples.picked(kept);
 }
 
 }  // namespace
@@ -75,12 +66,20 @@ bool Candidate::beats(const Candidate& other) const {
   return error * std::pow(size_ratio, size_preference) < other.error;
 }
 
-FitTask::FitTask(const MatrixView& points, const VectorView& values, const FitOptions& options)
+FitTask::FitTask(const DealtRows& points, const VectorView& values, const FitOptions& options)
     : options_(&options),
       names_(checked_names(points.cols(), options)),
       samples_(checked_samples(points, values, names_, options.categories)),
       columns_(samples_.points, names_, options.categories),
-      groups_(groups_of(samples_.points)) {
+      grouped_rows_(samples_.values.size()) {
+  const std::vector<Index> originals = originals_of(samples_.points);
+  std::iota(grouped_rows_.begin(), grouped_rows_.end(), 0);
+  std::ranges::stable_sort(grouped_rows_, {}, [&](Index row) { return originals[row]; });
+  for (Index i = 0; i < std::ssize(grouped_rows_); ++i) {
+    if (originals[grouped_rows_[i]] == grouped_rows_[i]) group_starts_.push_back(i);
+  }
+  group_starts_.push_back(std::ssize(grouped_rows_));
+
   Vector& targets = samples_.values;
   exponent_ = static_cast<int>(extract_exponent(targets));
   if (!targets.isZero(0)) root_mean_square_ = std::sqrt(targets.array().square().mean());
@@ -122,10 +121,12 @@ double FitTask::tolerance() const { return options_->tolerance * root_mean_squar
 
 bool FitTask::is_precise(double error) const { return error <= precise_share * deviation_; }
 
-Index FitTask::fold_count() const { return std::min(usual_fold_count, std::ssize(groups_)); }
+Index FitTask::fold_count() const {
+  return std::min(usual_fold_count, std::ssize(group_starts_) - 1);
+}
 
 Fold FitTask::fold(Index number) const {
-  const Index count = std::ssize(groups_);
+  const Index count = std::ssize(group_starts_) - 1;
   if (count == 1) return {samples_, samples_};
   const Index folds = fold_count();
   const std::vector<Index> order =
@@ -135,9 +136,11 @@ Fold FitTask::fold(Index number) const {
   for (Index i = 0; i < count; ++i) {
     const bool is_held =
         i >= count * (number % folds) / folds && i < count * (number % folds + 1) / folds;
-    std::ranges::copy(groups_[order[i]], std::back_inserter(is_held ? validation : training));
+    std::copy(grouped_rows_.begin() + group_starts_[order[i]],
+              grouped_rows_.begin() + group_starts_[order[i] + 1],
+              std::back_inserter(is_held ? validation : training));
   }
-  return {rows_of(samples_, training), rows_of(samples_, validation)};
+  return {samples_.picked(training), samples_.picked(validation)};
 }
 
 Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, double error,
@@ -160,8 +163,9 @@ Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, doub
   return {{FunctionSpace(shifted.tree(), std::move(bases)), std::move(cores)}, summary};
 }
 
-double rms_error(const TreeFunction& f, const Samples& samples) {
-  const double error = std::sqrt((f(samples.points) - samples.values).array().square().mean());
+double rms_error(const TreeFunction& f, const DealtSamples& samples) {
+  const double error =
+      std::sqrt((values_at(f, samples.points) - samples.values).array().square().mean());
   return std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
 }
 

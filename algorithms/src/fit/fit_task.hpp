@@ -14,8 +14,8 @@ namespace treeten::detail {
 
 /// The rows for one fit. With a single row, the same row is on both sides.
 struct Fold {
-  Samples training;
-  Samples validation;
+  DealtSamples training;
+  DealtSamples validation;
 };
 
 /// A function of the scaled targets, with the penalty under which it was fitted.
@@ -34,13 +34,13 @@ struct Candidate {
 /// A checked table with its targets scaled to about one, and the way back.
 class FitTask {
  public:
-  /// The options must outlive the task.
-  FitTask(const MatrixView& points, const VectorView& values, const FitOptions& options);
+  /// The points and the options must outlive the task.
+  FitTask(const DealtRows& points, const VectorView& values, const FitOptions& options);
 
   const FitOptions& options() const { return *options_; }
   const Names& names() const { return names_; }
   const Columns& columns() const { return columns_; }
-  const Samples& samples() const { return samples_; }
+  const DealtSamples& samples() const { return samples_; }
 
   /// Nothing for "learn".
   std::optional<Tree> tree(const std::string& shape) const;
@@ -64,10 +64,12 @@ class FitTask {
  private:
   const FitOptions* options_;
   Names names_;
-  Samples samples_;
+  DealtSamples samples_;
   Columns columns_;
-  /// The rows of each point. They are held out together.
-  std::vector<std::vector<Index>> groups_;
+  /// The rows of one point are held out together. They follow each other here, and each such group
+  /// ends where the next starts.
+  std::vector<Index> grouped_rows_;
+  std::vector<Index> group_starts_;
   /// target = 2^exponent * (scaled target + offset)
   int exponent_ = 0;
   double offset_ = 0;
@@ -76,6 +78,6 @@ class FitTask {
   double deviation_ = 0;
 };
 
-double rms_error(const TreeFunction& f, const Samples& samples);
+double rms_error(const TreeFunction& f, const DealtSamples& samples);
 
 }  // namespace treeten::detail

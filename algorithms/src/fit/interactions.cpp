@@ -21,13 +21,12 @@ constexpr double moment_significance = 4;
 
 /// The mean square of the terms of f that involve both variables. Each is a quarter of the mean
 /// square of the mixed difference between two random rows.
-Matrix fitted_interactions(const TreeFunction& f, const Matrix& points, RandomStream& random) {
+Matrix fitted_interactions(const TreeFunction& f, const DealtRows& points, RandomStream& random) {
   const Index count = points.cols();
   const auto draw = [&] {
-    Matrix rows(probe_rows, count);
-    for (Index row = 0; row < probe_rows; ++row)
-      rows.row(row) = points.row(random.below(points.rows()));
-    return rows;
+    std::vector<Index> rows(probe_rows);
+    for (Index& row : rows) row = random.below(points.rows());
+    return points.gathered(rows);
   };
   const Matrix base = draw();
   const Matrix donors = draw();
@@ -59,11 +58,11 @@ Matrix fitted_interactions(const TreeFunction& f, const Matrix& points, RandomSt
 }
 
 /// The mean square that products of two variables' polynomials could take from the residuals.
-Matrix residual_interactions(const TreeFunction& f, const Samples& samples) {
+Matrix residual_interactions(const TreeFunction& f, const DealtSamples& samples) {
   const Index count = samples.points.cols();
   const Index rows = std::min(samples.points.rows(), most_moment_rows);
-  const MatrixView points = samples.points.topRows(rows);
-  const std::vector<Matrix> grams = marginal_grams(f.space(), points);
+  const Matrix points = samples.points.head(rows);
+  const std::vector<Matrix> grams = marginal_grams(f.space(), DealtRows::borrowing(points));
   Matrix features = Matrix::Zero(rows, count * probe_degree);
   for (Index variable = 0; variable < count; ++variable) {
     const Index degree = std::min(probe_degree, grams[variable].rows() - 1);
@@ -88,7 +87,8 @@ Matrix residual_interactions(const TreeFunction& f, const Samples& samples) {
 
 }  // namespace
 
-Matrix interaction_affinity(const TreeFunction& f, const Samples& samples, RandomStream random) {
+Matrix interaction_affinity(const TreeFunction& f, const DealtSamples& samples,
+                            RandomStream random) {
   const Matrix found =
       fitted_interactions(f, samples.points, random) + residual_interactions(f, samples);
   Matrix strengths = found + found.transpose();

@@ -1,12 +1,13 @@
 #pragma once
 
-#include "treeten/regression.hpp"
+#include "../dealt_samples.hpp"
 
 namespace treeten::detail {
 
 /// How strongly each two variables act together on the targets, as an affinity for
 /// cluster_variables. It adds what a rough fit f has found to what its residuals still show. The
 /// rows must be in random order.
-Matrix interaction_affinity(const TreeFunction& f, const Samples& samples, RandomStream random);
+Matrix interaction_affinity(const TreeFunction& f, const DealtSamples& samples,
+                            RandomStream random);
 
 }  // namespace treeten::detail

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "treeten/algebra.hpp"
+#include "treeten/detail/dealt_learning.hpp"
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/panels.hpp"
 #include "treeten/support/parallel.hpp"
@@ -17,7 +18,7 @@ namespace {
 
 class MomentSketcher {
  public:
-  MomentSketcher(const FunctionSpace& space, const MatrixView& samples,
+  MomentSketcher(const FunctionSpace& space, const detail::DealtRows& samples,
                  const DensitySketchOptions& options)
       : space_(space),
         tree_(space.tree()),
@@ -107,7 +108,7 @@ class MomentSketcher {
       std::vector<detail::Panels> panels(shape.size());
       for (const Index variable : tree_.variables_at(node)) {
         panels[tree_.axis_of(variable)].assign(
-            space_.basis(variable).values(samples_.col(variable).segment(rows.begin, rows.size)));
+            space_.basis(variable).values(samples_.block(rows).col(variable)));
       }
       for (const Arc& arc : tree_.graph().arcs_from(node)) {
         panels[tree_.axis_of(arc)].assign(
@@ -125,7 +126,7 @@ class MomentSketcher {
 
   const FunctionSpace& space_;
   const Tree& tree_;
-  const MatrixView& samples_;
+  const detail::DealtRows& samples_;
   const DensitySketchOptions& options_;
   detail::SampleFeatures features_;
   std::vector<Index> rank_limits_;
@@ -137,11 +138,16 @@ class MomentSketcher {
 
 TreeFunction sketch_density(const FunctionSpace& space, const MatrixView& samples,
                             const DensitySketchOptions& options) {
+  return detail::sketch_density(space, detail::DealtRows::borrowing(samples), options);
+}
+
+TreeFunction detail::sketch_density(const FunctionSpace& space, const DealtRows& samples,
+                                    const DensitySketchOptions& options) {
   detail::require_at_least("max_rank", options.max_rank, 1);
   detail::require_at_least("sketch_degree", options.sketch_degree, 1);
   detail::require_at_least("significance", options.significance, 0);
   detail::require(samples.rows() > 0, "there are no samples");
-  detail::require_points(space.tree(), samples, "samples");
+  detail::require_points(space.tree(), samples.held_block(), "samples");
   const TreeFunction sketched = MomentSketcher(space, samples, options).run();
   const double mass = mean(sketched);
   if (!(mass > 0 && std::isfinite(mass))) {

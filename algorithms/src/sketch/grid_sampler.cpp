@@ -9,7 +9,44 @@
 
 namespace treeten::detail {
 
+GridAxis GridAxis::of_variable(Index variable, Index variable_count, const Vector& nodes) {
+  GridAxis axis{std::vector<bool>(variable_count, false), nodes.replicate(1, variable_count)};
+  axis.variables[variable] = true;
+  return axis;
+}
+
+Matrix stacked(const Matrix& top, const Matrix& bottom) {
+  if (top.rows() == 0) return bottom;
+  if (bottom.rows() == 0) return top;
+  Matrix both(top.rows() + bottom.rows(), top.cols());
+  both << top, bottom;
+  return both;
+}
+
 Vector GridSampler::at(const Matrix& points) {
+  std::vector<Fingerprint> prints(points.rows());
+  for (const auto& column : points.colwise()) absorb(prints, column);
+  std::vector<const double*> places;
+  std::vector<Index> fresh;
+  for (Index row = 0; row < points.rows(); ++row) {
+    const auto [place, is_new] = values_.try_emplace(prints[row]);
+    places.push_back(&place->second);
+    if (is_new) fresh.push_back(row);
+  }
+  if (evaluations() > max_evaluations_) {
+    for (const Index row : fresh) values_.erase(prints[row]);
+    throw OutOfEvaluations();
+  }
+  if (!fresh.empty()) {
+    const Vector found = std::ssize(fresh) == points.rows()
+                             ? checked_call(points)
+                             : checked_call(points(fresh, Eigen::all));
+    for (Index i = 0; i < found.size(); ++i) values_[prints[fresh[i]]] = found[i];
+  }
+  return Vector::NullaryExpr(points.rows(), [&](Index row) { return *places[row]; });
+}
+
+Vector GridSampler::checked_call(const Matrix& points) {
   Vector values = (*black_box_)(points);
   require(values.size() == points.rows(), "the function returned {} values for {} points",
           values.size(), points.rows());
@@ -20,7 +57,6 @@ Vector GridSampler::at(const Matrix& points) {
                            fmt::join(shown.data(), shown.data() + shown.size(), ", "),
                            shown.size() < points.cols() ? ", ..." : "");
   }
-  evaluations_ += points.rows();
   only_zeros_ = only_zeros_ && (values.array() == 0).all();
   return values;
 }

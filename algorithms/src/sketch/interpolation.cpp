@@ -2,201 +2,203 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <optional>
 
-#include "treeten/detail/linalg.hpp"
-#include "treeten/detail/point_block.hpp"
+#include "treeten/algebra.hpp"
+#include "treeten/detail/gauge.hpp"
 
 #include "../checks.hpp"
-#include "skeleton.hpp"
-#include "test_points.hpp"
+#include "cross.hpp"
+#include "point_sketcher.hpp"
 
 namespace treeten {
 namespace {
 
-constexpr Index pivot_candidates = 512;
-/// How many of the worst points join the candidates of the next round.
-constexpr Index recruits_per_round = 4;
-/// Each side of a bond is probed at this many candidate points per rank that is tried.
-constexpr Index candidates_per_rank = 3;
-constexpr Index first_rank_tried = 8;
-/// Singular values below this share of the largest are rounding error.
-constexpr double rounding_level = 1e-15;
-
 using detail::stacked;
+using detail::VariableNodes;
+
+constexpr Index pivot_candidates = 512;
+/// How many of the worst of so many points join the candidates of the next round.
+constexpr Index recruits_per_round = 4;
+constexpr Index scouting_points = 256;
+constexpr Index cross_scouting_points = 16;
+/// The cross stops at the first error that is low enough, which favours lucky ones. So it aims for
+/// this share of the tolerance.
+constexpr double cross_aim = 0.5;
+/// It looks at the whole grid after this many sweeps without gain, and gives up after as many
+/// without a pivot.
+constexpr Index cross_patience = 3;
+/// If the misses at the nearest grid points are below this share of those at the worst points, the
+/// fault lies with the bases or with the limit on ranks.
+constexpr double blameless_share = 0.2;
 
 class Interpolator {
  public:
   Interpolator(const FunctionSpace& space, const BlackBox& black_box,
                const InterpolationOptions& options)
       : space_(space),
-        tree_(space.tree()),
         options_(options),
-        sampler_(black_box, space.variable_count()),
+        sampler_(black_box, space.variable_count(),
+                 options.max_evaluations.value_or(std::numeric_limits<Index>::max())),
         points_(space, options, sampler_),
-        has_local_nodes_(points_.follows_given_points()),
-        notable_(options.hints),
-        rank_limits_(space.feasible_ranks(options.max_rank)),
-        ranks_tried_(space.feasible_ranks(std::min(first_rank_tried, options.max_rank))) {}
+        notable_(options.hints) {}
 
-  Interpolation run() {
-    std::optional<TreeFunction> best;
+  Interpolation run() && {
     InterpolationSummary summary;
-    double tolerance = options_.tolerance;
-    for (Index stalls = 0; summary.rounds < options_.max_rounds; tolerance /= 4) {
-      const TreeFunction found = sketch(tolerance);
-      const double error = points_.error_of(found);
-      stalls = best && !(error < 0.8 * summary.validation_error) ? stalls + 1 : 0;
-      const bool improves = !best || error < summary.validation_error;
-      if (improves) {
-        best = found;
-        summary.validation_error = error;
-      }
-      ++summary.rounds;
-      detail::report(
-          options_.progress,
-          static_cast<double>(summary.rounds) / static_cast<double>(options_.max_rounds),
-          fmt::format("round {}: error {:.3g}, rank {}", summary.rounds, error, best->max_rank()));
-      if (error <= options_.tolerance || stalls == 2) {
-        summary.reason = stalls == 2 && error > options_.tolerance ? StopReason::stalled
-                                                                   : StopReason::tolerance_met;
-        break;
-      }
-      if (summary.rounds == options_.max_rounds) break;
-      points_.widen();
-      notable_ = stacked(notable_, points_.worst_for(found, recruits_per_round));
-      // High degrees fitted among the typical points fail just beyond them. The second round tries
-      // the whole domain, and the better way stays.
-      if (points_.follows_given_points() && summary.rounds == (improves ? 1 : 2)) {
-        has_local_nodes_ = !has_local_nodes_;
-        variable_nodes_.clear();
-        stalls = 0;
-      }
+    try {
+      choose_nodes(points_.follows_given_points(), candidates(pivot_candidates));
+      summary.reason = cross_settles_it() ? StopReason::stalled : sketch_in_rounds();
+    } catch (const detail::OutOfEvaluations&) {
+      if (cross_) offer(function_of(cross_->cores()));
+      if (!best_) throw;
     }
+    summary.validation_error = points_.error_of(*best_);
+    if (summary.validation_error <= options_.tolerance) summary.reason = StopReason::tolerance_met;
     if (sampler_.saw_only_zeros()) summary.reason = StopReason::only_zeros_seen;
+    summary.rounds = std::max<Index>(1, rounds_);
     summary.evaluations = sampler_.evaluations();
-    return {std::move(*best), summary};
+    summary.validation_evaluations = points_.evaluations();
+    return {std::move(*best_), summary};
   }
 
  private:
-  /// Finds the rank of the bond above a node, trying more candidates while it fills those tried,
-  /// and the pivots outside the node's subtree.
-  void sketch_bond(const Arc& up, double tolerance) {
-    const double share =
-        std::max(rounding_level, tolerance / std::sqrt(tree_.graph().edge_count()));
-    const auto choose_rank = [&](const Vector& values) {
-      const Index significant =
-          std::max<Index>(1, (values.array() > 4 * rounding_level * values[0]).count());
-      return std::min({rank_limits_[up.edge], significant,
-                       detail::rank_for_error(values, share * values.stableNorm())});
+  Matrix candidates(Index count) { return stacked(notable_, points_.candidates(count)); }
+
+  void choose_nodes(bool is_local, const Matrix& among) {
+    if (is_local) {
+      grid_ = VariableNodes::among(space_, among, options_.oversampling);
+    } else if (has_local_nodes_ || grid_.nodes.empty()) {
+      grid_ = VariableNodes::of_quadrature(space_);
+    }
+    has_local_nodes_ = is_local;
+  }
+
+  /// Keeps the better of the function and the best before it, and returns its error.
+  double offer(const TreeFunction& f) {
+    const double error = points_.error_of(f);
+    if (!best_ || error < points_.error_of(*best_)) best_ = f;
+    return error;
+  }
+
+  void report(double error) const {
+    detail::report(options_.progress,
+                   static_cast<double>(rounds_) / static_cast<double>(options_.max_rounds),
+                   fmt::format("{} evaluations: error {:.3g}, rank {}", sampler_.evaluations(),
+                               error, best_->max_rank()));
+  }
+
+  /// A cross's ranks are higher than its error needs. Truncation goes by the norm, though, in which
+  /// a narrow peak counts for nothing.
+  TreeFunction function_of(std::vector<Array> cores) const {
+    detail::transform_variables(space_.tree(), cores, grid_.inverses);
+    TreeFunction whole(space_, std::move(cores));
+    const double error = points_.error_of(whole);
+    const double allowed = std::max(cross_aim * options_.tolerance, 1.1 * error);
+    if (whole.max_rank() == 1 || !std::isfinite(error)) return whole;
+    TreeFunction cut =
+        truncate(whole, {.tolerance = options_.tolerance / 4, .max_rank = options_.max_rank});
+    return whole.max_rank() > options_.max_rank || points_.error_of(cut) <= allowed ? cut : whole;
+  }
+
+  /// The cross's misses at points of the grid.
+  Vector misses_at(const Matrix& points) {
+    const TreeNetwork on_grid(space_.tree(), cross_->cores());
+    Vector misses = sampler_.at(points);
+    for (Index row = 0; row < points.rows(); ++row)
+      misses[row] -=
+          on_grid.at(detail::nearest_places(grid_.nodes, points.middleRows(row, 1))).real();
+    return misses;
+  }
+
+  bool is_cross_blameless(const TreeFunction& f) {
+    const Matrix worst = points_.most_missed(f, cross_scouting_points);
+    return misses_at(detail::on_nodes(grid_.nodes, worst)).stableNorm() <
+           blameless_share * Vector(f(worst) - sampler_.at(worst)).stableNorm();
+  }
+
+  /// Whether the cross leaves nothing that sketches could mend.
+  bool cross_settles_it() {
+    const auto scouts = [&] {
+      return detail::on_nodes(grid_.nodes, candidates(cross_scouting_points));
     };
-    Index& tried = ranks_tried_[up.edge];
-    while (true) {
-      for (const Arc& side : {up, up.reversed()}) {
-        pivots_[side.id()] = stacked(
-            notable_, points_.candidates(candidates_per_rank * tried + options_.oversampling));
+    const Matrix starts = scouts();
+    const Matrix first = detail::worst_rows(starts, sampler_.at(starts), 1);
+    if (sampler_.at(first)[0] == 0) return false;
+    cross_.emplace(space_.tree(), grid_.nodes, sampler_, first,
+                   options_.max_rank + options_.oversampling,
+                   RandomStream(options_.seed).fork("cross"));
+    double threshold =
+        cross_aim * options_.tolerance * points_.scale() / std::sqrt(space_.tree().node_count());
+    double least_error = HUGE_VAL;
+    for (Index stalls = 0, idle = 0; idle < cross_patience;) {
+      points_.keep_pace();
+      const TreeFunction found = function_of(cross_->cores());
+      const double error = offer(found);
+      report(error);
+      if (error <= (idle > 0 ? 1 : cross_aim) * options_.tolerance) return true;
+      stalls = error < least_error / 2 ? 0 : stalls + 1;
+      least_error = std::min(least_error, error);
+      // Other nodes may suit the typical points better.
+      if (stalls > 0 && is_cross_blameless(found)) return !has_local_nodes_;
+      bool has_grown = cross_->sweep(threshold);
+      if (!has_grown || stalls % cross_patience == cross_patience - 1) {
+        const Matrix far = scouts();
+        has_grown =
+            cross_->insert(detail::worst_rows(far, misses_at(far), 1), threshold) || has_grown;
       }
-      detail::fix_gauge(up,
-                        sampler_.on_grid({branch_axis(up), branch_axis(up.reversed())}).unfold(1),
-                        choose_rank, branches_);
-      const Index rank = branches_[up.id()].cols();
-      if (rank <= tried) break;
-      tried = std::min(rank_limits_[up.edge], std::max(rank + 1, 3 * tried / 2));
+      idle = has_grown ? 0 : idle + 1;
+      if (!has_grown) threshold /= 10;
     }
-    choose_pivots(up.reversed(), branches_[up.reversed().id()], pivots_[up.reversed().id()]);
+    return false;
   }
 
-  /// Keeps the candidates at which the functions behind an arc are best told apart.
-  void choose_pivots(const Arc& arc, const Matrix& functions, const Matrix& candidates) {
-    const std::vector<Index> rows =
-        detail::spanning_rows(functions, functions.cols() + options_.oversampling);
-    branches_[arc.id()] = functions(rows, Eigen::all).eval();
-    pivots_[arc.id()] = candidates(rows, Eigen::all).eval();
-  }
-
-  void choose_variable_nodes(const Matrix& candidates) {
-    // An inverse costs the cube of the basis's size. On quadrature nodes, one serves every round
-    // and every variable with that basis.
-    const bool on_quadrature = !has_local_nodes_;
-    if (on_quadrature && !variable_nodes_.empty()) return;
-    variable_nodes_.clear();
-    variable_inverses_.clear();
-    for (Index variable = 0; variable < space_.variable_count(); ++variable) {
-      const Basis& basis = space_.basis(variable);
-      if (on_quadrature && variable > 0 && basis == space_.basis(variable - 1)) {
-        variable_nodes_.push_back(variable_nodes_.back());
-        variable_inverses_.push_back(variable_inverses_.back());
-        continue;
+  StopReason sketch_in_rounds() {
+    cross_.reset();
+    if (best_ && points_.error_of(*best_) <= options_.tolerance) return StopReason::tolerance_met;
+    detail::PointSketcher sketcher(space_, options_, sampler_, points_);
+    bool is_local = has_local_nodes_;
+    double least_error = HUGE_VAL;
+    double tolerance = options_.tolerance;
+    for (Index stalls = 0;; tolerance /= 4) {
+      const Matrix offered = candidates(pivot_candidates);
+      choose_nodes(is_local, offered);
+      const TreeFunction found = sketcher.sketch(tolerance, grid_, notable_, offered);
+      offer(found);
+      ++rounds_;
+      points_.keep_pace();
+      const double error = offer(found);
+      report(error);
+      stalls = rounds_ > 1 && !(error < 0.8 * least_error) ? stalls + 1 : 0;
+      const bool improves = rounds_ == 1 || error < least_error;
+      least_error = std::min(least_error, error);
+      if (error <= options_.tolerance || stalls == 2) return StopReason::stalled;
+      if (rounds_ == options_.max_rounds) return StopReason::limit_reached;
+      points_.widen();
+      const Matrix scouts = points_.candidates(scouting_points);
+      notable_ = stacked(notable_, detail::worst_rows(scouts, found(scouts) - sampler_.at(scouts),
+                                                      recruits_per_round));
+      // High degrees fitted among the typical points fail just beyond them. The second round tries
+      // the whole domain, and the better way stays.
+      if (points_.follows_given_points() && rounds_ == (improves ? 1 : 2)) {
+        is_local = !is_local;
+        stalls = 0;
       }
-      Vector nodes;
-      if (on_quadrature) {
-        nodes = basis.functions().quadrature(2).nodes;
-      } else {
-        const Vector column = candidates.col(variable);
-        nodes = column(
-            detail::spanning_rows(basis.values(column), basis.size() + options_.oversampling));
-      }
-      variable_inverses_.push_back(detail::inverse_of_sketch(basis.values(nodes)));
-      variable_nodes_.push_back(std::move(nodes));
     }
-  }
-
-  detail::GridAxis branch_axis(const Arc& arc) const {
-    return {tree_.variables_behind(arc), pivots_[arc.id()]};
-  }
-
-  Array solve_node(Node node) {
-    std::vector<detail::GridAxis> axes;
-    for (const Index variable : tree_.variables_at(node)) {
-      axes.push_back({std::vector<bool>(space_.variable_count(), false),
-                      variable_nodes_[variable].replicate(1, space_.variable_count())});
-      axes.back().variables[variable] = true;
-    }
-    for (const Arc& arc : tree_.graph().arcs_from(node))
-      axes.push_back(branch_axis(arc.reversed()));
-    return detail::solve_core(tree_, node, sampler_.on_grid(axes), variable_inverses_, branches_);
-  }
-
-  /// Goes from the leaves to the root. A parent is solved against the functions that its children
-  /// really have; against their SVD factors, errors would multiply from level to level.
-  TreeFunction sketch(double tolerance) {
-    branches_.assign(2 * tree_.graph().edge_count(), {});
-    pivots_.assign(branches_.size(), {});
-    const Matrix candidates = stacked(notable_, points_.candidates(pivot_candidates));
-    choose_variable_nodes(candidates);
-    std::vector<Array> cores(tree_.node_count());
-    detail::PointBlock at_candidates(space_, cores);
-    at_candidates.look_at(candidates, 0, candidates.rows());
-
-    const std::vector<Arc> descent = tree_.graph().descent(tree_.root());
-    for (auto down = descent.rbegin(); down != descent.rend(); ++down) {
-      const Arc up = down->reversed();
-      sketch_bond(up, tolerance);
-      cores[up.from] = solve_node(up.from);
-      choose_pivots(up, at_candidates.message(up), candidates);
-      for (const Arc& arc : tree_.graph().arcs_from(up.from))
-        pivots_[arc.reversed().id()] = Matrix();
-    }
-    cores[tree_.root()] = solve_node(tree_.root());
-    return {space_, std::move(cores)};
   }
 
   const FunctionSpace& space_;
-  const Tree& tree_;
   const InterpolationOptions& options_;
   detail::GridSampler sampler_;
   detail::TestPoints points_;
-  /// Whether a variable's nodes come from the typical points, and not from its quadrature.
-  bool has_local_nodes_;
   /// Candidates for every bond: the hints, and the points where earlier rounds failed.
   Matrix notable_;
-  std::vector<Index> rank_limits_;
-  std::vector<Index> ranks_tried_;
-  detail::BranchSketches branches_;
-  /// Per arc, the points whose coordinates behind the arc are its functionals.
-  std::vector<Matrix> pivots_;
-  std::vector<Vector> variable_nodes_;
-  std::vector<Matrix> variable_inverses_;
+  VariableNodes grid_;
+  /// Whether the grid comes from the typical points, and not from the bases' quadratures.
+  bool has_local_nodes_ = false;
+  std::optional<detail::GreedyCross> cross_;
+  std::optional<TreeFunction> best_;
+  Index rounds_ = 0;
 };
 
 }  // namespace
@@ -211,7 +213,14 @@ Interpolation interpolate(const FunctionSpace& space, const BlackBox& black_box,
   if (options.typical_points.rows() > 0)
     detail::require_points(space.tree(), options.typical_points, "typical points");
   if (options.hints.rows() > 0) detail::require_points(space.tree(), options.hints, "hints");
-  return Interpolator(space, black_box, options).run();
+  detail::require_at_least("max_evaluations", options.max_evaluations.value_or(1), 1);
+  try {
+    return Interpolator(space, black_box, options).run();
+  } catch (const detail::OutOfEvaluations&) {
+    throw InputError(
+        "max_evaluations is {}, which is too few for a first approximation and its validation",
+        options.max_evaluations.value_or(0));
+  }
 }
 
 }  // namespace treeten

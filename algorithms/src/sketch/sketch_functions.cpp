@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "treeten/detail/linalg.hpp"
-#include "treeten/detail/reduction.hpp"
 
 #include "../data_grams.hpp"
 
@@ -54,8 +53,7 @@ std::vector<Index> dependent_features(const SampleFeatures& features,
 
 }  // namespace
 
-SampleFeatures::SampleFeatures(const FunctionSpace& space, const MatrixView& samples,
-                               Index degree) {
+SampleFeatures::SampleFeatures(const FunctionSpace& space, const DealtRows& samples, Index degree) {
   const std::vector<Matrix> grams = marginal_grams(space, samples);
   std::vector<Matrix> mixings;
   for (Index variable = 0; variable < space.variable_count(); ++variable) {
@@ -64,24 +62,23 @@ SampleFeatures::SampleFeatures(const FunctionSpace& space, const MatrixView& sam
     variable_of.insert(variable_of.end(), count, variable);
   }
   const Index count = std::ssize(variable_of);
-  values.resize(samples.rows(), count);
-  const Vector sums = sum_blocks(samples.rows(), 4 * sample_block_rows, count * (count + 1),
-                                 [&](Range rows, Vector& sum) {
-                                   auto block = values.middleRows(rows.begin, rows.size);
-                                   for (Index variable = 0, column = 0; variable < samples.cols();
-                                        column += mixings[variable++].cols()) {
-                                     block.middleCols(column, mixings[variable].cols()) =
-                                         space.basis(variable).values(
-                                             samples.col(variable).segment(rows.begin, rows.size)) *
-                                         mixings[variable];
-                                   }
-                                   sum.head(count) += block.colwise().sum();
-                                   Eigen::Map<Matrix>(sum.data() + count, count, count)
-                                       .selfadjointView<Eigen::Lower>()
-                                       .rankUpdate(block.transpose());
-                                 }) /
-                      samples.rows();
-  exchange_rows(values, 4 * sample_block_rows);
+  values = samples.mapped(count, [&](const MatrixView& points, MatrixSlot block) {
+    for (Index variable = 0, column = 0; variable < points.cols();
+         column += mixings[variable++].cols()) {
+      block.middleCols(column, mixings[variable].cols()) =
+          space.basis(variable).values(points.col(variable)) * mixings[variable];
+    }
+  });
+  const auto add_moments = [&](Range rows, Vector& sum) {
+    const MatrixView block = values.block(rows);
+    sum.head(count) += block.colwise().sum();
+    Eigen::Map<Matrix>(sum.data() + count, count, count)
+        .selfadjointView<Eigen::Lower>()
+        .rankUpdate(block.transpose());
+  };
+  const Vector sums =
+      sum_blocks(samples.rows(), 4 * sample_block_rows, count * (count + 1), add_moments) /
+      samples.rows();
   covariance =
       Eigen::Map<const Matrix>(sums.data() + count, count, count).selfadjointView<Eigen::Lower>();
   covariance -= sums.head(count) * sums.head(count).transpose();
@@ -106,7 +103,7 @@ Matrix SketchFunctions::at(const SampleFeatures& features, Index first_row, Inde
   const Index variates = combinations_.cols();
   Matrix plain(rows, mixing_.rows());
   plain.col(0).setOnes();
-  const Matrix gathered = features.values.middleRows(first_row, rows)(Eigen::all, features_);
+  const Matrix gathered = features.values.block({first_row, rows})(Eigen::all, features_);
   plain.middleCols(1, variates).noalias() = gathered * combinations_;
   Index column = 1 + variates;
   for (Index i = 1; i <= std::min(multiplied_variates, variates); ++i) {

@@ -11,14 +11,20 @@
 namespace treeten::detail {
 namespace {
 
+constexpr Index least_validation_points = 64;
 constexpr Index validation_points = 1000;
-constexpr Index scouting_points = 256;
+/// Validation gets one evaluation in this many, and under a limit each of its two parts at most one
+/// in the second number.
+constexpr Index validated_one_in = 16;
+constexpr Index limited_one_in = 5;
 /// Fewer typical points cannot be split, and count as hints.
 constexpr Index least_typical_points = 8;
 /// A function is concentrated if this many of the uniform points, in effect, hold all its
 /// variation.
 constexpr double most_telling_points = 20;
-constexpr Index peak_chains = 512;
+/// They are fewer in proportion as more uniform points tell something.
+constexpr double most_peak_chains = 512;
+constexpr Index least_peak_chains = 16;
 constexpr Index least_chain_steps = 60;
 constexpr Index chain_steps_per_variable = 8;
 constexpr Index most_chain_steps = 400;
@@ -34,14 +40,6 @@ double root_mean_square(const Vector& values) {
 
 }  // namespace
 
-Matrix stacked(const Matrix& top, const Matrix& bottom) {
-  if (top.rows() == 0) return bottom;
-  if (bottom.rows() == 0) return top;
-  Matrix both(top.rows() + bottom.rows(), top.cols());
-  both << top, bottom;
-  return both;
-}
-
 TestPoints::TestPoints(const FunctionSpace& space, const InterpolationOptions& options,
                        GridSampler& sampler)
     : space_(space),
@@ -53,15 +51,35 @@ TestPoints::TestPoints(const FunctionSpace& space, const InterpolationOptions& o
   if (is_given_) {
     split_given();
   } else {
-    broad_ = known(uniform(validation_points));
-    find_peaks();
+    reserve_ = uniform(validation_points);
   }
+  Index count = least_validation_points;
+  do {
+    measure_on(count);
+    count *= 2;
+  } while (count < 2 * validation_points &&
+           level_and_telling_points().second <= most_telling_points);
+  if (!is_given_) find_peaks();
 }
 
 TestPoints::Known TestPoints::known(Matrix points) {
-  Vector values = points.rows() > 0 ? sampler_.at(points) : Vector();
+  const Index before = sampler_.evaluations();
+  Vector values = sampler_.at(points);
+  evaluations_ += sampler_.evaluations() - before;
   return {std::move(points), std::move(values)};
 }
+
+void TestPoints::measure_on(Index count) {
+  const Index affordable = std::max<Index>(1, sampler_.max_evaluations() / limited_one_in);
+  count = std::min({count, reserve_.rows(), affordable});
+  if (count > broad_.points.rows()) broad_ = known(reserve_.topRows(count));
+}
+
+void TestPoints::keep_pace() {
+  measure_on((sampler_.evaluations() - evaluations_) / validated_one_in);
+}
+
+double TestPoints::scale() const { return root_mean_square(broad_.values); }
 
 Matrix TestPoints::uniform(Index count) {
   Matrix points(count, space_.variable_count());
@@ -80,31 +98,43 @@ Matrix TestPoints::uniform(Index count) {
 
 void TestPoints::split_given() {
   const Matrix& given = options_.typical_points;
-  const std::vector<Index> originals = originals_of(given);
+  const std::vector<Index> originals = originals_of(DealtRows::borrowing(given));
   std::vector<Index> rows = random_.permutation(given.rows());
   std::erase_if(rows, [&](Index row) { return originals[row] != row; });
   const auto middle = rows.begin() + std::min(validation_points, std::ssize(rows) / 2);
-  broad_ = known(given(std::vector(rows.begin(), middle), Eigen::all));
+  reserve_ = given(std::vector(rows.begin(), middle), Eigen::all);
   pool_ = given(std::vector(middle, rows.end()), Eigen::all);
 }
 
 void TestPoints::widen() {
   if (!is_given_ || pool_.rows() >= 2 * validation_points) return;
-  Matrix more = likely_rows(pool_, pool_.rows(), RandomStream(random_.bits()));
+  Matrix more =
+      likely_rows(DealtRows::borrowing(pool_), pool_.rows(), RandomStream(random_.bits()));
   pool_ = stacked(pool_, more);
 }
 
-void TestPoints::find_peaks() {
+std::pair<double, double> TestPoints::level_and_telling_points() const {
   Vector sorted = broad_.values;
   std::ranges::sort(sorted);
   const double level = sorted[sorted.size() / 2];
   Eigen::ArrayXd heights(broad_.values.size() + hints_.values.size());
   heights << broad_.values, hints_.values;
   heights = (heights - level).abs();
-  if (heights.maxCoeff() == 0) return;
+  if (heights.maxCoeff() == 0) return {level, 0};
   heights /= heights.maxCoeff();
-  if (std::pow(heights.square().sum(), 2) / heights.square().square().sum() > most_telling_points)
-    return;
+  return {level, std::pow(heights.square().sum(), 2) / heights.square().square().sum()};
+}
+
+void TestPoints::find_peaks() {
+  const auto [level, telling] = level_and_telling_points();
+  if (telling == 0 || telling > most_telling_points) return;
+  const Index affordable = sampler_.max_evaluations() / limited_one_in;
+  const Index steps = std::min(
+      {most_chain_steps, least_chain_steps + chain_steps_per_variable * space_.variable_count(),
+       affordable / least_peak_chains});
+  const Index peak_chains =
+      std::max(least_peak_chains,
+               std::min(static_cast<Index>(most_peak_chains / telling), affordable / (steps + 1)));
 
   // Half of the chains begin at the hints. The others may find peaks that nobody knew of.
   Known starts = known(uniform(peak_chains));
@@ -112,18 +142,17 @@ void TestPoints::find_peaks() {
     starts.points.row(row) = hints_.points.row(row / 2 % hints_.points.rows());
     starts.values[row] = hints_.values[row / 2 % hints_.points.rows()];
   }
-  const Known ends = climbed(std::move(starts), level);
+  const Known ends = climbed(std::move(starts), level, steps);
   const auto half = [](Index first) { return Eigen::seq(first, Eigen::last, 2); };
   peaks_ = {ends.points(half(0), Eigen::all), ends.values(half(0))};
   pool_ = stacked(ends.points(half(1), Eigen::all), uniform(peak_chains / 16));
 }
 
 /// Metropolis steps towards the density |f - level|. Each chain finds its own step length.
-TestPoints::Known TestPoints::climbed(Known chains, double level) {
+TestPoints::Known TestPoints::climbed(Known chains, double level, Index steps) {
+  const Index peak_chains = chains.points.rows();
   const Index variables = space_.variable_count();
   Vector lengths = Vector::Constant(peak_chains, 0.1);
-  const Index steps =
-      std::min(most_chain_steps, least_chain_steps + chain_steps_per_variable * variables);
   for (Index step = 0; step < steps; ++step) {
     Matrix moved = uniform(peak_chains);
     for (Index variable = 0; variable < variables; ++variable) {
@@ -142,7 +171,7 @@ TestPoints::Known TestPoints::climbed(Known chains, double level) {
                                           low, high);
       }
     }
-    const Vector values = sampler_.at(moved);
+    const Vector values = known(moved).values;
     for (Index row = 0; row < peak_chains; ++row) {
       const bool moves =
           std::abs(values[row] - level) >= random_.uniform() * std::abs(chains.values[row] - level);
@@ -161,14 +190,15 @@ Matrix TestPoints::candidates(Index count) {
   rows.resize(std::min(count, pool_.rows()));
   // A small pool is filled up with mixtures of its rows.
   return stacked(pool_(rows, Eigen::all),
-                 likely_rows(pool_, count - std::ssize(rows), RandomStream(random_.bits())));
+                 likely_rows(DealtRows::borrowing(pool_), count - std::ssize(rows),
+                             RandomStream(random_.bits())));
 }
 
 double TestPoints::error_of(const TreeFunction& f) const {
   const auto miss_on = [&](const Known& some) {
     return root_mean_square(f(some.points) - some.values);
   };
-  double size = root_mean_square(broad_.values);
+  double size = scale();
   double error = 0;
   if (peaks_.points.rows() > 0) {
     // The uniform points see nothing of the function's true norm.
@@ -181,15 +211,20 @@ double TestPoints::error_of(const TreeFunction& f) const {
                   ratio_of(miss_on(hints_), std::max(size, root_mean_square(hints_.values))));
 }
 
-Matrix TestPoints::worst_for(const TreeFunction& f, Index count) {
-  const Known scouts = known(candidates(scouting_points));
-  const Eigen::ArrayXd misses = (f(scouts.points) - scouts.values).array().abs();
-  const Vector ranked = misses.isNaN().select(HUGE_VAL, misses);
-  std::vector<Index> rows(scouting_points);
+Matrix TestPoints::most_missed(const TreeFunction& f, Index count) const {
+  const Matrix points = stacked(stacked(broad_.points, peaks_.points), hints_.points);
+  Vector values(points.rows());
+  values << broad_.values, peaks_.values, hints_.values;
+  return worst_rows(points, f(points) - values, count);
+}
+
+Matrix worst_rows(const Matrix& points, const Vector& misses, Index count) {
+  const Vector sizes = misses.array().isNaN().select(HUGE_VAL, misses.array().abs());
+  std::vector<Index> rows(points.rows());
   std::iota(rows.begin(), rows.end(), 0);
-  std::ranges::stable_sort(rows, std::greater(), [&](Index row) { return ranked[row]; });
-  rows.resize(count);
-  return scouts.points(rows, Eigen::all);
+  std::ranges::stable_sort(rows, std::greater(), [&](Index row) { return sizes[row]; });
+  rows.resize(std::min(count, points.rows()));
+  return points(rows, Eigen::all);
 }
 
 }  // namespace treeten::detail

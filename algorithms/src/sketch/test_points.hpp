@@ -19,8 +19,14 @@ class TestPoints {
   /// The largest relative error: on the typical points or the whole domain, on the peaks, and at
   /// the hints.
   double error_of(const TreeFunction& f) const;
-  /// The candidates at which f is worst.
-  Matrix worst_for(const TreeFunction& f, Index count);
+  /// The points that make most of that error.
+  Matrix most_missed(const TreeFunction& f, Index count) const;
+  /// Adds points for measuring it, up to a share of the other evaluations.
+  void keep_pace();
+  /// The function's root mean square on the typical points or the whole domain.
+  double scale() const;
+  /// Those that went into finding where the function matters, and into measuring errors.
+  Index evaluations() const { return evaluations_; }
 
  private:
   struct Known {
@@ -31,14 +37,21 @@ class TestPoints {
   Known known(Matrix points);
   Matrix uniform(Index count);
   void split_given();
+  /// Up to this many in all, as far as there are any.
+  void measure_on(Index count);
+  /// The median, and how many points hold, in effect, all that the function differs from it.
+  std::pair<double, double> level_and_telling_points() const;
   void find_peaks();
-  Known climbed(Known chains, double level);
+  Known climbed(Known chains, double level, Index steps);
 
   const FunctionSpace& space_;
   const InterpolationOptions& options_;
   GridSampler& sampler_;
   RandomStream random_;
   bool is_given_;
+  Index evaluations_ = 0;
+  /// All points that may come to measure the error. Those in use are `broad_`.
+  Matrix reserve_;
   /// With no rows, candidates are drawn from the whole domain.
   Matrix pool_;
   Known broad_;
@@ -47,6 +60,7 @@ class TestPoints {
   Known hints_;
 };
 
-Matrix stacked(const Matrix& top, const Matrix& bottom);
+/// Up to so many of the points, by falling size of their misses.
+Matrix worst_rows(const Matrix& points, const Vector& misses, Index count);
 
 }  // namespace treeten::detail

@@ -118,11 +118,10 @@ class EigenSearch {
       }
     }
     const auto [vectors, values] = detail::hermitian_spectrum(among);
-    std::vector<double> sorted(found.size());
-    std::ranges::transform(found, sorted.begin(), &Eigenstate::value);
+    Vector sorted = among.diagonal().real();
     std::ranges::sort(sorted);
     const Eigenstate worst = std::ranges::max(found, {}, &Eigenstate::error);
-    const double gain = (values - Eigen::Map<Vector>(sorted.data(), count)).cwiseAbs().maxCoeff();
+    const double gain = (values - sorted).cwiseAbs().maxCoeff();
     if (gain <= std::max(options_.tolerance / 2, worst.error) * scale_of(values[0])) return;
     std::vector<Eigenstate> unmixed;
     for (Index i = 0; i < count; ++i) {

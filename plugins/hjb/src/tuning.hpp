@@ -83,6 +83,13 @@ inline constexpr double homing_share = 0.35;
 inline constexpr double closest_homing = 0.002;
 /// Below this share of the spread, the quadratic is that of the state of rest.
 inline constexpr double local_depth = 0.1;
+/// Without noise, that state and Riccati's value there come from differences over this share of the
+/// boxes, to this precision.
+inline constexpr double rest_difference = 1e-4;
+inline constexpr double rest_precision = 1e-6;
+inline constexpr Index most_rest_rounds = 10;
+inline constexpr Index most_riccati_steps = 10'000;
+inline constexpr Index most_rest_variables = 160;
 /// Paths are followed until this share of the value is left. The check can extrapolate the rest if
 /// there is a discount.
 inline constexpr double negligible_rest = 1e-3;

@@ -147,8 +147,8 @@ Dataset dataset_in(const ArrayLike& table, const std::optional<Names>& names,
   if (data.dropped_rows > 0)
     support("warn")(
         fmt::format("{} of {} rows have gaps and were left out", data.dropped_rows, values.rows()));
-  for (const std::string& warning :
-       detail::row_number_warnings(data.table.values, data.table.columns))
+  for (const std::string& warning : detail::row_number_warnings(
+           detail::DealtRows::borrowing(data.table.values), data.table.columns))
     support("warn")(warning);
   return data;
 }

@@ -100,14 +100,18 @@ Fitted regress_in(const FunctionSpace& space, const ArrayLike& x, const ArrayLik
 Fitted interpolate_callable(const FunctionSpace& space, const PythonBlackBox& function,
                             double tolerance, Index rank, Index rounds,
                             const std::optional<ArrayLike>& typical_points,
-                            const std::optional<ArrayLike>& hints, std::uint64_t seed,
+                            const std::optional<ArrayLike>& hints,
+                            std::optional<Index> max_evaluations, std::uint64_t seed,
                             const ProgressChoice& progress) {
   const BlackBox black_box = [&](const Matrix& points) {
     const nb::gil_scoped_acquire gil;
     return ArrayLike{function(Matrix(points))}.vector("the function's result");
   };
-  InterpolationOptions options{
-      .tolerance = tolerance, .max_rank = rank, .max_rounds = rounds, .seed = seed};
+  InterpolationOptions options{.tolerance = tolerance,
+                               .max_rank = rank,
+                               .max_rounds = rounds,
+                               .seed = seed,
+                               .max_evaluations = max_evaluations};
   if (typical_points) options.typical_points = points_in(*typical_points, "typical_points", space);
   if (hints) options.hints = points_in(*hints, "hints", space);
   auto [f, summary] = with_progress(progress, [&](const ProgressCallback& report) {
@@ -123,7 +127,8 @@ Fitted interpolate_callable(const FunctionSpace& space, const PythonBlackBox& fu
           {{"reason", std::string(to_string(summary.reason))},
            {"validation_error", summary.validation_error},
            {"rounds", summary.rounds},
-           {"evaluations", summary.evaluations}}};
+           {"evaluations", summary.evaluations},
+           {"validation_evaluations", summary.validation_evaluations}}};
 }
 
 }  // namespace
@@ -164,11 +169,12 @@ void bind_learning(nb::module_& module) {
       "interpolate", &interpolate_callable, "space"_a, "function"_a, nb::kw_only(),
       "tolerance"_a = interpolation.tolerance, "rank"_a = interpolation.max_rank,
       "rounds"_a = interpolation.max_rounds, "typical_points"_a = none, "hints"_a = none,
-      "seed"_a = default_seed, "progress"_a = true,
+      "max_evaluations"_a = none, "seed"_a = default_seed, "progress"_a = true,
       "Approximates a function that maps an (N, d) array to N values, to a relative error.\n\n"
       "`typical_points` show where it matters, and `hints` must not be missed, like a narrow "
       "peak.\n"
-      "A missed tolerance is a RuntimeWarning.");
+      "It gets no point twice, and at most `max_evaluations`. A missed tolerance is a "
+      "RuntimeWarning.");
 }
 
 }  // namespace treeten::python

@@ -55,7 +55,8 @@ class CompareCommand final : public Command {
     std::vector<std::string> shapes;
     shapes.reserve(labels.size());
     for (const std::string& label : labels) shapes.push_back(newick_or_shape(label));
-    const auto comparisons = compare(input.points, input.values, shapes, input.options);
+    const auto comparisons =
+        compare(input.points.head(input.points.rows()), input.values, shapes, input.options);
 
     context.out << "tree,validation_error,validation_rmse,parameters,max_rank,seconds,newick\n";
     for (std::size_t tree = 0; tree < labels.size(); ++tree) {

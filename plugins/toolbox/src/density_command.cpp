@@ -3,7 +3,7 @@
 
 #include <fmt/core.h>
 
-#include "treeten/density_estimation.hpp"
+#include "treeten/detail/dealt_learning.hpp"
 #include "treeten/detail/user_files.hpp"
 
 #include "commands.hpp"
@@ -15,7 +15,7 @@ namespace {
 
 constexpr double worrying_negative_share = 0.05;
 
-std::string density_report(const Table& table, const DensityEstimation& estimation) {
+std::string density_report(Index rows, const DensityEstimation& estimation) {
   const auto& [density, summary] = estimation;
   std::string text = fmt::format(
       "rows            {}\n"
@@ -25,7 +25,7 @@ std::string density_report(const Table& table, const DensityEstimation& estimati
       "largest rank    {}\n"
       "parameters      {}\n"
       "negative share  {:.2g}%\n",
-      table.values.rows(), density.tree().newick(), to_string(summary.method), summary.degree,
+      rows, density.tree().newick(), to_string(summary.method), summary.degree,
       density.function().max_rank(), density.function().parameter_count(),
       100 * summary.negative_share);
   if (summary.validation_log_likelihood) {
@@ -57,17 +57,17 @@ class DensityCommand final : public Command {
   void run(const CommandContext& context) override {
     detail::require(rank_.value_or(1) >= 1, "--rank is {}; it must be at least 1",
                     rank_.value_or(1));
-    const Dataset data = table_.read(context);
+    const auto [data, values] = table_.read(context);
     const Table& table = data.table;
-    for (const std::string& warning : detail::row_number_warnings(table.values, table.columns))
+    for (const std::string& warning : detail::row_number_warnings(values, table.columns))
       context.warn(warning);
     detail::require_writable(output_, table_.path());
     DensityEstimationOptions chosen = options(table, context);
     for (const auto& [name, labels] : data.categories)
-      chosen.bases.emplace(name, category(labels, table.values.col(table.find(name).value())));
-    const DensityEstimation estimation = estimate_density(table.values, table.columns, chosen);
+      chosen.bases.emplace(name, category(labels, values.column(table.find(name).value())));
+    const DensityEstimation estimation = detail::estimate_density(values, table.columns, chosen);
     save(estimation.density, output_);
-    context.out << density_report(table, estimation);
+    context.out << density_report(values.rows(), estimation);
     if (!estimation.summary.validation_log_likelihood) {
       context.warn("there are too few rows to hold any out, so no dependence was looked for");
     }

@@ -13,9 +13,9 @@ void require_option_from(std::string_view option, std::optional<Index> value, In
 }
 
 Index target_column(const Table& table, const std::optional<std::string>& target) {
-  detail::require(table.values.cols() >= 2,
+  detail::require(std::ssize(table.columns) >= 2,
                   "{} has one column; a fit needs a target and at least one other", table.source);
-  if (!target) return table.values.cols() - 1;
+  if (!target) return std::ssize(table.columns) - 1;
   if (const auto column = table.find(*target)) return *column;
   throw InputError("--target is '{}', but {} has no such column; {}", *target, table.source,
                    suggest(*target, table.columns));
@@ -41,7 +41,7 @@ FitInput FitArguments::read(const CommandContext& context) const {
   require_option_from("--sweeps", sweeps_, 1);
   detail::require(std::isfinite(tolerance_) && tolerance_ >= 0,
                   "--tolerance is {}; it must be 0 or more", tolerance_);
-  const Dataset data = table_.read(context);
+  const auto [data, values] = table_.read(context);
   const Table& table = data.table;
   const Index target = target_column(table, target_);
   detail::require(!data.categories.contains(table.columns[target]),
@@ -49,16 +49,16 @@ FitInput FitArguments::read(const CommandContext& context) const {
                   table.columns[target]);
   std::vector<Index> variables;
   Names names;
-  for (Index column = 0; column < table.values.cols(); ++column) {
+  for (Index column = 0; column < std::ssize(table.columns); ++column) {
     if (column == target) continue;
     variables.push_back(column);
     names.push_back(table.columns[column]);
   }
-  Matrix points = table.values(Eigen::all, variables);
+  detail::DealtRows points(values.rows(), values.held_block()(Eigen::all, variables));
   for (const std::string& warning : detail::row_number_warnings(points, names))
     context.warn(warning);
   return {std::move(points),
-          table.values.col(target),
+          values.column(target),
           table.columns[target],
           {.names = std::move(names),
            .max_rank = rank_,

@@ -4,6 +4,7 @@
 
 #include <fmt/ranges.h>
 
+#include "treeten/detail/dealt_learning.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/model_file.hpp"
 
@@ -67,7 +68,7 @@ class FitCommand final : public Command {
     input.options.tree = newick_or_shape(tree_);
     input.options.max_averaged = average_;
     if (tails_) input.options.tails = read_tails(*tails_);
-    const Fit result = fit(input.points, input.values, input.options);
+    const Fit result = detail::fit(input.points, input.values, input.options);
     save(result.function, output_);
     context.out << fit_report(input, result);
 

@@ -43,8 +43,9 @@ double read_memory_limit(const std::string& text) {
   double number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   const std::string_view written = detail::trimmed(end);
-  const auto unit = std::ranges::find_if(
-      units, [&](const auto& each) { return detail::caseless_key(each.first) == detail::caseless_key(written); });
+  const auto unit = std::ranges::find_if(units, [&](const auto& each) {
+    return detail::caseless_key(each.first) == detail::caseless_key(written);
+  });
   detail::require(
       error == std::errc() && unit != units.end() && number > 0,
       "--memory-limit is '{}'; it must be a positive amount such as 4096, 500MB or 2GiB", text);

@@ -11,11 +11,11 @@ std::vector<Parameter> TableArguments::parameters(const std::string& name,
   return own;
 }
 
-Dataset TableArguments::read(const CommandContext& context) const {
-  Dataset data = read_dataset(path_, options_);
-  if (data.dropped_rows > 0) {
-    context.warn(fmt::format("{} of {} rows have gaps and were left out", data.dropped_rows,
-                             data.dropped_rows + data.table.values.rows()));
+detail::DealtDataset TableArguments::read(const CommandContext& context) const {
+  detail::DealtDataset data = detail::read_dealt_dataset(path_, options_);
+  if (const Index dropped = data.outline.dropped_rows; dropped > 0) {
+    context.warn(fmt::format("{} of {} rows have gaps and were left out", dropped,
+                             dropped + data.values.rows()));
   }
   return data;
 }

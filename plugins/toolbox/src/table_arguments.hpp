@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "treeten/command.hpp"
-#include "treeten/table.hpp"
+#include "treeten/detail/user_files.hpp"
 
 namespace treeten::toolbox {
 
@@ -16,7 +16,7 @@ class TableArguments {
 
   const std::filesystem::path& path() const { return path_; }
   /// Says how many rows were left out.
-  Dataset read(const CommandContext& context) const;
+  detail::DealtDataset read(const CommandContext& context) const;
 
  private:
   std::filesystem::path path_;

@@ -192,7 +192,7 @@ Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Ind
 }
 
 PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
-                     const RandomStream& random)
+                     const RandomStream& random, const Quadratic* rest)
     : problem_(stages.front().contents().task->problem) {
   const Task& task = *stages.front().contents().task;
   const Index steps = std::ssize(stages);
@@ -209,7 +209,13 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
     troubled_ = states(resampled((overruns / scale).array().min(tuning::failed_overrun).square()),
                        Eigen::all);
   }
-  if (!problem_->has_horizon() && !parents_.empty()) find_home(stages.front().contents());
+  if (rest != nullptr) {
+    home_ = rest->centre.transpose();
+    homing_share_ = tuning::homing_share;
+    resting_height_ = 0;
+  } else if (!problem_->has_horizon() && !parents_.empty()) {
+    find_home(stages.front().contents());
+  }
   follow(stages, count, scale, random);
   if (!problem_->has_horizon()) pool_parents(random.fork("pool"));
 }

@@ -3,6 +3,7 @@
 #include <span>
 
 #include "../stage.hpp"
+#include "../value/network_value.hpp"
 
 // A cloud is the training states of a step: from the box, where answers are wanted at every time,
 // and from where the policy takes them. Any first rows of a cloud are a fair sample of it.
@@ -34,7 +35,7 @@ class PathCloud {
  public:
   /// A path that overruns its predicted cost by many times `scale` has failed, and begins anew.
   PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
-            const RandomStream& random);
+            const RandomStream& random, const Quadratic* rest = nullptr);
 
   Matrix at(Index step, Index count, RandomStream random) const;
   /// With no horizon, how far above the least value the noise keeps paths; infinite unless they

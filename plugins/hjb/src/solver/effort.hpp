@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../stage.hpp"
+#include "../value/network_value.hpp"
 
 namespace treeten::hjb {
 
@@ -19,6 +20,8 @@ struct Effort {
   double steps = 1;
   /// With no horizon, how far above the least value the paths settle.
   double resting_height = HUGE_VAL;
+  /// The value around the state where they rest, if it is known.
+  std::shared_ptr<const Quadratic> rest = nullptr;
 };
 
 Effort effort_for(const Task& task, Index pass, double scale);

@@ -10,6 +10,7 @@
 #include "../trajectories.hpp"
 #include "../tuning.hpp"
 #include "../value/value_arithmetic.hpp"
+#include "rest.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -79,9 +80,11 @@ class FixedPointIteration::Pass {
   /// The policies of the first steps do not look far enough ahead to show where to sample.
   void lay_paths(const Stage* worse) {
     if (owner_.steps_taken_ < 2 * tuning::least_round) return;
+    find_rest();
     const Index length = std::min(2 * owner_.round_length_, tuning::most_cloud_steps);
     const double scale = effort_.scale > 0 ? effort_.scale : spread_;
-    PathCloud latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"));
+    PathCloud latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
+                     effort_.rest.get());
     effort_.resting_height = latest.resting_height();
     if (!paths_.empty()) {
       paths_.front() = std::move(latest);
@@ -90,7 +93,23 @@ class FixedPointIteration::Pass {
     paths_.push_back(std::move(latest));
     if (worse != nullptr)
       paths_.emplace_back(std::vector(length, *worse), effort_.samples / 2, scale,
-                          random_for("worse"));
+                          random_for("worse"), effort_.rest.get());
+  }
+
+  /// Once the rest is known, the iteration goes on from the value there.
+  void find_rest() {
+    const bool is_new = !owner_.rest_;
+    if (is_new)
+      owner_.rest_ = affords_table(task_)
+                         ? nullptr
+                         : value_at_rest(stage_->contents().integrator(), task_.spans);
+    effort_.rest = *owner_.rest_;
+    if (!is_new || !effort_.rest) return;
+    auto start = std::make_shared<NetworkValue>();
+    start->quadratic = *effort_.rest;
+    start->floor = effort_.rest->constant;
+    next_value_ = start;
+    latest_.reset();
   }
 
   void take_round() {

@@ -30,6 +30,8 @@ class FixedPointIteration {
   /// In how many steps the slowest mode that was seen falls by the factor e.
   double slowest_decay_ = 0;
   double unrest_ = 0;
+  /// Unset until it has been looked for.
+  std::optional<std::shared_ptr<const Quadratic>> rest_;
 };
 
 }  // namespace treeten::hjb

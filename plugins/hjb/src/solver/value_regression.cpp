@@ -91,11 +91,14 @@ class ValueRegression {
   }
 
   void fit_quadratic() {
-    Quadratic& quadratic = value_.quadratic = gradient_fit_.quadratic(samples_.gradients);
-    quadratic.constant =
-        weighted_mean(samples_.values - quadratic.rise(samples_.states), samples_.weights);
+    Quadratic& quadratic = value_.quadratic =
+        effort_.rest ? *effort_.rest : gradient_fit_.quadratic(samples_.gradients);
+    if (!effort_.rest)
+      quadratic.constant =
+          weighted_mean(samples_.values - quadratic.rise(samples_.states), samples_.weights);
     // The value may go on falling beyond the samples, but not by more than they spread.
-    value_.floor = samples_.values.minCoeff() - yardstick_.depth();
+    value_.floor =
+        (effort_.rest ? quadratic.constant : samples_.values.minCoeff()) - yardstick_.depth();
     value_.rounding = yardstick_.depth() / 2;
   }
 
@@ -147,12 +150,20 @@ class ValueRegression {
     value_.quadratic.hessian += change.hessian;
   }
 
+  Matrix ridge_directions() const {
+    if (!effort_.rest) return gradient_fit_.main_directions(gradient_misses(), tuning::most_ridges);
+    // That quadratic says nothing of the value further out, so its misses would mislead.
+    const Vector heights =
+        (samples_.values.head(sloped_.rows()).array() - value_.floor).max(value_.rounding);
+    return GradientFit(sloped_, Vector::Ones(sloped_.rows()))
+        .main_directions(heights.cwiseSqrt().cwiseInverse().asDiagonal() * samples_.gradients,
+                         tuning::most_ridges);
+  }
+
   void fit_ridges(const NetworkValue& start) {
     value_.on_ridges.reset();
     value_.guard.reset();
-    value_.directions = start.on_ridges
-                            ? start.directions
-                            : gradient_fit_.main_directions(gradient_misses(), tuning::most_ridges);
+    value_.directions = start.on_ridges ? start.directions : ridge_directions();
     const Vector rise = value_.quadratic.rise(samples_.states);
     Eigen::ArrayXd heights = samples_.values.array() - value_.floor;
     if (value_.on_states) heights -= value_.on_states->evaluate(samples_.states, nullptr).array();

@@ -93,13 +93,13 @@ double place_of_label(const Names& labels, const std::string& label, std::string
                    suggest(label, labels));
 }
 
-Names row_number_warnings(const MatrixView& values, const Names& columns) {
+Names row_number_warnings(const DealtRows& values, const Names& columns) {
   constexpr Index least_rows = 10;
   // Some rows may have been left out.
   constexpr double most_stretch = 1.25;
   Names warnings;
   for (Index i = 0; i < values.cols() && values.cols() > 1 && values.rows() >= least_rows; ++i) {
-    Eigen::ArrayXd column = values.col(i);
+    Eigen::ArrayXd column = values.column(i);
     if ((column != column.round()).any() ||
         column.maxCoeff() - column.minCoeff() > most_stretch * static_cast<double>(column.size()))
       continue;

@@ -120,7 +120,8 @@ Dialect dialect_of(std::string_view text) {
   const bool is_mixed = best->dialect.delimiter == '\t'
                             ? has_numbers_apart(text, '\t')
                             : blanks.numbers > best->numbers && blanks.numbers == 1;
-  return is_mixed && blanks.regularity >= best->regularity ? blanks.dialect : best->dialect;
+  return is_mixed && blanks.splits && blanks.regularity >= best->regularity ? blanks.dialect
+                                                                            : best->dialect;
 }
 
 }  // namespace treeten::detail

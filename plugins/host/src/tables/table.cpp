@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <fstream>
 #include <iostream>
 #include <iterator>
 #include <sstream>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -13,7 +15,7 @@
 #include "treeten/support/files.hpp"
 #include "treeten/support/npy.hpp"
 
-#include "delimited_text.hpp"
+#include "array_table.hpp"
 
 namespace treeten {
 namespace {
@@ -23,38 +25,17 @@ using detail::require;
 using detail::TableRequest;
 using Kind = detail::ColumnReader::Kind;
 
-Dataset dataset_of(const Array& array, const TableRequest& request) {
-  require(array.order() == 1 || array.order() == 2, "the array has {} axes, but a table has 1 or 2",
-          array.order());
-  const Matrix all = array.order() == 1 ? Matrix(array.entries()) : array.unfold(1);
-  const Names names = numbered_names(all.cols());
-  const std::vector<Pick> picks = request.choose({.columns = names});
-  Dataset data;
-  std::vector<Index> columns;
-  for (const Pick& pick : picks)
-    data.table.columns.push_back(names[columns.emplace_back(pick.column)]);
-  std::vector<Index> rows;
-  for (Index row = 0; row < all.rows(); ++row) {
-    if (request.drops_gaps && all(row, columns).hasNaN()) continue;
-    rows.push_back(row);
-    for (const auto& [column, kind, labels] : picks) {
-      const double cell = all(row, column);
-      require(std::isfinite(cell),
-              "row {}, column {}: found {}; every cell must hold a finite number", row + 1,
-              column + 1, cell);
-      require(labels.empty() || (cell >= 0 && cell < static_cast<double>(labels.size()) &&
-                                 cell == std::round(cell)),
-              "row {}, column {}: found {}, which is no place among the category's {} labels",
-              row + 1, column + 1, cell, labels.size());
-    }
-  }
-  require(!rows.empty(), "each of its {} rows has a gap", all.rows());
-  data.table.values = all(rows, columns);
-  data.dropped_rows = all.rows() - std::ssize(rows);
-  return data;
+Dataset parse_array_or_text(std::string_view bytes, const TableRequest& request) {
+  require(!bytes.starts_with("PK\3\4"),
+          "it is a zip archive, such as .xlsx or .npz; save the table as CSV or .npy");
+  if (!is_npy(bytes)) return detail::parse_delimited(decode_text(bytes), request);
+  const auto read = [&](Range part) { return std::string(bytes.substr(part.begin, part.size)); };
+  const detail::ArrayTable table({read, std::ssize(bytes)}, request);
+  return table.dataset({0, table.rows()});
 }
 
-Dataset parse_any(std::string_view bytes, std::string source, TableRequest request) {
+Dataset from_source(std::string source, TableRequest request,
+                    const std::function<Dataset(const TableRequest&)>& read) {
   // Errors in choosing name the source themselves.
   bool is_choosing = false;
   request.choose = [&is_choosing, choose = std::move(request.choose)](const Table& outline) {
@@ -64,10 +45,7 @@ Dataset parse_any(std::string_view bytes, std::string source, TableRequest reque
     return picks;
   };
   try {
-    require(!bytes.starts_with("PK\3\4"),
-            "it is a zip archive, such as .xlsx or .npz; save the table as CSV or .npy");
-    Dataset data = is_npy(bytes) ? dataset_of(parse_npy(bytes), request)
-                                 : detail::parse_delimited(decode_text(bytes), request);
+    Dataset data = read(request);
     data.table.source = std::move(source);
     return data;
   } catch (const InputError& error) {
@@ -76,15 +54,19 @@ Dataset parse_any(std::string_view bytes, std::string source, TableRequest reque
   }
 }
 
-Dataset parse_all_but(std::string_view bytes, const std::string& source,
-                      const DatasetOptions& options, Kind kind) {
-  const auto choose = [&](const Table& outline) {
+Dataset parse_any(std::string_view bytes, const std::string& source, const TableRequest& request) {
+  return from_source(source, request,
+                     [&](const TableRequest& asked) { return parse_array_or_text(bytes, asked); });
+}
+
+TableRequest all_but(const DatasetOptions& options, const std::string& source, Kind kind) {
+  const auto choose = [=](const Table& outline) {
     std::vector<Pick> picks;
     for (const Index column : detail::columns_without(outline.columns, options.ignore, source))
       picks.push_back({column, kind});
     return picks;
   };
-  return parse_any(bytes, source, {.choose = choose, .drops_gaps = options.drop_missing});
+  return {.choose = choose, .drops_gaps = options.drop_missing};
 }
 
 /// `bases` may be empty.
@@ -151,7 +133,7 @@ std::optional<Index> Table::find(std::string_view name) const {
 }
 
 Table detail::parse_table(std::string_view bytes, const std::string& source) {
-  return parse_all_but(bytes, source, {}, Kind::numbers).table;
+  return parse_any(bytes, source, all_but({}, source, Kind::numbers)).table;
 }
 
 Matrix detail::parse_columns(std::string_view bytes, const std::string& source,
@@ -161,7 +143,7 @@ Matrix detail::parse_columns(std::string_view bytes, const std::string& source,
 
 Dataset detail::parse_dataset(std::string_view bytes, const std::string& source,
                               const DatasetOptions& options) {
-  return parse_all_but(bytes, source, options, Kind::either);
+  return parse_any(bytes, source, all_but(options, source, Kind::either));
 }
 
 Table read_table(const std::filesystem::path& path) {
@@ -178,6 +160,38 @@ Matrix read_points(const std::filesystem::path& path, const FunctionSpace& space
 
 Dataset read_dataset(const std::filesystem::path& path, const DatasetOptions& options) {
   return detail::parse_dataset(bytes_at(path), source_at(path), options);
+}
+
+detail::DealtDataset detail::read_dealt_dataset(const std::filesystem::path& path,
+                                                const DatasetOptions& options) {
+  std::ifstream file;
+  std::error_code ignored;
+  if (path != "-" && std::filesystem::is_regular_file(path, ignored))
+    file.open(path, std::ios::binary);
+  const auto read = [&](Range part) {
+    std::string bytes(part.size, '\0');
+    file.seekg(part.begin).read(bytes.data(), part.size);
+    bytes.resize(file.gcount());
+    return bytes;
+  };
+  Dataset data;
+  Index rows = 0;
+  if (file.is_open() && is_npy(read({0, 8}))) {
+    const auto size = static_cast<Index>(std::filesystem::file_size(path));
+    data = from_source(path.string(), all_but(options, path.string(), Kind::either),
+                       [&](const TableRequest& request) {
+                         const ArrayTable table({read, size}, request);
+                         rows = table.rows();
+                         return table.dataset(DealtRows::share_of(rows));
+                       });
+  } else {
+    data = read_dataset(path, options);
+    rows = data.table.values.rows();
+    if (const Range share = DealtRows::share_of(rows); share.size < rows)
+      data.table.values = data.table.values.middleRows(share.begin, share.size).eval();
+  }
+  DealtRows values(rows, std::exchange(data.table.values, {}));
+  return {std::move(data), std::move(values)};
 }
 
 std::string detail::csv_text(std::string_view text) {

@@ -2,6 +2,7 @@
 
 #include <unordered_map>
 
+#include "treeten/detail/dealt_rows.hpp"
 #include "treeten/support/text.hpp"
 #include "treeten/table.hpp"
 
@@ -13,6 +14,16 @@ Matrix parse_columns(std::string_view bytes, const std::string& source, const Na
 
 Dataset parse_dataset(std::string_view bytes, const std::string& source,
                       const DatasetOptions& options);
+
+struct DealtDataset {
+  /// Its table has no values.
+  Dataset outline;
+  DealtRows values;
+};
+
+/// read_dataset for a team. A rank never holds more than its share of a .npy file; text is read
+/// whole at first.
+DealtDataset read_dealt_dataset(const std::filesystem::path& path, const DatasetOptions& options);
 
 /// Finds columns by name, ignoring letter case unless that is ambiguous.
 class ColumnIndex {
@@ -43,7 +54,7 @@ inline bool is_category(Index distinct, Index rows) {
 double place_of_label(const Names& labels, const std::string& label, std::string_view category);
 
 /// A warning for each column that looks like a row number.
-Names row_number_warnings(const MatrixView& values, const Names& columns);
+Names row_number_warnings(const DealtRows& values, const Names& columns);
 
 /// A cell for a CSV file that stays text, also in a spreadsheet.
 std::string csv_text(std::string_view text);

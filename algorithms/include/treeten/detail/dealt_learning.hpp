@@ -1,0 +1,17 @@
+#pragma once
+
+#include "treeten/density_estimation.hpp"
+#include "treeten/density_sketch.hpp"
+#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/fit.hpp"
+
+// The public functions of these names, for tables that no rank holds whole.
+namespace treeten::detail {
+
+Fit fit(const DealtRows& points, const VectorView& values, const FitOptions& options);
+DensityEstimation estimate_density(const DealtRows& samples, const Names& names,
+                                   const DensityEstimationOptions& options);
+TreeFunction sketch_density(const FunctionSpace& space, const DealtRows& samples,
+                            const DensitySketchOptions& options);
+
+}  // namespace treeten::detail
