@@ -12,6 +12,7 @@ awk 'BEGIN {
   srand(1)
   for (i = 0; i < 3000; i++) { a = rand(); b = a + rand(); c = rand(); print a, b, c, sin(a * b) + c * c + 0.01 * rand() }
 }' >table.txt
+awk 'BEGIN { srand(2); for (i = 0; i < 30000; i++) { a = rand(); print a, a + rand(), a * a + rand() } }' >long.txt
 problem() {
   cat <<END
 [problem]
@@ -37,6 +38,7 @@ sed '/^terminal_cost/d; s/^horizon.*/horizon = inf/; s/^steps.*/step = 0.5\ndisc
 
 mkdir one two
 for command in "fit table.txt -o FOLDER/fit.npz" "density table.txt -o FOLDER/density.npz --rank 4 --degree 8" \
+  "fit long.txt -o FOLDER/long_fit.npz --sweeps 20" "density long.txt -o FOLDER/long_density.npz --degree 6" \
   "hjb solve problem.toml -o FOLDER/run" "hjb solve networks.toml -o FOLDER/networks" \
   "hjb solve forever.toml -o FOLDER/forever"; do
   # shellcheck disable=SC2086

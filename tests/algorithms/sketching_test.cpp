@@ -1,4 +1,5 @@
 #include <cmath>
+#include <set>
 
 #include "treeten/algebra.hpp"
 #include "treeten/density_sketch.hpp"
@@ -42,6 +43,40 @@ TEST_CASE("interpolation meets a tolerance on a function of no exact rank") {
     CHECK(summary.reason == StopReason::tolerance_met);
     CHECK(relative_distance(found(unseen), exact(unseen)) < 3 * tolerance);
   }
+}
+
+TEST_CASE("interpolation repeats no point, keeps to its limit, and needs little beyond the cores") {
+  const FunctionSpace space(Tree::train(numbered_names(6)), legendre(11));
+  const auto exact = [](const Matrix& x) -> Vector {
+    return (9 + x.rowwise().sum().array()).inverse();
+  };
+  std::set<std::vector<double>> seen;
+  Index asked = 0;
+  const BlackBox black_box = [&](const Matrix& points) {
+    for (const auto& row : points.rowwise()) seen.emplace(row.begin(), row.end());
+    asked += points.rows();
+    return exact(points);
+  };
+  const Matrix unseen = RandomStream(5).uniform_matrix(2000, 6, -1, 1);
+  for (const Index limit : {400, 100'000}) {
+    seen.clear();
+    asked = 0;
+    const auto [found, summary] =
+        interpolate(space, black_box, {.tolerance = 1e-7, .max_evaluations = limit});
+    CHECK(std::ssize(seen) == asked);
+    CHECK(asked <= std::min(limit, 3 * found.parameter_count()));
+    CHECK(summary.reason == (limit == 400 ? StopReason::limit_reached : StopReason::tolerance_met));
+    CHECK(relative_distance(found(unseen), exact(unseen)) < 3 * summary.validation_error);
+  }
+  CHECK_REFUSES(interpolate(space, black_box, {.max_evaluations = 20}), "too few");
+}
+
+TEST_CASE("interpolation blames bases that are too small before it spends more") {
+  const FunctionSpace space(Tree::binary(numbered_names(8)), legendre(3));
+  const auto [found, summary] =
+      interpolate(space, [](const Matrix& x) -> Vector { return x.rowwise().sum().array().cos(); });
+  CHECK(summary.reason == StopReason::stalled);
+  CHECK(summary.evaluations < 1000);
 }
 
 SLOW_TEST_CASE("a narrow peak is found from a hint, and reported as missed without one") {

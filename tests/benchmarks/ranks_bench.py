@@ -17,7 +17,7 @@ TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
 PROBLEM = Path(__file__).resolve().parents[2] / "docs/examples/ginzburg-landau-2d.toml"
 COMMANDS = [
     "hjb solve problem.toml -o run --overwrite",
-    "fit table.npy -o model.npz --tree binary --rank 8 --degree 4 --sweeps 8",
+    "fit table.npy -o model.npz --tree binary --rank 8 --degree 4 --sweeps 4",
     "density table.npy -o model.npz --tree binary --rank 4 --degree 6",
 ]
 
@@ -32,13 +32,13 @@ def main() -> None:
     # The ranks run this file from another folder.
     os.environ["TREETEN"] = str(TREETEN)
     with tempfile.TemporaryDirectory() as folder:
-        x = np.random.default_rng(0).uniform(-1, 1, (200_000, 16)).cumsum(axis=1)
+        x = np.random.default_rng(0).uniform(-1, 1, (1_000_000, 16)).cumsum(axis=1)
         np.save(Path(folder) / "table.npy", np.column_stack([x, np.sin(x / 3).sum(axis=1) ** 2]))
         two_steps = PROBLEM.read_text().replace("horizon = 1.0", "horizon = 0.2")
         (Path(folder) / "problem.toml").write_text(two_steps.replace("steps = 10", "steps = 2"))
         for command in COMMANDS:
             print(command)
-            for ranks in (1, 2):
+            for ranks in (1, 2, 4):
                 rank = [sys.executable, str(Path(__file__).resolve()), *command.split()]
                 began = time.perf_counter()
                 printed = subprocess.check_output(

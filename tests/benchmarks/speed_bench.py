@@ -32,7 +32,8 @@ Function = Callable[[Array], Array]
 Learner = Callable[[Array, Array, int], Function]
 
 VARIABLES, ROWS, DEGREE, RANK = 64, 20_000, 6, 6
-GOAL = 0.01
+# How often a sweep solves each core; treeten's does so once.
+SOLVES_PER_SWEEP = {"teneva": 2, "tensap": 1}
 CORES = len(os.sched_getaffinity(0))
 
 
@@ -163,13 +164,11 @@ def main() -> None:
         own = partial(with_treeten, shape)
         ours = report("treeten", own, sweeps)
         theirs = [report(peer, learn, sweeps, threads) for threads in thread_counts]
-        per_sweep = min(each.seconds for each in theirs) / ours.seconds
+        best = min(theirs, key=lambda each: each.seconds)
+        per_core = best.seconds / SOLVES_PER_SWEEP[peer] / ours.seconds
         per_row = min(each.evaluation_seconds for each in theirs) / ours.evaluation_seconds
-        print(f"  treeten is {per_sweep:.0f} times as fast per sweep, {per_row:.0f} in evaluation")
-        print(f"  doubling the sweeps up to a test error of {GOAL}:")
-        for count in (1, 2, 4, 8, 16):
-            if report("treeten", own, count).error <= GOAL:
-                break
+        print(f"  treeten is {per_core:.0f} times as fast per core solved")
+        print(f"  and {per_row:.0f} times in evaluation")
 
 
 if __name__ == "__main__":

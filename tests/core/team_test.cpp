@@ -8,6 +8,7 @@
 
 #include <doctest/doctest.h>
 
+#include "treeten/detail/dealt_rows.hpp"
 #include "treeten/error.hpp"
 #include "treeten/random.hpp"
 #include "treeten/support/parallel.hpp"
@@ -110,4 +111,32 @@ TEST_CASE("a computation that fails on one rank fails on all, with its message")
     return "no error";
   };
   for (const std::string& message : on_ranks(3, work)) CHECK(message == "block at 70");
+}
+
+TEST_CASE("dealt rows take a share of the memory, and give what the whole matrix gives") {
+  using detail::DealtRows;
+  const Matrix whole = RandomStream(2).uniform_matrix(70'001, 2);
+  const std::vector<Index> order = RandomStream(3).permutation(whole.rows());
+  const Matrix shuffled = whole(order, Eigen::all);
+  for (const Index size : {2, 3, 5}) {
+    const auto work = [&] {
+      const DealtRows rows = DealtRows::borrowing(whole).picked(order).picked(order);
+      const Matrix expected = shuffled(order, Eigen::all);
+      double wrong = 0;
+      for (const Index block : {Index{100}, DealtRows::largest_block}) {
+        wrong += sum_blocks(rows.rows(), block, 1, [&](Range part, Vector& sum) {
+          sum[0] += (rows.block(part) - expected.middleRows(part.begin, part.size)).norm();
+        })[0];
+      }
+      wrong += (rows.head(9) - expected.topRows(9)).norm();
+      Vector ascending = whole.col(1);
+      std::ranges::sort(ascending);
+      wrong += (detail::sorted(rows.column(1)) - ascending).norm();
+      return std::pair(wrong, rows.held().size);
+    };
+    for (const auto& [wrong, held] : on_ranks(size, work)) {
+      CHECK(wrong == 0);
+      CHECK(held <= whole.rows() / size + 6 * DealtRows::largest_block);
+    }
+  }
 }

@@ -21,12 +21,6 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-def pages_with(language):
-    return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
-    )
-
-
 @pytest.fixture
 def folder(tmp_path):
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
@@ -39,8 +33,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pages_with("python")
-def test_python_runs_and_agrees_with_the_stubs(page, folder):
+def run_python(page, folder):
     (folder / "shown.py").write_text("\n".join(blocks(page, "python")))
     subprocess.run([sys.executable, "shown.py"], cwd=folder, check=True)
     cache = f"--cache-dir={folder.parent / 'mypy'}"
@@ -51,10 +44,14 @@ def test_python_runs_and_agrees_with_the_stubs(page, folder):
     )
 
 
-@pages_with("sh")
-def test_commands_run(page, folder):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_python_and_commands_run(page, folder):
+    for name, text in re.findall(r"`(\S+\.toml)`:\s+```toml\n(.*?)```", page.read_text(), re.S):
+        (folder / name).write_text(text)
+    if blocks(page, "python"):
+        run_python(page, folder)
     # The other lines install and build, which the package check has done to come this far.
-    lines = re.findall(r"^treeten .*", "".join(blocks(page, "sh")), re.M)
+    lines = re.findall(r"^(?:treeten|printf) .*", "".join(blocks(page, "sh")), re.M)
     subprocess.run(["bash", "-e", "-c", "\n".join(lines)], cwd=folder, check=True)
 
 
@@ -62,11 +59,11 @@ def test_cpp_runs(folder):
     source, calls = "", ""
     for number, block in enumerate(block for page in PAGES for block in blocks(page, "cpp")):
         includes = re.compile(r"^#include .*\n", re.M)
-        source += (
-            "".join(includes.findall(block))
-            + f"void shown_{number}() {{\n{includes.sub('', block)}}}\n"
-        )
-        calls += f"shown_{number}();"
+        body = includes.sub("", block).strip()
+        if not body.startswith("int main"):
+            body = f"int main() {{\n{body}\nreturn 0; }}"
+        source += "".join(includes.findall(block)) + body.replace("main", f"shown_{number}", 1) + "\n"
+        calls += f"if (shown_{number}() != 0) return 1;"
     (folder / "main.cpp").write_text(f"{source}int main() {{ {calls} }}\n")
     lists = "".join(blocks(ROOT / "README.md", "cmake"))
     (folder / "CMakeLists.txt").write_text(

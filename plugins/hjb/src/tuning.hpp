@@ -51,6 +51,7 @@ inline constexpr Index most_samples = 65536;
 /// Enough gradients for a quadratic, and enough held-out samples to judge by.
 inline constexpr Index least_samples = 1024;
 inline constexpr Index least_samples_per_state = 8;
+inline constexpr Index first_samples_per_state = 2;
 /// The errors of different sources and states partly cancel.
 inline constexpr double error_allowance = 2;
 /// Where the value is level, errors count against this share of what a random action loses.

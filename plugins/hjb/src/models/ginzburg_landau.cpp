@@ -45,15 +45,23 @@ class GinzburgLandauModel final : public DifferentiableModel {
   void drift(double /*time*/, const MatrixView& x, const MatrixView& a,
              MatrixSlot out) const override {
     in_strips(x.rows(), [&]<int Rows>(Index first, Strip<Rows> rate) {
-      const auto column = [first](const MatrixView& matrix, Index i) {
-        return matrix.col(i).segment<Rows>(first).array();
+      // Local copies, which the compiler knows that no store can change.
+      const double* const states = x.data() + first;
+      const Index stride = x.outerStride();
+      const double well = well_;
+      const Index rates_stride = out.outerStride();
+      double* rates = out.data() + first;
+      const auto column = [=](Index i) {
+        return Eigen::Map<const Strip<Rows>>(states + i * stride);
       };
-      const Strip<Rows> push = column(a, 0);
-      for (Index i = 0; i < x.cols(); ++i) {
-        const Site& site = sites_[i];
-        rate = column(x, i) * (site.linear - well_ * column(x, i).square()) + site.gain * push;
-        for (const Link& link : site.links) rate += link.strength * column(x, link.site);
-        out.col(i).segment<Rows>(first) = rate;
+      const Strip<Rows> push = a.col(0).segment<Rows>(first);
+      Index i = 0;
+      for (const Site& site : sites_) {
+        const auto here = column(i++);
+        rate = here * (site.linear - well * here.square()) + site.gain * push;
+        for (const Link& link : site.links) rate += link.strength * column(link.site);
+        Eigen::Map<Strip<Rows>>{rates} = rate;
+        rates += rates_stride;
       }
     });
   }

@@ -99,7 +99,8 @@ Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const
     const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
     Matrix by_end;
     const Vector next_values = next_->evaluate(ends.states, &by_end);
-    if (integrator_.can_pull_back()) {
+    // An adjoint costs about three further paths, and a difference one.
+    if (integrator_.can_pull_back() && (by_state || actions.cols() > 1)) {
       Matrix by_action(batch.actions.rows(), batch.actions.cols());
       by_end *= integrator_.discount();
       integrator_.pull_back(batch.states, batch.actions, batch.normals, by_end, by_action);

@@ -18,6 +18,26 @@ double stage_time(double time, double length, std::size_t stage) {
   return time + length * std::clamp(stage_places[stage], 1e-9, 1 - 1e-9);
 }
 
+/// Adds a stage's slope to the end, and finds the next stage's states, in one pass over memory.
+void add_stage(std::size_t stage, double length, const Matrix& start, const Matrix& slope,
+               Matrix& probe, Matrix& end) {
+  const double weight = stage_weights[stage] * length;
+  if (stage + 1 == stage_places.size()) {
+    end += weight * slope;
+    return;
+  }
+  const double reach = stage_places[stage + 1] * length;
+  const double* __restrict starts = start.data();
+  const double* __restrict slopes = slope.data();
+  double* __restrict probes = probe.data();
+  double* __restrict ends = end.data();
+  const Index size = start.size();
+  for (Index i = 0; i < size; ++i) {
+    ends[i] = (stage > 0 ? ends[i] : starts[i]) + weight * slopes[i];
+    probes[i] = starts[i] + reach * slopes[i];
+  }
+}
+
 void ignore_visit(double /*time*/, const Matrix& /*states*/) {}
 
 }  // namespace
@@ -81,7 +101,7 @@ class Integrator::Run {
   Run(const Integrator& owner, const MatrixView& actions, Paths& paths, Fates* fates,
       const Visit& visit)
       : owner_(owner), problem_(owner.problem()), actions_(actions), paths_(paths), visit_(visit) {
-    work_.slope.resizeLike(paths.states);
+    for (Matrix* each : {&work_.slope, &work_.probe, &work_.end}) each->resizeLike(paths.states);
     work_.rate.resize(actions.rows());
     work_.costs.setZero(actions.rows());
     if (owner.is_watched_) watch_.emplace(problem_, owner.times_.low, actions, paths, fates);
@@ -136,13 +156,12 @@ class Integrator::Run {
     Matrix& x = paths_.states;
     auto& [slope, probe, end, shown, rate, costs] = work_;
     for (std::size_t stage = 0; stage < stage_places.size(); ++stage) {
-      if (stage > 0) probe = x + stage_places[stage] * move.length * slope;
       const double now = stage_time(move.time, move.length, stage);
       show(now, stage > 0 ? probe : x, [&](const Matrix& here) {
         problem_.model->drift(now, here, actions_, work_.slope);
         problem_.model->running_cost(now, here, actions_, work_.rate);
       });
-      end = (stage > 0 ? end : x) + stage_weights[stage] * move.length * slope;
+      add_stage(stage, move.length, x, slope, probe, end);
       costs += owner_.cost_weight(move, stage) * rate;
     }
     x.swap(end);

@@ -1,0 +1,72 @@
+#!/usr/bin/env python3
+"""`hjb solve` with default settings, check included, beside the first release.
+
+usage: release_bench.py [CASE...]    (default: every case)
+"""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
+RELEASE = "e8ec2e4"
+CHAIN = (ROOT / "docs/examples/ginzburg-landau-1d.toml").read_text()
+CASES = {
+    "paper-1d": CHAIN,
+    "paper-2d": (ROOT / "docs/examples/ginzburg-landau-2d.toml").read_text(),
+    "256": CHAIN.replace("[64]", "[256]"),
+    "1024": CHAIN.replace("[64]", "[1024]"),
+}
+
+
+def built_release() -> Path:
+    source = ROOT / "build" / RELEASE
+    if not source.exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        source.mkdir(parents=True)
+        subprocess.run(["tar", "-x"], input=archive, cwd=source, check=True)
+    for command in (
+        "cmake -B build -G Ninja -DTREETEN_TESTS=OFF -DTREETEN_MPI=OFF",
+        f"cmake --build build --parallel {os.cpu_count()} --target treeten",
+    ):
+        subprocess.run(command.split(), cwd=source, check=True, stdout=subprocess.DEVNULL)
+    return source / "build/bin/treeten"
+
+
+def timed_solve(command: Path, problem: str) -> float:
+    """Prints the time, the memory and the solve's own check."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
+        (Path(folder) / "p.toml").write_text(problem)
+        began = time.perf_counter()
+        child = subprocess.Popen(
+            [str(command), "hjb", "solve", "p.toml", "-o", "run"],
+            cwd=folder,
+            stdout=printed,
+            stderr=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - began
+        if status != 0:
+            raise SystemExit(f"{command} failed")
+        printed.seek(0)
+        print(f"{seconds:.1f} s, peak {usage.ru_maxrss // 1024} MiB\n{printed.read()}", flush=True)
+    return seconds
+
+
+def main() -> None:
+    release = built_release()
+    for name in sys.argv[1:] or CASES:
+        print(f"{name}, now: ", end="")
+        now = timed_solve(TREETEN, CASES[name])
+        print(f"{name}, {RELEASE}: ", end="")
+        print(f"{name}: ratio {now / timed_solve(release, CASES[name]):.2f}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
