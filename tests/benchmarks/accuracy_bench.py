@@ -49,7 +49,9 @@ class Run:
         self.system = system_of(with_horizon(problem))
         self.scratch = tempfile.TemporaryDirectory()
         self.folder = Path(self.scratch.name)
-        keys = [f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None]
+        keys = [
+            f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None
+        ]
         (self.folder / "p.toml").write_text(
             "\n".join(["[problem]", *keys]).replace("Infinity", "inf")
         )

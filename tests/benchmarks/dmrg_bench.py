@@ -51,7 +51,9 @@ def quimb(rank: int, sites: int = SITES) -> Iterator[float]:
 
 def tenpy(rank: int, sites: int = SITES) -> Iterator[float]:
     model = import_module("tenpy.models.spins").SpinChain({"L": sites, "conserve": None})
-    state = import_module("tenpy.networks.mps").MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
+    state = import_module("tenpy.networks.mps").MPS.from_lat_product_state(
+        model.lat, [["up"], ["down"]]
+    )
     options = {"trunc_params": {"svd_min": 1e-8}, "max_trunc_err": None}
     engine = import_module("tenpy.algorithms.dmrg").TwoSiteDMRGEngine(state, model, options)
     for each in ramp(rank):
@@ -82,8 +84,13 @@ def main() -> None:
         seconds = time.perf_counter() - began
         print(f"rank {rank}: treeten {seconds:6.2f} s, {energy:.10f}", flush=True)
         for peer in quimb, tenpy:
-            theirs, reached = time_to(peer, rank, energy + EQUAL_SHARE * abs(energy - GROUND_ENERGY))
-            print(f"{peer.__name__:>16} {theirs:6.2f} s, {reached:.10f}, ratio {theirs / seconds:.1f}", flush=True)
+            theirs, reached = time_to(
+                peer, rank, energy + EQUAL_SHARE * abs(energy - GROUND_ENERGY)
+            )
+            print(
+                f"{peer.__name__:>16} {theirs:6.2f} s, {reached:.10f}, ratio {theirs / seconds:.1f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -2,7 +2,9 @@
 // written anew.
 
 #include "treeten/density.hpp"
+#include "treeten/hjb/markov_operator.hpp"
 #include "treeten/hjb/run_folder.hpp"
+#include "treeten/network_file.hpp"
 #include "treeten/table.hpp"
 
 #include "support/refuses.hpp"
@@ -13,6 +15,7 @@ using namespace treeten;
 namespace {
 
 const std::filesystem::path version_1 = TREETEN_FIXTURES "/version_1";
+const std::filesystem::path version_2 = TREETEN_FIXTURES "/version_2";
 
 }  // namespace
 
@@ -44,14 +47,29 @@ TEST_CASE("a run folder of version 1 gives the answers that it gave then, and ca
 }
 
 TEST_CASE("run folders of version 2 give the answers that they gave then") {
-  for (const std::string name : {"table", "ridges", "states"}) {
-    const std::filesystem::path folder = TREETEN_FIXTURES "/version_2";
-    const std::filesystem::path table = folder / (name + "_values.csv");
-    const hjb::Solution solution = hjb::load_run(folder / name).solution;
+  for (const std::string name : {"table", "ridges", "states", "forever"}) {
+    const std::filesystem::path table = version_2 / (name + "_values.csv");
+    const hjb::Solution solution = hjb::load_run(version_2 / name).solution;
     const hjb::Decision decision =
         solution.decide(0, read_columns(table, solution.problem().model->states()));
     CHECK(decision.values.isApprox(read_columns(table, {"value"}), 1e-5));
     CHECK(
         decision.actions.isApprox(read_columns(table, solution.problem().model->actions()), 1e-2));
   }
+}
+
+TEST_CASE("model files of version 2 hold a network, an operator and labels") {
+  CHECK(std::abs(load_network(version_2 / "network.npz").at({1, 0, 2}) - Complex(0, 42)) < 1e-12);
+  const ComplexMatrix h = load_operator(version_2 / "operator.npz").dense();
+  CHECK(std::abs(h(0, 0) - 3.0) + std::abs(h(4, 0) - Complex(0, 2)) < 1e-12);
+  const TreeFunction crop = load(version_2 / "labels.npz");
+  CHECK(crop.space().basis(0).labels() == Names{"clay", "sand"});
+  CHECK(crop(Eigen::RowVector2d(1, 0.5))[0] == doctest::Approx(1.5));
+}
+
+TEST_CASE("a Markov operator of version 1 gives the mean of its linear system") {
+  const hjb::MarkovOperator markov = hjb::load_markov_operator(version_2 / "markov.json");
+  const auto place = [](const Matrix& x) -> Vector { return x.col(0); };
+  CHECK(markov.expectation(place, Matrix::Ones(1, 1), Matrix::Zero(1, 1))[0] ==
+        doctest::Approx(std::exp(-0.5)).epsilon(1e-3));
 }

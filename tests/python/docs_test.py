@@ -62,7 +62,9 @@ def test_cpp_runs(folder):
         body = includes.sub("", block).strip()
         if not body.startswith("int main"):
             body = f"int main() {{\n{body}\nreturn 0; }}"
-        source += "".join(includes.findall(block)) + body.replace("main", f"shown_{number}", 1) + "\n"
+        source += (
+            "".join(includes.findall(block)) + body.replace("main", f"shown_{number}", 1) + "\n"
+        )
         calls += f"if (shown_{number}() != 0) return 1;"
     (folder / "main.cpp").write_text(f"{source}int main() {{ {calls} }}\n")
     lists = "".join(blocks(ROOT / "README.md", "cmake"))

@@ -94,6 +94,17 @@ def test_a_fit_on_correlated_skewed_columns_reports_its_true_error():
     x, y = np.exp(0.6 * cause + 0.2 * random.normal(size=(2300, 10))), 1.0 * (cause[:, 0] > 0)
     f = treeten.fit(x[:300], y[:300])
     assert rms(f(x[300:]) - y[300:]) < 2 * f.summary["validation_rmse"]
+    assert np.ptp(f(x[300:])) < 2
+
+
+def test_a_high_degree_holds_beyond_the_typical_points():
+    def bell(x):
+        return np.exp(-4 * (x**2).sum(axis=1) + 3 * x[:, 0] * x[:, 1])
+
+    draws = np.random.default_rng(0).normal(0, 0.35, (5100, 3)).clip(-2, 2)
+    space = treeten.FunctionSpace(treeten.Tree.train(3), treeten.legendre(50, (-2, 2)))
+    f = treeten.interpolate(space, bell, tolerance=1e-4, typical_points=draws[:100])
+    assert rms(f(draws[100:]) - bell(draws[100:])) < 1e-3
 
 
 def test_copies_of_rows_change_nothing_and_a_line_stays_straight():
@@ -140,14 +151,20 @@ def test_densities_allow_unseen_whole_numbers_and_draw_exact_zeros():
 
 
 def test_saving_keeps_links_modes_and_pipes_and_ignores_the_time_zone(tmp_path):
-    f = treeten.TreeFunction.constant(treeten.FunctionSpace(treeten.Tree("x"), treeten.legendre(1)), 2)
+    f = treeten.TreeFunction.constant(
+        treeten.FunctionSpace(treeten.Tree("x"), treeten.legendre(1)), 2
+    )
     target, link, pipe = tmp_path / "target", tmp_path / "link", tmp_path / "pipe"
     target.touch(0o600)
     link.symlink_to("target")
     f.save(link)
     assert link.is_symlink() and target.stat().st_mode & 0o777 == 0o600
     os.mkfifo(pipe)
-    writer = threading.Thread(target=subprocess.run, args=([sys.executable, "-c", f"import treeten; treeten.load('{link}').save('{pipe}')"],), kwargs={"env": {**os.environ, "TZ": "XXX-9"}})
+    writer = threading.Thread(
+        target=subprocess.run,
+        args=([sys.executable, "-c", f"import treeten; treeten.load('{link}').save('{pipe}')"],),
+        kwargs={"env": {**os.environ, "TZ": "XXX-9"}},
+    )
     writer.start()
     assert pipe.read_bytes() == target.read_bytes()
     writer.join()

@@ -21,7 +21,9 @@ def test_einsum_follows_numpy_with_dots_broadcasting_and_empty_axes():
             term = ["aBcd"[i] for i in letters]
             terms.append("".join([*term[:place], "...", *term[place:]]))
             shape = own[np.array(letters[:place] + dotted + letters[place:], int)]
-            arrays.append(random.normal(size=shape) * random.choice([1, 1, 1j + 2][: random.integers(1, 4)]))
+            arrays.append(
+                random.normal(size=shape) * random.choice([1, 1, 1j + 2][: random.integers(1, 4)])
+            )
         present = [letter for letter in "daB" if letter in "".join(terms)]
         expression = ",".join(terms) + random.choice(["", "->" + "".join(present) + "..."])
         found, exact = treeten.contract(expression, *arrays), np.einsum(expression, *arrays)
@@ -57,7 +59,9 @@ def test_solvers_match_numpy_and_warn_at_the_rank_limit():
     assert treeten.lowest(h, count=3)[0] == pytest.approx(values[:3])
     u = treeten.TreeNetwork.product(TREE, [[1, 0.5]] * 5)
     parts = vectors.conj().T @ u.dense().ravel()
-    assert np.allclose(treeten.evolve(h, u, -2j).dense().ravel(), vectors @ (np.exp(-2j * values) * parts))
+    assert np.allclose(
+        treeten.evolve(h, u, -2j).dense().ravel(), vectors @ (np.exp(-2j * values) * parts)
+    )
     assert np.allclose(treeten.solve(h, u).dense().ravel(), vectors @ (parts / values))
     assert u.minimum() == (pytest.approx(1 / 32), (1,) * 5)
     with pytest.warns(RuntimeWarning, match="rank limit"):

@@ -38,6 +38,7 @@ class MeanOfFits {
         judge_(task, fits, error, random_.fork("judge")) {}
 
   double deviation(const TreeFunction& f) const { return judge_.deviation(f); }
+  double wildness(const TreeFunction& f) const { return judge_.wildness(f); }
 
   /// One network that is fitted to the consensus, which also tames it.
   TreeFunction distilled() const {
@@ -124,7 +125,7 @@ class MeanOfFits {
       if ((spent += energy) <= budget) degrees[variable] = least;
     }
     const TreeFunction lean = task_.columns().with_degrees(f, degrees, points);
-    return deviation(lean) <= deviation(f) + 2 * std::sqrt(budget) / error_ ? lean : f;
+    return wildness(lean) <= wildness(f) + 3 * std::sqrt(budget) / error_ ? lean : f;
   }
 
  private:
@@ -150,10 +151,10 @@ Average averaged(const FitTask& task, const std::vector<Candidate>& fits, double
   const MeanOfFits mean(task, fits, error);
   const std::optional<TreeFunction> compressed = fits.size() > 1 ? mean.compressed() : std::nullopt;
   Average best{compressed.value_or(fits.front().function), compressed ? std::ssize(fits) : 1};
-  best.deviation = mean.deviation(best.function);
-  if (best.deviation > forced_compression_share && !is_precise) {
+  const double wildness = mean.wildness(best.function);
+  if (wildness > 2 * forced_compression_share && !is_precise) {
     const TreeFunction tame = mean.distilled();
-    if (mean.deviation(tame) < best.deviation) best = {tame, std::ssize(fits)};
+    if (mean.wildness(tame) < wildness) best = {tame, std::ssize(fits)};
   }
   if (!task.options().degree && !is_precise) best.function = mean.with_lean_degrees(best.function);
   best.deviation = error * mean.deviation(best.function);

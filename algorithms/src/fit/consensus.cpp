@@ -21,6 +21,14 @@ Consensus::Consensus(const FitTask& task, std::span<const Candidate> fits, doubl
     : samples_{likely_rows(task.samples().points, consensus_rows, random), Vector(consensus_rows),
                Vector(consensus_rows)} {
   const Index count = std::ssize(fits);
+  // Fresh rows pass the data's range, and then meet the ends of the bases.
+  for (Index variable = 0; variable < samples_.points.cols(); ++variable) {
+    auto column = samples_.points.col(variable)(Eigen::seq(0, Eigen::last, 2)).array();
+    const Interval ends = fits.front().function.space().basis(variable).domain();
+    const Vector entries = task.samples().points.column(variable);
+    column = (column == entries.maxCoeff())
+                 .select(ends.high, (column == entries.minCoeff()).select(ends.low, column));
+  }
   Matrix values(consensus_rows, count);
   for (Index i = 0; i < count; ++i) values.col(i) = fits[i].function(samples_.points);
   const Interval range{task.samples().values.minCoeff(), task.samples().values.maxCoeff()};
@@ -41,9 +49,10 @@ Consensus::Consensus(const FitTask& task, std::span<const Candidate> fits, doubl
   }
 }
 
-double Consensus::deviation(const TreeFunction& f) const {
-  const double found = std::sqrt(
-      (f(samples_.points) - samples_.values).cwiseAbs2().dot(samples_.weights) / consensus_rows);
+double Consensus::mean_miss(const TreeFunction& f, double power) const {
+  const Eigen::ArrayXd squares =
+      (f(samples_.points) - samples_.values).cwiseAbs2().cwiseProduct(samples_.weights);
+  const double found = std::pow(squares.pow(power / 2).mean(), 1 / power);
   return std::isnan(found) ? HUGE_VAL : found;
 }
 

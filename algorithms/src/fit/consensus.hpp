@@ -19,9 +19,13 @@ class Consensus {
   /// The weights are lower where the fits differ.
   const Samples& samples() const { return samples_; }
   /// In units of the error.
-  double deviation(const TreeFunction& f) const;
+  double deviation(const TreeFunction& f) const { return mean_miss(f, 2); }
+  /// The same, but a few wild rows decide it.
+  double wildness(const TreeFunction& f) const { return mean_miss(f, 4); }
 
  private:
+  double mean_miss(const TreeFunction& f, double power) const;
+
   Samples samples_;
 };
 

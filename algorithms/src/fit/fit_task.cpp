@@ -58,6 +58,24 @@ DealtSamples checked_samples(const DealtRows& points, const VectorView& values, 
   return std::ssize(kept) == points.rows() ? samples : samples.picked(kept);
 }
 
+/// Those whose slope at the ends can be followed. That of a noisy polynomial of high degree is
+/// mostly noise, and so is that of a column which reaches its ends together with such a one.
+std::vector<bool> steady_columns(const DealtRows& points, const std::vector<Index>& degrees) {
+  constexpr Index rows = 2048;
+  constexpr double close_correlation = 0.5;
+  Matrix scores = likely_rows(points, rows, RandomStream());
+  scores.rowwise() -= scores.colwise().mean().eval();
+  for (auto column : scores.colwise()) column.stableNormalize();
+  std::vector<bool> steady(degrees.size(), true);
+  for (Index rough = 0; rough < scores.cols(); ++rough) {
+    if (degrees[rough] <= highest_steady_degree) continue;
+    const Vector correlations = scores.transpose() * scores.col(rough);
+    for (Index i = 0; i < scores.cols(); ++i)
+      steady[i] = steady[i] && std::abs(correlations[i]) < close_correlation;
+  }
+  return steady;
+}
+
 }  // namespace
 
 bool Candidate::beats(const Candidate& other) const {
@@ -149,12 +167,13 @@ Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, doub
   if (tree) shifted = with_link(shifted, *tree);
   std::vector<Basis> bases;
   const std::vector<bool> stretched = stretches_of(f);
-  for (const Index degree : degrees_of(f)) {
-    // The slope at the end of a noisy polynomial of high degree is mostly noise.
-    const bool steady = degree <= highest_steady_degree || is_precise(error);
+  const std::vector<Index> degrees = degrees_of(f);
+  const std::vector<bool> steady = is_precise(error) ? std::vector(degrees.size(), true)
+                                                     : steady_columns(samples_.points, degrees);
+  for (Index i = 0; i < std::ssize(degrees); ++i) {
     bases.push_back(
-        columns_.basis(std::ssize(bases), degree, stretched[bases.size()],
-                       options_->tails.value_or(steady ? Tails::linear : Tails::constant)));
+        columns_.basis(i, degrees[i], stretched[i],
+                       options_->tails.value_or(steady[i] ? Tails::linear : Tails::constant)));
   }
   std::vector<Array> cores = shifted.cores();
   spread_exponent(cores, exponent_);

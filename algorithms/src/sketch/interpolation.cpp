@@ -48,6 +48,7 @@ class Interpolator {
     InterpolationSummary summary;
     try {
       choose_nodes(points_.follows_given_points(), candidates(pivot_candidates));
+      if (has_local_nodes_ && !grid_.hold_beyond(space_)) choose_nodes(false, {});
       summary.reason = cross_settles_it() ? StopReason::stalled : sketch_in_rounds();
     } catch (const detail::OutOfEvaluations&) {
       if (cross_) offer(function_of(cross_->cores()));
@@ -111,10 +112,19 @@ class Interpolator {
     return misses;
   }
 
-  bool is_cross_blameless(const TreeFunction& f) {
+  bool is_cross_blameless(const TreeFunction& f, double error, const Matrix& first_pivot) {
     const Matrix worst = points_.most_missed(f, cross_scouting_points);
-    return misses_at(detail::on_nodes(grid_.nodes, worst)).stableNorm() <
-           blameless_share * Vector(f(worst) - sampler_.at(worst)).stableNorm();
+    if (!(misses_at(detail::on_nodes(grid_.nodes, worst)).stableNorm() <
+          blameless_share * Vector(f(worst) - sampler_.at(worst)).stableNorm()))
+      return false;
+    // Small misses at the nodes may be large ones beyond them. But the cross is exact on the
+    // grid's lines through a pivot, so a miss on those is no fault of its own.
+    Matrix on_lines = first_pivot.replicate(std::max(worst.rows(), worst.cols()), 1);
+    for (Index row = 0; row < on_lines.rows(); ++row)
+      on_lines(row, row % worst.cols()) = worst(row % worst.rows(), row % worst.cols());
+    const Vector values = sampler_.at(on_lines);
+    return Vector(f(on_lines) - values).stableNorm() * std::sqrt(worst.cols()) >
+           blameless_share * blameless_share * error * values.stableNorm();
   }
 
   /// Whether the cross leaves nothing that sketches could mend.
@@ -140,7 +150,8 @@ class Interpolator {
       stalls = error < least_error / 2 ? 0 : stalls + 1;
       least_error = std::min(least_error, error);
       // Other nodes may suit the typical points better.
-      if (stalls > 0 && is_cross_blameless(found)) return !has_local_nodes_;
+      if (stalls > 0 && is_cross_blameless(found, error, first))
+        return !points_.follows_given_points();
       bool has_grown = cross_->sweep(threshold);
       if (!has_grown || stalls % cross_patience == cross_patience - 1) {
         const Matrix far = scouts();
@@ -178,8 +189,7 @@ class Interpolator {
       const Matrix scouts = points_.candidates(scouting_points);
       notable_ = stacked(notable_, detail::worst_rows(scouts, found(scouts) - sampler_.at(scouts),
                                                       recruits_per_round));
-      // High degrees fitted among the typical points fail just beyond them. The second round tries
-      // the whole domain, and the better way stays.
+      // The second round tries the other kind of nodes, and the better way stays.
       if (points_.follows_given_points() && rounds_ == (improves ? 1 : 2)) {
         is_local = !is_local;
         stalls = 0;

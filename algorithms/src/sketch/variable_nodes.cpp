@@ -32,4 +32,20 @@ VariableNodes VariableNodes::among(const FunctionSpace& space, const Matrix& poi
   return all;
 }
 
+bool VariableNodes::hold_beyond(const FunctionSpace& space) const {
+  // Fresh points reach this share of the nodes' range further. Polynomials up to about degree 8
+  // magnify errors there by less than the second number.
+  constexpr double reach = 0.25;
+  constexpr double most_magnification = 2000;
+  for (Index variable = 0; variable < space.variable_count(); ++variable) {
+    const Basis& basis = space.basis(variable);
+    const Interval range{nodes[variable].minCoeff(), nodes[variable].maxCoeff()};
+    const Eigen::Vector2d ends{std::max(basis.domain().low, range.low - reach * range.width()),
+                               std::min(basis.domain().high, range.high + reach * range.width())};
+    if (!((basis.values(ends) * inverses[variable].transpose()).norm() < most_magnification))
+      return false;
+  }
+  return true;
+}
+
 }  // namespace treeten::detail

@@ -15,6 +15,9 @@ struct VariableNodes {
   static VariableNodes of_quadrature(const FunctionSpace& space);
   /// The coordinates that tell each basis's functions apart best.
   static VariableNodes among(const FunctionSpace& space, const Matrix& points, Index oversampling);
+
+  /// Whether what is fitted at the nodes can be trusted a little beyond them.
+  bool hold_beyond(const FunctionSpace& space) const;
 };
 
 }  // namespace treeten::detail

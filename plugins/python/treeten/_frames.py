@@ -22,7 +22,9 @@ class Columns:
         index = getattr(data, "index", None)
         if variables is not None and not self._keys and hasattr(index, "tolist"):
             # A series is one point, or for a single variable that many points.
-            self._is_named_point = len(variables) > 1 and any(isinstance(key, str) for key in data.index)
+            self._is_named_point = len(variables) > 1 and any(
+                isinstance(key, str) for key in data.index
+            )
             self._keys = list(data.index) if self._is_named_point else []
         is_named = any(isinstance(key, str) for key in self._keys)
         self.names = [str(key) for key in self._keys] if is_named else []
@@ -33,9 +35,13 @@ class Columns:
             except ValueError as error:
                 raise InputError(f"the table is not an array: {error}") from None
             if self._data.ndim == 1:
-                self._data = self._data.reshape((1, -1) if variables and len(variables) > 1 else (-1, 1))
+                self._data = self._data.reshape(
+                    (1, -1) if variables and len(variables) > 1 else (-1, 1)
+                )
             if self._data.ndim != 2:
-                raise InputError(f"the table has the shape {table.shape}; it must have one or two axes")
+                raise InputError(
+                    f"the table has the shape {table.shape}; it must have one or two axes"
+                )
         self.count = len(self._keys) or self._data.shape[1]
 
     def _column(self, place: int) -> Any:
@@ -43,7 +49,11 @@ class Columns:
             return self._data[:, place]
         if self._is_named_point:
             return np.array([self._data.iloc[place]])
-        return self._data.iloc[:, place] if hasattr(self._data, "iloc") else self._data[self._keys[place]]
+        return (
+            self._data.iloc[:, place]
+            if hasattr(self._data, "iloc")
+            else self._data[self._keys[place]]
+        )
 
     def numbers(self, place: int, name: str) -> NDArray[np.float64]:
         """Gaps are NaN."""
@@ -56,14 +66,21 @@ class Columns:
 
     def texts(self, place: int) -> list[str | None]:
         """Gaps are None."""
-        return [None if _is_gap(cell) else str(cell).strip() for cell in np.asarray(self._column(place), object)]
+        return [
+            None if _is_gap(cell) else str(cell).strip()
+            for cell in np.asarray(self._column(place), object)
+        ]
 
     def holds_text(self, place: int) -> bool:
         column = self._column(place)
         if str(getattr(column, "dtype", "")) == "category":
             return True
         cells = np.asarray(column)
-        words = {cell for cell in cells if isinstance(cell, str)} if cells.dtype.kind in "OUT" else set()
+        words = (
+            {cell for cell in cells if isinstance(cell, str)}
+            if cells.dtype.kind in "OUT"
+            else set()
+        )
         return not all(_is_number(word) or _is_gap(word) for word in words)
 
 

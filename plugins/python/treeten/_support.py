@@ -25,7 +25,9 @@ def as_floats(data: ArrayLike, what: str, order: Literal["C", "K"]) -> NDArray[n
             raise ValueError("some entries are masked")
         plain = np.asarray(data)
         is_mixed = plain.dtype == object
-        if plain.dtype.kind in "mM" or (is_mixed and any(isinstance(cell, TIMES) for cell in plain.flat)):
+        if plain.dtype.kind in "mM" or (
+            is_mixed and any(isinstance(cell, TIMES) for cell in plain.flat)
+        ):
             raise TypeError("it holds dates or durations; convert them to a unit of your choice")
         numbers = np.asarray(data if is_mixed else plain, dtype=np.float64, order=order)
     except (TypeError, ValueError) as error:
@@ -61,7 +63,7 @@ def motion_count(noise: Callable[..., ArrayLike], box: ArrayLike, sizes: tuple[i
         shape = np.shape(noise(0.0, middle, np.zeros((1, sizes[1]))))
     if len(shape) not in (2, 3) or shape[-2] != sizes[0] or shape[-1] == 0:
         raise InputError(f"noise returned the shape {shape}; it must be (N, {sizes[0]}, motions)")
-    return shape[-1]
+    return int(shape[-1])
 
 
 def noise_times(

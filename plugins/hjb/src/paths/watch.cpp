@@ -120,8 +120,13 @@ Watch::Approach Watch::approach_in(Interval times, const Vector& levels) {
   // A gap is a level over the mean slope on the way to the boundary, so it does not matter how the
   // level is written.
   Matrix places = found.places;
-  move_by(places, found.directions, found.first + near.array() * (found.last - found.first),
-          found.rises);
+  const Eigen::ArrayXd gaps = found.first + near.array() * (found.last - found.first);
+  move_by(places, found.directions, gaps, found.rises);
+  // Newton's step misses a curved boundary. This one is exact if the level is a parabola.
+  const Eigen::ArrayXd misses = stop_levels(problem_, times.centre(), places);
+  const Eigen::ArrayXd bends = (misses > 0 && gaps > 0).select(misses / gaps, 0);
+  move_by(places, found.directions, -4 * misses,
+          found.rises * (1 + (1 + 4 * bends).sqrt()).square());
   const Matrix slopes = stop_gradients(problem_, times.centre(), places);
   const Eigen::ArrayXd at_first = row_products(first_slopes, first_spread).max(0);
   const Eigen::ArrayXd at_last = row_products(slopes_, last_spread).max(0);
