@@ -46,10 +46,12 @@ foreach(parser IN ITEMS einsum formula newick npy table)
   target_link_libraries(${parser}_fuzzer PRIVATE treeten::hjb -fsanitize=fuzzer)
 endforeach()
 
-# ./run packages builds these examples outside the tree; the target only shows them to the linter.
-add_library(own_model_sources OBJECT EXCLUDE_FROM_ALL)
-treeten_sources(own_model_sources ../docs/examples/own_model/*.cpp ../docs/examples/own_algorithm/*.cpp)
-target_link_libraries(own_model_sources PRIVATE treeten::hjb)
+# ./run packages builds these examples outside the tree; the targets only show them to the linter.
+foreach(example IN ITEMS own_model own_algorithm)
+  add_library(${example}_sources OBJECT EXCLUDE_FROM_ALL)
+  treeten_sources(${example}_sources ../docs/examples/${example}/*.cpp)
+  target_link_libraries(${example}_sources PRIVATE treeten::hjb)
+endforeach()
 
 # Each benchmark and example is one file, and each example checks its own result.
 file(GLOB benchmarks CONFIGURE_DEPENDS benchmarks/*_bench.cpp)

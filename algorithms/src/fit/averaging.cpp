@@ -122,7 +122,8 @@ class MeanOfFits {
         std::max(chance(std::ranges::max(degrees)), std::pow(compression_share * error_, 2));
     double spent = 0;
     for (const auto& [energy, variable, least] : offers) {
-      if ((spent += energy) <= budget) degrees[variable] = least;
+      spent += energy;
+      if (spent <= budget) degrees[variable] = least;
     }
     const TreeFunction lean = task_.columns().with_degrees(f, degrees, points);
     return wildness(lean) <= wildness(f) + 3 * std::sqrt(budget) / error_ ? lean : f;

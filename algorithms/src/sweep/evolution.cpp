@@ -11,7 +11,8 @@
 namespace treeten {
 namespace {
 
-constexpr double evolution_growth = 0.3;
+/// Bonds grow by this share of their rank, up to all of it.
+constexpr double least_growth_share = 0.3;
 constexpr Index least_evolution_growth = 8;
 /// The least error that is asked of a bond.
 constexpr double bond_rounding = 1e-14;
@@ -76,8 +77,11 @@ class Evolution {
         is_capped = is_capped || u.max_rank() >= options_.max_rank;
       }
       const double from_length = std::max(miss - halves.cut / 3, bar / 150);
-      length *= miss <= bar ? 0.85 * std::pow(bar / from_length, 0.25)
-                            : std::clamp(0.8 * std::cbrt(bar / miss), 0.1, 0.7);
+      const double factor = miss <= bar ? 0.85 * std::pow(bar / from_length, 0.25)
+                                        : std::clamp(0.8 * std::cbrt(bar / miss), 0.1, 0.7);
+      length *= factor;
+      // A miss may also come from directions that the bonds lack, which no shorter step mends.
+      growth_ = std::clamp(growth_ / factor, least_growth_share, 1.0);
       if (!(length > shortest_step))
         throw ComputationError("the steps have shrunk to nothing at {:.3g} of the time", done);
     }
@@ -92,7 +96,7 @@ class Evolution {
     Sweep sweep(u, RandomStream(options_.seed).fork(attempts_++).bits());
     const auto local_operator = sweep.track(h_);
     const double per_bond = std::max(bond_rounding, allowed / (3 * bonds_));
-    const BondRule rule{{per_bond, options_.max_rank}, evolution_growth, least_evolution_growth};
+    const BondRule rule{{per_bond, options_.max_rank}, growth_, least_evolution_growth};
     double log_norm = 0;
     double cut = 0;
     const auto flow = [&](double share) -> Sweep::Step {
@@ -127,6 +131,7 @@ class Evolution {
   const SweepOptions& options_;
   detail::SweepJob job_;
   double bonds_;
+  double growth_ = least_growth_share;
   Node first_ = 0;
   /// From there to the last node, with whether time passes on each arc.
   std::vector<std::pair<Arc, bool>> route_;

@@ -91,6 +91,8 @@ inline constexpr double rest_precision = 1e-6;
 inline constexpr Index most_rest_rounds = 10;
 inline constexpr Index most_riccati_steps = 10'000;
 inline constexpr Index most_rest_variables = 160;
+/// Without noise, a query of v or Q follows the policy for this many steps.
+inline constexpr Index followed_steps = 64;
 /// Paths are followed until this share of the value is left. The check can extrapolate the rest if
 /// there is a discount.
 inline constexpr double negligible_rest = 1e-3;

@@ -157,7 +157,8 @@ class StageFiles {
               {"curvatures", list_of(plan.curvatures)},
               {"search_pairs", plan.search_pairs},
               {"value_pairs", plan.value_pairs},
-              {"offset", plan.offset}};
+              {"offset", plan.offset},
+              {"followed_steps", plan.followed_steps}};
   }
 
   LookaheadPlan read_plan(const json& record, const Scheme& scheme, Index actions) const {
@@ -171,7 +172,8 @@ class StageFiles {
             sized(record, "curvatures", actions),
             count("search_pairs"),
             count("value_pairs"),
-            record.at("offset").get<double>()};
+            record.at("offset").get<double>(),
+            record.contains("followed_steps") ? count("followed_steps") : 0};
   }
 
   void store_table(const ValueTable& table, json& record) const {

@@ -1,5 +1,7 @@
 #include "lookahead.hpp"
 
+#include "../statistics.hpp"
+
 namespace treeten::hjb {
 
 Lookahead::Lookahead(const Task& task, Interval times, ValuePointer next, LookaheadPlan plan)
@@ -16,7 +18,28 @@ Decision Lookahead::decide(const MatrixView& states) const {
 Vector Lookahead::q(const MatrixView& states, const MatrixView& actions) const {
   const Eigen::ArrayXd values = backups(backup_, states, actions, value_rule_);
   const Vector levels = stop_levels(backup_.problem(), backup_.integrator().times().low, states);
-  return (levels.array() < 0).select(values + plan_.offset, values);
+  return (levels.array() < 0).select(values + plan_.offset + later_misses(states, actions), values);
+}
+
+Eigen::ArrayXd Lookahead::later_misses(Matrix states, Matrix actions) const {
+  Eigen::ArrayXd sums = Eigen::ArrayXd::Zero(states.rows());
+  Eigen::ArrayXd weights = sums + 1;
+  std::vector<Index> rows = rows_where(weights > 0);
+  for (Index step = 0; step < plan_.followed_steps && !rows.empty(); ++step) {
+    const Paths moved = random_paths(backup_.integrator(), states(rows, Eigen::all),
+                                     actions(rows, Eigen::all), RandomStream());
+    states(rows, Eigen::all) = moved.states;
+    weights(rows) *= moved.costs.array().isFinite().select(
+        backup_.integrator().discount() * moved.survivals.array(), 0);
+    rows = rows_where(weights > 0);
+    if (rows.empty()) break;
+    const Matrix here = states(rows, Eigen::all);
+    const Decision best = choose(here);
+    actions(rows, Eigen::all) = best.actions;
+    const Eigen::ArrayXd misses = best.values - (*backup_.next())(here);
+    sums(rows) += misses.isFinite().select(weights(rows) * misses, 0);
+  }
+  return sums;
 }
 
 Matrix Lookahead::q_gradient(const MatrixView& states, const MatrixView& actions) const {

@@ -15,6 +15,9 @@ struct LookaheadPlan {
   Index value_pairs = 0;
   /// What that rule misses of Q on average.
   double offset = 0;
+  /// With no horizon and no noise, Q follows the policy for this many further steps before it
+  /// trusts the fitted value.
+  Index followed_steps = 0;
 };
 
 /// Decides through the model: Q is the step's cost plus the next step's value, under a fixed rule
@@ -33,6 +36,9 @@ class Lookahead final : public StepPolicy {
   Matrix q_gradient(const MatrixView& states, const MatrixView& actions) const override;
 
  private:
+  /// The sum of the Bellman residuals on those steps.
+  Eigen::ArrayXd later_misses(Matrix states, Matrix actions) const;
+
   LookaheadPlan plan_;
   Backup backup_;
   ActionSearch search_;

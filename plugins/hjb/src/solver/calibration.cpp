@@ -28,6 +28,7 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
       plan_(std::move(start)),
       random_(random) {
   plan_.offset = 0;
+  plan_.followed_steps = 0;
   plan_.value_pairs = std::min(plan_.value_pairs, tuning::most_value_pairs);
   if (planning == Planning::keep) {
     renew_pilot();

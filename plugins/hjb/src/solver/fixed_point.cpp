@@ -16,11 +16,12 @@ namespace treeten::hjb {
 namespace {
 
 /// The stage that has this value and looks ahead to it too.
-Stage looping(const Stage& stage, ValuePointer value) {
+Stage looping(const Stage& stage, ValuePointer value, Index followed_steps = 0) {
   Stage::Contents contents = stage.contents();
+  LookaheadPlan plan = dynamic_cast<const Lookahead&>(*contents.policy).plan();
+  plan.followed_steps = followed_steps;
   contents.policy =
-      std::make_shared<Lookahead>(*contents.task, contents.times, value,
-                                  dynamic_cast<const Lookahead&>(*contents.policy).plan());
+      std::make_shared<Lookahead>(*contents.task, contents.times, value, std::move(plan));
   contents.value = std::move(value);
   contents.networks = std::make_shared<StageNetworks>();
   return Stage(std::move(contents));
@@ -60,7 +61,12 @@ class FixedPointIteration::Pass {
     } else if (level_is_free() && pass_ > 0) {
       remove_shared_error();
     }
-    return *stage_;
+    // A network's errors add up along a path, and without noise one path measures them. Limits on
+    // the actions need a Q that can be differenced.
+    const bool follows = motion_count(problem_) == 0 && !affords_table(task_) &&
+                         !problem_.model->has_action_limits();
+    if (follows) owner_.unrest_ = 0;
+    return looping(*stage_, stage_->contents().value, follows ? tuning::followed_steps : 0);
   }
 
  private:
