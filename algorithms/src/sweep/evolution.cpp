@@ -28,6 +28,24 @@ struct Advanced {
   double cut = 0;
 };
 
+/// The miss per unit of time that halving the steps does not halve. That of the steps themselves
+/// would fall fourfold.
+class LastingMiss {
+ public:
+  void note(double length, double miss) {
+    if (length < earlier_length_ && length > earlier_length_ / 2) return;
+    if (length < earlier_length_ && miss / length > earlier_rate_ / 2) rate_ = miss / length;
+    earlier_length_ = length;
+    earlier_rate_ = miss / length;
+  }
+  double rate() const { return rate_; }
+
+ private:
+  double earlier_length_ = 0;
+  double earlier_rate_ = 0;
+  double rate_ = 0;
+};
+
 class Evolution {
  public:
   Evolution(const NetworkOperator& h, Complex time, const SweepOptions& options)
@@ -66,8 +84,10 @@ class Evolution {
       const double ratio = std::exp(std::min(1.0, whole.log_norm - halves.log_norm));
       // At second order, the halves have a quarter of the whole step's error.
       const double miss = (ratio * whole.state - halves.state).norm() / 3;
+      if (halves.state.max_rank() >= options_.max_rank) lasting_.note(length, miss);
       // What the rank limit loses, shorter steps would lose too.
-      const double bar = std::max(allowed - halves.cut / 2, halves.cut);
+      const double bar =
+          std::max({allowed - halves.cut / 2, halves.cut, 4 * lasting_.rate() * length});
       if (miss <= bar) {
         done = length >= left ? 1 : done + length;
         ++steps;
@@ -132,6 +152,7 @@ class Evolution {
   detail::SweepJob job_;
   double bonds_;
   double growth_ = least_growth_share;
+  LastingMiss lasting_;
   Node first_ = 0;
   /// From there to the last node, with whether time passes on each arc.
   std::vector<std::pair<Arc, bool>> route_;
