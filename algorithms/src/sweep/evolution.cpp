@@ -116,7 +116,11 @@ class Evolution {
     Sweep sweep(u, RandomStream(options_.seed).fork(attempts_++).bits());
     const auto local_operator = sweep.track(h_);
     const double per_bond = std::max(bond_rounding, allowed / (3 * bonds_));
-    const BondRule rule{{per_bond, options_.max_rank}, growth_, least_evolution_growth};
+    BondRule rule{{per_bond, options_.max_rank}, growth_, least_evolution_growth};
+    // Near the rank limit a sweep would widen less, and the steps would shrink for it.
+    const Index rank = std::min(u.max_rank(), options_.max_rank);
+    const Index wanted = std::lround(growth_ * static_cast<double>(rank));
+    if (rank + wanted > options_.max_rank) rule.least_growth = std::max(rule.least_growth, wanted);
     double log_norm = 0;
     double cut = 0;
     const auto flow = [&](double share) -> Sweep::Step {
