@@ -72,6 +72,8 @@ def test_errors_name_their_cause():
 
 
 def test_other_threads_run_during_a_fit_and_ctrl_c_ends_it():
+    # A shell starts its background jobs with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     started = threading.Event()
 
     def interrupt():

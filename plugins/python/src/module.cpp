@@ -34,7 +34,10 @@ void bind_files(nb::module_& module) {
               return std::move(model.function);
             });
       },
-      "path"_a, "Reads a model file. A damaged one is refused with the cause.");
+      // A union would fail the type check of each program that knows what it has saved.
+      "path"_a, nb::sig("def load(path: str | os.PathLike) -> typing.Any"),
+      "Reads a function, a density, a network or an operator. A damaged file is refused with the "
+      "cause.");
   module.def(
       "read_table",
       [](const std::filesystem::path& path) {
