@@ -107,7 +107,8 @@ void add_tail(Tally& histogram, double bound) {
 
 /// Gives an atom a bin of its own. Between the histogram and an atom outside it, a row is expected.
 void add_atom(Tally& histogram, Interval bin, double rows) {
-  auto& [edges, counts] = histogram;
+  auto& edges = histogram.values;
+  auto& counts = histogram.counts;
   if (bin.high < edges.front()) {
     edges.insert(edges.begin(), bin.high);
     counts.insert(counts.begin(), 1e-3);
