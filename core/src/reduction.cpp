@@ -4,7 +4,9 @@
 #include <bit>
 #include <limits>
 #include <numeric>
+#include <optional>
 #include <span>
+#include <string>
 #include <utility>
 
 #include "treeten/detail/team.hpp"
@@ -22,8 +24,8 @@
 //        '-rank 0-'  '-rank 1-'
 //
 // A ComputationError may be caught and the work tried again, so all ranks must see it. A rank that
-// meets one passes on NaN, at which the ranks ask each other. If any has failed, each does the
-// whole work alone and meets the first error.
+// meets one passes on NaN, at which the ranks ask each other. If any has failed, each throws the
+// first one's error.
 namespace treeten {
 namespace {
 
@@ -40,12 +42,21 @@ std::span<double> span_of(Vector& vector) {
   return {vector.data(), static_cast<std::size_t>(vector.size())};
 }
 
-bool any_rank(detail::Team& team, bool has_failed) {
-  Vector failures = Vector::Constant(team.size(), has_failed ? 1 : 0);
+void throw_first_failure(detail::Team& team, std::optional<std::string> failure) {
+  Vector lengths =
+      Vector::Constant(team.size(), failure ? static_cast<double>(failure->size()) : -1);
   std::vector<Index> bounds(team.size() + 1);
   std::iota(bounds.begin(), bounds.end(), 0);
-  team.exchange(span_of(failures), bounds);
-  return failures.sum() > 0;
+  team.exchange(span_of(lengths), bounds);
+  const auto first = std::find_if(lengths.begin(), lengths.end(), [](double n) { return n >= 0; });
+  if (first == lengths.end()) return;
+  // A team passes only numbers.
+  std::string text = std::move(failure).value_or("");
+  text.resize(static_cast<std::size_t>(*first));
+  std::vector<double> letters(text.begin(), text.end());
+  team.broadcast(letters, first - lengths.begin());
+  std::ranges::transform(letters, text.begin(), [](double x) { return static_cast<char>(x); });
+  throw ComputationError("{}", text);
 }
 
 /// Which items the leaves hold, and which leaves the ranks.
@@ -169,19 +180,18 @@ Vector sum_blocks(Index count, Index block_size, Index length,
   traffic_so_far.bytes += length * Index{sizeof(double)};
   detail::Team* team = detail::current_team();
   PairwiseSum sum(count, block_size, length, team);
-  bool has_failed = false;
+  std::optional<std::string> failure;
   try {
     sum.sum_own_subtrees(add);
-  } catch (const ComputationError&) {
+  } catch (const ComputationError& error) {
     if (team == nullptr || length == 0) throw;
     sum.mark_as_failed();
-    has_failed = true;
+    failure = error.what();
   }
   if (length == 0) return {};
   Vector total = std::move(sum).total();
-  if (team == nullptr || !total.hasNaN() || !any_rank(*team, has_failed)) return total;
-  const detail::Membership alone(nullptr);
-  return sum_blocks(count, block_size, length, add);
+  if (team != nullptr && total.hasNaN()) throw_first_failure(*team, failure);
+  return total;
 }
 
 void detail::exchange_rows(MatrixSlot rows, Index block_size) {
@@ -206,17 +216,17 @@ void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
   }
   const Leaves leaves(first.rows(), block_size, team);
   const Range own = leaves.items(leaves.own());
-  bool has_failed = false;
+  std::optional<std::string> failure;
   try {
     for_shares(own.size, block_size, [&](Range rows) {
       work({own.begin + rows.begin, rows.size});
     });
-  } catch (const ComputationError&) {
+  } catch (const ComputationError& error) {
     first.middleRows(own.begin, own.size).setConstant(failed_work);
-    has_failed = true;
+    failure = error.what();
   }
   for (const MatrixSlot& output : outputs) detail::exchange_rows(output, block_size);
-  if (first.hasNaN() && any_rank(*team, has_failed)) for_shares(first.rows(), block_size, work);
+  if (first.hasNaN()) throw_first_failure(*team, failure);
 }
 
 void fill_blocks(std::vector<MatrixSlot> outputs, Index block_size,

@@ -22,7 +22,7 @@ Problem one_step(std::shared_ptr<const Model> model) {
 /// A stiff problem gets the exponential method.
 Backup last_backup(const Problem& problem, Index substeps, Index kicks) {
   const Task task(problem, {});
-  return task.backup({0, 0.2}, {substeps, kicks, task.modes}, terminal_value(task.problem));
+  return task.backup({0, 0.2}, {substeps, kicks, task.stiff}, terminal_value(task.problem));
 }
 
 /// The mean backup of one state, over many paths.
@@ -153,7 +153,7 @@ TEST_CASE("a wall reflects noise, and holds a path without noise") {
 TEST_CASE("a few nodes of the exponential method give a stiff mode its mean and its variance") {
   const Backup backup = last_backup(
       one_step(make_model(Expressions{{"x"}, {"u"}, {"-500*x"}, "500*x^2", "1000*x^2"})), 12, 1);
-  REQUIRE(backup.integrator().scheme().modes);
+  REQUIRE(backup.integrator().scheme().stiff);
   // The variance settles at 1 / 1000.
   CHECK(mean_backup(backup, {1}) == doctest::Approx(0.5 + 0.5 * (0.2 - 0.001) + 1).epsilon(0.015));
 }

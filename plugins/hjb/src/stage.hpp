@@ -22,7 +22,7 @@ struct Task {
   SolverOptions options;
   Box spans;
   /// Null unless the drift is stiff.
-  std::shared_ptr<const Modes> modes;
+  std::shared_ptr<const StiffPart> stiff;
 
   Index states() const { return std::ssize(problem->state_box); }
   Index actions() const { return std::ssize(spans); }

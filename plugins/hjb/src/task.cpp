@@ -76,7 +76,7 @@ Task::Task(const Problem& given_problem, SolverOptions given_options)
   validate(*problem, options);
   options.progress = {};
   spans = action_spans(*problem);
-  modes = stiff_modes(*problem);
+  stiff = stiff_part(*problem);
 }
 
 Devices& devices() {

@@ -172,14 +172,22 @@ inline constexpr int boundary_bisections = 12;
 
 /// The classical Runge-Kutta step is stable up to this multiple of the fastest decay's time.
 inline constexpr double stable_substep = 2.78;
-/// A node costs a stage more for each so many states, and fewer nodes than this are seldom enough.
+/// A node costs a stage more for each so many states, or for each so many entries in a row of a
+/// sparse factor.
 inline constexpr double states_per_stage_cost = 32;
+inline constexpr double fill_per_stage_cost = 2;
+/// Fewer nodes than this are seldom enough.
 inline constexpr double least_nodes_worth = 8;
 inline constexpr Index first_nodes = 4;
 inline constexpr Index most_nodes = 256;
 /// The modes are dense, and found anew when a run is opened.
 inline constexpr Index most_modes = 1024;
 inline constexpr double least_mode_angle = 1e-4;
+/// The relative error of a rational function is this over the square of the legs, as far as so many
+/// terms reach. For the slowest modes it is this share of that.
+inline constexpr double rational_error = 0.4;
+inline constexpr Index most_series_terms = 14;
+inline constexpr double slow_mode_share = 0.02;
 
 // Integration and noise.
 
@@ -204,6 +212,8 @@ inline constexpr Index most_label_pairs = 8;
 inline constexpr double label_noise_allowance = 8;
 /// A twin's bias falls with the square of this, and its rounding error grows with it.
 inline constexpr double twin_noise_share = 0.003;
+/// Motions this far apart may share a probe for a twin's mean. A prime, which suits any lattice.
+inline constexpr Index twin_probes = 151;
 
 // Tables.
 
@@ -227,6 +237,11 @@ inline constexpr Index held_out_one_in = 8;
 /// A gradient counts as no larger than this many times the ninth decile, as one near a pole would
 /// decide the quadratic.
 inline constexpr double steepest_gradient = 3;
+/// A Hessian's part of low rank, and the rounds of its fit.
+inline constexpr Index hessian_rank = 16;
+inline constexpr Index hessian_rounds = 12;
+/// The share of a step's error that a Hessian with fewer tiles may add.
+inline constexpr double compression_share = 0.25;
 /// A start from the step after needs few sweeps, as its work adds up over the steps.
 inline constexpr Index cold_sweeps = 16;
 inline constexpr Index warm_sweeps = 6;

@@ -166,6 +166,10 @@ class Auditor {
         .owed = mean((outcomes - moved.costs).head(paths).cwiseAbs())};
     findings.squares(rows) = weights * squares.head(paths);
     found_.lifetime += weights_.mean();
+    // With no horizon, one labeller serves all steps.
+    const double shared = weights_.mean() * labeller_->shared_error();
+    found_.shared_error = problem_.has_horizon() ? std::hypot(found_.shared_error, shared)
+                                                 : found_.shared_error + shared;
     misses_(rows) += weights * (expected - values.head(paths));
     squared_luck_(rows) += (weights * (outcomes.head(paths).array() - expected)).square();
     savings_(rows) +=

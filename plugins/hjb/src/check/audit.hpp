@@ -18,6 +18,8 @@ struct MeanSquare {
 struct Audit {
   /// A row per starting state, and a column per path from it.
   Matrix misses;
+  /// The standard error that all misses share.
+  double shared_error = 0;
   Vector predicted;
   /// Per starting state, the sum of what each action saves in its step, and the spread of the cost.
   Vector savings;

@@ -45,7 +45,8 @@ void measure_value(const Audit& audited, const Vector& stakes, const Matrix& sta
   const Eigen::ArrayXd variances =
       (audited.misses.colwise() - misses.matrix()).rowwise().squaredNorm() /
       (paths * std::max(1.0, paths - 1));
-  const double mean_error = std::sqrt(variances.sum()) / static_cast<double>(misses.size());
+  const auto count = static_cast<double>(misses.size());
+  const double mean_error = std::hypot(std::sqrt(variances.sum()) / count, audited.shared_error);
   found.costs.predicted_values = audited.predicted.colwise().mean();
   found.costs.policy_cost = {found.costs.predicted_values.array() + misses.mean(),
                              Vector::Constant(1, mean_error)};
@@ -59,10 +60,10 @@ void measure_value(const Audit& audited, const Vector& stakes, const Matrix& sta
   squares.error = std::min(squares.error, mean_of(2 * shares.abs() * doubts.sqrt()).mean);
   std::tie(found.value_error, found.value_noise) = above_noise(squares, 1);
   // A bias that all states share shows in their mean long before it does in each.
+  const double bias_doubt =
+      std::hypot(std::sqrt(doubts.sum()) / count, audited.shared_error / found.scale);
   found.value_error =
-      std::max(found.value_error, std::abs(shares.mean()) - tuning::standard_errors *
-                                                                std::sqrt(doubts.sum()) /
-                                                                static_cast<double>(misses.size()));
+      std::max(found.value_error, std::abs(shares.mean()) - tuning::standard_errors * bias_doubt);
 
   Index worst = 0;
   found.worst_error = (shares.abs() - tuning::standard_errors * (doubts + doubts.mean()).sqrt())

@@ -49,7 +49,7 @@ class StageFiles {
                   {"above", list_of(bounds.above)},
                   {"below", list_of(bounds.below)},
                   {"radial", list_of(bounds.radial)}}}};
-    if (stage.scheme.modes) record["exponential"] = true;
+    if (stage.scheme.stiff) record["exponential"] = true;
     if (const auto* network = dynamic_cast<const QNetwork*>(stage.policy.get())) {
       store_q(*network, record);
     } else {
@@ -69,10 +69,10 @@ class StageFiles {
     // Version 1 has no kicks; its noise came with every substep.
     const Scheme scheme{summary.substeps,
                         record.value("kicks", std::min(summary.substeps, tuning::most_kicks)),
-                        record.value("exponential", false) ? modes_of(*task) : nullptr};
+                        record.value("exponential", false) ? stiff_part_of(*task) : nullptr};
     expect(scheme.substeps >= 1 && scheme.substeps <= 100'000'000, "its substeps");
     expect(scheme.kicks >= 1 && scheme.kicks <= 2 * tuning::most_kicks, "its kicks");
-    expect(!scheme.modes || scheme.substeps <= 4 * tuning::most_nodes, "its substeps");
+    expect(!scheme.stiff || scheme.substeps <= 4 * tuning::most_nodes, "its substeps");
     const bool has_horizon = task->problem->has_horizon();
     const Interval times = task->problem->times_of(has_horizon ? step_ : 0);
     Coverage coverage = read_coverage(record.at("coverage"), task->states());
@@ -114,9 +114,9 @@ class StageFiles {
                              record_path().string(), what);
   }
 
-  std::shared_ptr<const Modes> modes_of(const Task& task) const {
-    expect(task.modes != nullptr, "its stiff modes");
-    return task.modes;
+  std::shared_ptr<const StiffPart> stiff_part_of(const Task& task) const {
+    expect(task.stiff != nullptr, "its stiff modes");
+    return task.stiff;
   }
 
   Vector sized(const json& record, const char* key, Index size) const {
@@ -189,6 +189,44 @@ class StageFiles {
     return std::make_shared<ValueTable>(std::move(knots), read_array("table", shape));
   }
 
+  void store_hessian(const Hessian& hessian, json& record) const {
+    const Index states = hessian.size();
+    if (hessian.weights().size() == 0)
+      return store_array("hessian", Array({states, states}, hessian.whole().reshaped()));
+    constexpr Index side = Hessian::tile_size;
+    Matrix tiles = Matrix::Zero(side, side * std::ssize(hessian.tiles()));
+    for (const auto& [row, column, entries] : hessian.tiles()) {
+      tiles.block(0, side * std::ssize(record["tiles"]), entries.cols(), entries.rows()) =
+          entries.transpose();
+      record["tiles"].push_back({row, column});
+    }
+    record["factors"] = list_of(hessian.factors());
+    record["weights"] = list_of(hessian.weights());
+    store_array("hessian", Array({std::ssize(hessian.tiles()), side, side}, tiles.reshaped()));
+  }
+
+  Hessian read_hessian(const json& record, Index states) const {
+    if (!record.contains("tiles"))
+      return Hessian(read_array("hessian", {states, states}).entries().reshaped(states, states));
+    constexpr Index side = Hessian::tile_size;
+    const auto places = record.at("tiles").get<std::vector<std::pair<Index, Index>>>();
+    const Array stored = read_array("hessian", {std::ssize(places), side, side});
+    std::vector<Hessian::Tile> tiles;
+    for (const auto& [row, column] : places) {
+      expect(column >= 0 && column <= row && row < states && row % side == 0 && column % side == 0,
+             "its tiles");
+      const Matrix padded = stored.entries()
+                                .segment(std::ssize(tiles) * side * side, side * side)
+                                .reshaped(side, side);
+      tiles.push_back({row, column,
+                       padded.transpose().topLeftCorner(std::min(side, states - row),
+                                                        std::min(side, states - column))});
+    }
+    Matrix factors = columns(record, "factors", states);
+    Vector weights = sized(record, "weights", factors.cols());
+    return {std::move(tiles), std::move(factors), std::move(weights)};
+  }
+
   void store_networks(const NetworkValue& value, json& record) const {
     const Quadratic& quadratic = value.quadratic;
     record = {{"centre", list_of(quadratic.centre)},
@@ -197,8 +235,7 @@ class StageFiles {
               {"directions", list_of(value.directions)},
               {"floor", value.floor},
               {"rounding", value.rounding}};
-    store_array("hessian", Array({quadratic.slope.size(), quadratic.slope.size()},
-                                 quadratic.hessian.reshaped()));
+    store_hessian(quadratic.hessian, record);
     for (const auto& [part, network] : {std::pair{"ridges", &value.on_ridges},
                                         {"guard", &value.guard},
                                         {"states", &value.on_states}}) {
@@ -225,8 +262,7 @@ class StageFiles {
     };
     auto value = std::make_shared<NetworkValue>();
     value->quadratic = {sized(record, "centre", states), record.at("constant").get<double>(),
-                        sized(record, "slope", states),
-                        read_array("hessian", {states, states}).entries().reshaped(states, states)};
+                        sized(record, "slope", states), read_hessian(record, states)};
     value->directions = columns(record, "directions", states);
     value->on_ridges = read_network("ridges", value->directions.cols() + 1);
     value->guard = read_network("guard", value->directions.cols() + 1);

@@ -22,8 +22,8 @@ void save(const MarkovOperator& markov, const std::filesystem::path& path) {
                               {"problem", markov.contents().problem_text},
                               {"step", markov.step()},
                               {"substeps", scheme.substeps},
-                              {"kicks", scheme.modes ? 1 : scheme.kicks},
-                              {"exponential", scheme.modes != nullptr}};
+                              {"kicks", scheme.stiff ? 1 : scheme.kicks},
+                              {"exponential", scheme.stiff != nullptr}};
   write_file_atomically(path, record.dump(1) + '\n');
 }
 
@@ -45,11 +45,11 @@ MarkovOperator load_markov_operator(const std::filesystem::path& path, const Reg
       return number;
     };
     const bool is_exponential = record.at("exponential").get<bool>();
-    require(!is_exponential || task->modes, "{} is damaged: its drift is not stiff", path.string());
+    require(!is_exponential || task->stiff, "{} is damaged: its drift is not stiff", path.string());
     const Index step = count("step", 0, task->problem->steps - 1);
     Scheme scheme{
         count("substeps", 1, is_exponential ? 2 * tuning::most_nodes : tuning::most_substeps),
-        count("kicks", 1, tuning::most_kicks), is_exponential ? task->modes : nullptr};
+        count("kicks", 1, tuning::most_kicks), is_exponential ? task->stiff : nullptr};
     return MarkovOperator(MarkovOperator::Contents(std::move(task), step, std::move(scheme), text));
   });
 }

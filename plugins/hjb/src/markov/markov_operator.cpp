@@ -84,7 +84,7 @@ double moment_gap(const Integrator& coarse, const Integrator& fine, const Matrix
 Scheme scheme_for(const Task& task, Interval times) {
   RandomStream random;
   const Matrix points = points_in_boxes(task, times.low, 4 * tuning::pilot_states, random);
-  Integrator integrator(task.problem, times, {1, 1, task.modes});
+  Integrator integrator(task.problem, times, {1, 1, task.stiff});
   const auto raise = [&](Index Scheme::*part, Index most) {
     for (Scheme finer = integrator.scheme(); finer.*part < most;
          integrator = integrator.with(finer)) {
@@ -99,7 +99,7 @@ Scheme scheme_for(const Task& task, Interval times) {
     }
     return false;
   };
-  if (task.modes && raise(&Scheme::substeps, task.modes->nodes_worth)) return integrator.scheme();
+  if (task.stiff && raise(&Scheme::substeps, task.stiff->nodes_worth)) return integrator.scheme();
   integrator = integrator.with({});
   raise(&Scheme::substeps, tuning::most_substeps);
   if (integrator.motions() > 0) raise(&Scheme::kicks, tuning::most_kicks);

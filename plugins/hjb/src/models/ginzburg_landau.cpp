@@ -5,24 +5,13 @@
 #include "treeten/array.hpp"
 #include "treeten/error.hpp"
 
+#include "../strips.hpp"
 #include "differentiable.hpp"
 
 namespace treeten::hjb {
 namespace {
 
 using treeten::detail::require;
-
-template <int Rows>
-using Strip = Eigen::Array<double, Rows, 1>;
-
-/// Covers the rows with strips that stay in registers. `work` gets the first row and a zero strip.
-template <typename Work>
-void in_strips(Index rows, const Work& work) {
-  constexpr int wide = 16;
-  Index first = 0;
-  for (; first + wide <= rows; first += wide) work(first, Strip<wide>(Strip<wide>::Zero()));
-  for (; first < rows; ++first) work(first, Strip<1>(0.0));
-}
 
 class GinzburgLandauModel final : public DifferentiableModel {
  public:

@@ -49,10 +49,12 @@ Integrator::Integrator(std::shared_ptr<const Problem> problem, Interval times, S
       scheme_(std::move(scheme)),
       motions_(motion_count(*problem_)),
       is_watched_(problem_->model->has_stop()) {
-  if (scheme_.modes) {
+  if (scheme_.stiff) {
     scheme_.kicks = scheme_.substeps + 1;
+    const std::vector<LegSpan> spans = leg_spans(*problem_, times, scheme_.substeps);
     exponential_ =
-        std::make_shared<ExponentialMethod>(problem_, scheme_.modes, times, scheme_.substeps);
+        std::visit([&](const auto& form) { return exponential_method(*problem_, form, spans); },
+                   scheme_.stiff->form);
     return;
   }
   add_flow(smooth_moves_, times, is_watched_);
@@ -91,7 +93,7 @@ double Integrator::cost_weight(const Move& move, std::size_t stage) const {
 }
 
 Index Integrator::batch_rows() const {
-  return std::max<Index>(cache_rows(*problem_), exponential_ ? ExponentialMethod::least_rows : 1);
+  return std::max<Index>(cache_rows(*problem_), exponential_ ? exponential_->least_rows() : 1);
 }
 
 /// The moves of one batch.

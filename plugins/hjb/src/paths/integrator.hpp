@@ -16,9 +16,9 @@ struct Scheme {
   /// At how many instants the noise acts.
   Index kicks = 1;
   /// If set, the exponential method runs instead, with `substeps` nodes.
-  std::shared_ptr<const Modes> modes;
+  std::shared_ptr<const StiffPart> stiff;
 
-  Scheme doubled() const { return {2 * substeps, 2 * kicks, modes}; }
+  Scheme doubled() const { return {2 * substeps, 2 * kicks, stiff}; }
 };
 
 /// Moves paths over one control step. The drift and the running cost follow the classical

@@ -26,8 +26,12 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
     const double weight = own.dot(twin) / twin.squaredNorm();
     // A twin costs as much as a second pair, which would halve the variance.
     if (2 * (own - weight * twin).squaredNorm() < own.squaredNorm()) {
-      twin_mean_ = mean_twin_change();
-      twin_weight_ = std::isfinite(twin_mean_) ? weight : 0;
+      const auto [mean, error] = mean_twin_change(random.fork("probes"));
+      if (std::isfinite(mean)) {
+        twin_mean_ = mean;
+        twin_weight_ = weight;
+        shared_error_ = std::abs(weight) * error;
+      }
     }
   }
   const double deviation = (own - twin_weight_ * twin).norm();
@@ -48,16 +52,28 @@ Vector Labeller::twin_changes(Matrix normals) const {
   return (values.head(rows).array() - values[rows]) / std::pow(tuning::twin_noise_share, 2);
 }
 
-/// The mean of a quadratic form is the sum of its values along the axes.
-double Labeller::mean_twin_change() const {
-  const Index draws = backup_.integrator().draws();
-  Vector changes(draws);
+/// The mean of a quadratic form is the sum of its values along the axes. With many motions, a probe
+/// takes several that are far apart, with random signs, and a second round gives the error.
+std::pair<double, double> Labeller::mean_twin_change(const RandomStream& random) const {
+  const Integrator& integrator = backup_.integrator();
+  const Index motions = integrator.motions();
+  const Index rounds = motions > 2 * tuning::twin_probes ? 2 : 1;
+  const Index stride = rounds > 1 ? tuning::twin_probes : motions;
+  const Index probes = stride * integrator.scheme().kicks;
+  Vector changes(rounds * probes);
   fill_rows(backup_.problem(), {changes}, [&](Range rows) {
-    const Vector found =
-        twin_changes(Matrix::Identity(draws, draws).middleRows(rows.begin, rows.size));
+    RandomStream signs = random.fork(rows.begin);
+    Matrix normals = Matrix::Zero(rows.size, integrator.draws());
+    for (Index row = 0; row < rows.size; ++row) {
+      const Index probe = (rows.begin + row) % probes;
+      for (Index motion = probe % stride; motion < motions; motion += stride)
+        normals(row, probe / stride * motions + motion) = signs.uniform() < 0.5 ? 1 : -1;
+    }
+    const Vector found = twin_changes(std::move(normals));
     rows_in(changes, rows) = found.array().isFinite().select(found, HUGE_VAL);
   });
-  return changes.sum();
+  return {changes.sum() / static_cast<double>(rounds),
+          (changes.head(probes) - changes.tail(probes)).norm() / 2};
 }
 
 Matrix Labeller::pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,

@@ -7,7 +7,7 @@ namespace treeten::hjb {
 /// Unbiased estimates of the expected backup, from random pairs of paths.
 ///
 /// A twin pair from one fixed point may meet the same noise, scaled down until its backup is
-/// quadratic in it. The twin's mean is then known exactly, and its luck is subtracted. That cancels
+/// quadratic in it. The twin's mean is then known, and its luck is subtracted. That cancels
 /// the noise's quadratic terms as far as they are the same everywhere.
 class Labeller {
  public:
@@ -20,6 +20,8 @@ class Labeller {
   Index pairs() const { return pairs_; }
   /// The weighted standard deviation that is left in a label.
   double noise() const { return noise_; }
+  /// The standard error that all labels share, through the twin's mean.
+  double shared_error() const { return shared_error_; }
 
   /// Infinite where a path is undefined.
   Vector operator()(const MatrixView& states, const MatrixView& actions,
@@ -30,7 +32,8 @@ class Labeller {
   Matrix pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
                     const RandomStream& random) const;
   Vector twin_changes(Matrix normals) const;
-  double mean_twin_change() const;
+  /// With its standard error.
+  std::pair<double, double> mean_twin_change(const RandomStream& random) const;
 
   Backup backup_;
   Matrix twin_state_;
@@ -39,6 +42,7 @@ class Labeller {
   double twin_weight_ = 0;
   Index pairs_ = 0;
   double noise_ = 0;
+  double shared_error_ = 0;
 };
 
 }  // namespace treeten::hjb

@@ -17,8 +17,10 @@ Decision Lookahead::decide(const MatrixView& states) const {
 
 Vector Lookahead::q(const MatrixView& states, const MatrixView& actions) const {
   const Eigen::ArrayXd values = backups(backup_, states, actions, value_rule_);
+  Eigen::ArrayXd corrected = values + plan_.offset;
+  if (plan_.followed_steps > 0) corrected += later_misses(states, actions);
   const Vector levels = stop_levels(backup_.problem(), backup_.integrator().times().low, states);
-  return (levels.array() < 0).select(values + plan_.offset + later_misses(states, actions), values);
+  return (levels.array() < 0).select(corrected, values);
 }
 
 Eigen::ArrayXd Lookahead::later_misses(Matrix states, Matrix actions) const {

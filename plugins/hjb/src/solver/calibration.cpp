@@ -37,7 +37,7 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
   if (planning == Planning::begin_anew) plan_ = {};
   plan_.scan = std::max(plan_.scan, devices().action_scan ? tuning::least_scan : 0);
   choose_integration();
-  if (!plan_.scheme.modes) plan_.scheme.kicks = std::max(plan_.scheme.kicks, least_kicks());
+  if (!plan_.scheme.stiff) plan_.scheme.kicks = std::max(plan_.scheme.kicks, least_kicks());
   plan_.curvatures =
       measure_curvatures(backup(), noise_rule(backup().integrator(), plan_.search_pairs), states_,
                          pilot_->best.actions);
@@ -92,11 +92,11 @@ double Calibration::mean_error(const Vector& errors) const {
 void Calibration::choose_integration() {
   Scheme& scheme = plan_.scheme;
   const std::optional<Index>& given = task_->options.substeps;
-  const bool is_first = scheme.substeps == 1 && !scheme.modes;
+  const bool is_first = scheme.substeps == 1 && !scheme.stiff;
   scheme.substeps = given.value_or(scheme.substeps - scheme.substeps / 3);
-  if (is_first && task_->modes && !given) scheme = {tuning::first_nodes, 1, task_->modes};
-  if (scheme.modes) {
-    if (raise_substeps(scheme.modes->nodes_worth)) return;
+  if (is_first && task_->stiff && !given) scheme = {tuning::first_nodes, 1, task_->stiff};
+  if (scheme.stiff) {
+    if (raise_substeps(scheme.stiff->nodes_worth)) return;
     scheme = {};
   }
   raise_substeps(given.value_or(tuning::most_substeps));
@@ -213,7 +213,7 @@ Index Calibration::least_kicks() const {
 
 void Calibration::raise_kicks() {
   // The exponential method has a kick at each node.
-  if (plan_.scheme.modes) return;
+  if (plan_.scheme.stiff) return;
   // With no horizon, a plan serves a whole round.
   const Index copies =
       (task_->problem->has_horizon() ? 2 : tuning::least_round) *

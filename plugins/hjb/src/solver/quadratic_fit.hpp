@@ -18,12 +18,12 @@ class GradientFit {
   Matrix main_directions(const MatrixView& gradients, Index most) const;
 
  private:
-  Vector shares_;
+  /// Of each sample's share of the weight.
+  Vector roots_;
   Vector centre_;
-  /// The states less the centre, times the whitener, are white; the colourer is its inverse.
+  /// The states less the centre, times those roots. Times the whitener, they are orthonormal.
+  Matrix offsets_;
   Matrix whitener_;
-  Matrix colourer_;
-  Matrix white_states_;
 };
 
 }  // namespace treeten::hjb

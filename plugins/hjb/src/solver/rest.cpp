@@ -56,7 +56,7 @@ class RestSearch {
   Quadratic in_own_units(const Matrix& hessian, double constant) const {
     const Vector scales = widths_.head(states_).cwiseInverse();
     return {place_.head(states_), constant, Vector::Zero(states_),
-            scales.asDiagonal() * hessian * scales.asDiagonal()};
+            Hessian(scales.asDiagonal() * hessian * scales.asDiagonal())};
   }
 
  private:

@@ -93,13 +93,36 @@ class ValueRegression {
   void fit_quadratic() {
     Quadratic& quadratic = value_.quadratic =
         effort_.rest ? *effort_.rest : gradient_fit_.quadratic(samples_.gradients);
-    if (!effort_.rest)
+    if (!effort_.rest) {
+      compress_hessian();
       quadratic.constant =
           weighted_mean(samples_.values - quadratic.rise(samples_.states), samples_.weights);
+    }
     // The value may go on falling beyond the samples, but not by more than they spread.
     value_.floor =
         (effort_.rest ? quadratic.constant : samples_.values.minCoeff()) - yardstick_.depth();
     value_.rounding = yardstick_.depth() / 2;
+  }
+
+  /// Dropping tiles also drops their noise, so the change may be large if it brings the held-out
+  /// samples closer.
+  void compress_hessian() {
+    Quadratic& quadratic = value_.quadratic;
+    const Matrix offsets =
+        samples_.states.bottomRows(held_).rowwise() - quadratic.centre.transpose();
+    const Vector weights = samples_.weights.tail(held_);
+    const auto variance = [&](const Vector& values) {
+      return weighted_mean((values.array() - weighted_mean(values, weights)).square(), weights);
+    };
+    const Vector bends = quadratic.hessian.forms(offsets) / 2;
+    const Vector misses = samples_.values.tail(held_) - offsets * quadratic.slope - bends;
+    const double allowed = std::pow(tuning::compression_share * yardstick_.scatter(), 2);
+    Vector widths(offsets.cols());
+    for (Index i = 0; i < widths.size(); ++i) widths[i] = task_.problem->state_box[i].width();
+    quadratic.hessian = compressed(quadratic.hessian, widths, [&](const Hessian& fewer) {
+      const Vector changes = fewer.forms(offsets) / 2 - bends;
+      return std::min(variance(changes), variance(misses - changes) - variance(misses)) <= allowed;
+    });
   }
 
   /// Where a few directions carry the rest, a small network on them finds it with little work.
@@ -145,9 +168,11 @@ class ValueRegression {
     const Vector gains = ((raised(sloped_) - value_(sloped_)) / step).cwiseMax(0.01);
     const GradientFit fit(sloped_, gradient_weights_.cwiseProduct(gains.cwiseAbs2()));
     const Quadratic change = fit.quadratic(gains.cwiseInverse().asDiagonal() * gradient_misses());
-    value_.quadratic.slope +=
-        change.slope + change.hessian * (value_.quadratic.centre - change.centre);
-    value_.quadratic.hessian += change.hessian;
+    Quadratic& quadratic = value_.quadratic;
+    const Matrix bend = change.hessian.whole();
+    quadratic.slope += change.slope + bend * (quadratic.centre - change.centre);
+    quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
+    compress_hessian();
   }
 
   Matrix ridge_directions() const {

@@ -24,11 +24,12 @@ void raise_to(const BoundedNetwork& bound, const Matrix& variables, Vector& valu
 
 Vector Quadratic::rise(const MatrixView& states, Matrix* gradient) const {
   const Matrix offsets = states.rowwise() - centre.transpose();
-  Matrix bent = offsets * hessian;
+  if (gradient == nullptr) return offsets * slope + hessian.forms(offsets) / 2;
+  const Matrix bent = hessian.times(offsets);
   Vector rises = Vector::Zero(states.rows());
   for (Index i = 0; i < offsets.cols(); ++i)
     rises.array() += offsets.col(i).array() * (slope[i] + bent.col(i).array() / 2);
-  if (gradient != nullptr) *gradient = bent.rowwise() + slope.transpose();
+  *gradient = bent.rowwise() + slope.transpose();
   return rises;
 }
 

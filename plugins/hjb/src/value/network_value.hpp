@@ -4,6 +4,7 @@
 
 #include "treeten/tree_function.hpp"
 
+#include "hessian.hpp"
 #include "value_function.hpp"
 
 namespace treeten::hjb {
@@ -13,7 +14,7 @@ struct Quadratic {
   Vector centre;
   double constant = 0;
   Vector slope;
-  Matrix hessian;
+  Hessian hessian;
 
   /// Without the constant.
   Vector rise(const MatrixView& states, Matrix* gradient = nullptr) const;

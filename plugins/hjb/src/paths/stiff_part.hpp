@@ -1,12 +1,15 @@
 #pragma once
 
 #include <memory>
+#include <variant>
 
 #include "treeten/hjb/problem.hpp"
 
+#include "resolvents.hpp"
+
 namespace treeten::hjb {
 
-/// The directions in which a stiff drift decays, at the centre of the box.
+/// The directions in which a linear drift decays.
 struct Modes {
   /// A row of states times the first gives a row of amplitudes; the second takes it back.
   Matrix to_modes;
@@ -14,11 +17,16 @@ struct Modes {
   bool is_orthogonal = false;
   /// None is positive.
   Eigen::ArrayXd rates;
+};
+
+/// The linear part of a stiff drift at the centre of the box, in the form that is cheaper to use.
+struct StiffPart {
+  std::variant<Modes, Resolvents> form;
   /// As many nodes of the exponential method cost as much as a stable explicit step.
   Index nodes_worth = 0;
 };
 
 /// Null unless the exponential method may be the cheaper one.
-std::shared_ptr<const Modes> stiff_modes(const Problem& problem);
+std::shared_ptr<const StiffPart> stiff_part(const Problem& problem);
 
 }  // namespace treeten::hjb
