@@ -46,6 +46,9 @@ for command in "fit table.txt -o FOLDER/fit.npz" "density table.txt -o FOLDER/de
   # shellcheck disable=SC2086
   launch -n 2 "$treeten" ${command/FOLDER/two} >>two/printed
 done
+compare=("$treeten" compare long.txt --sweeps 10 --tree train --tree learn)
+"${compare[@]}" | cut -d, -f1-5 >one/scores
+launch -n 2 "${compare[@]}" | cut -d, -f1-5 >two/scores
 diff -r one two
 
 fails_with() {

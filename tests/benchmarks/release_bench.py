@@ -6,7 +6,9 @@ usage: release_bench.py [CASE...]    (default: every case)
 
 from __future__ import annotations
 
+import math
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,6 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
 RELEASE = "e8ec2e4"
+PROGRESS = re.compile(r" *\d+% ")
 CHAIN = (ROOT / "docs/examples/ginzburg-landau-1d.toml").read_text()
 CASES = {
     "paper-1d": CHAIN,
@@ -23,6 +26,8 @@ CASES = {
     "256": CHAIN.replace("[64]", "[256]"),
     "1024": CHAIN.replace("[64]", "[1024]"),
 }
+# The release is not run on these.
+LARGE_CASES = {"4096": CHAIN.replace("[64]", "[4096]")}
 
 
 def built_release() -> Path:
@@ -40,7 +45,7 @@ def built_release() -> Path:
 
 
 def timed_solve(command: Path, problem: str) -> float:
-    """Prints the time, the memory and the solve's own check."""
+    """Prints the time, the memory and the solve's own check. A solve that fails gives NaN."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         (Path(folder) / "p.toml").write_text(problem)
         began = time.perf_counter()
@@ -48,24 +53,24 @@ def timed_solve(command: Path, problem: str) -> float:
             [str(command), "hjb", "solve", "p.toml", "-o", "run"],
             cwd=folder,
             stdout=printed,
-            stderr=subprocess.DEVNULL,
+            stderr=subprocess.STDOUT,
         )
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
-        if status != 0:
-            raise SystemExit(f"{command} failed")
         printed.seek(0)
-        print(f"{seconds:.1f} s, peak {usage.ru_maxrss // 1024} MiB\n{printed.read()}", flush=True)
-    return seconds
+        lines = [line for line in printed if not PROGRESS.match(line)]
+    print(f"{seconds:.1f} s, peak {usage.ru_maxrss // 1024} MiB\n{''.join(lines)}", flush=True)
+    return seconds if status == 0 else math.nan
 
 
 def main() -> None:
-    release = built_release()
-    for name in sys.argv[1:] or CASES:
+    for name in sys.argv[1:] or CASES | LARGE_CASES:
         print(f"{name}, now: ", end="")
-        now = timed_solve(TREETEN, CASES[name])
-        print(f"{name}, {RELEASE}: ", end="")
-        print(f"{name}: ratio {now / timed_solve(release, CASES[name]):.2f}\n", flush=True)
+        now = timed_solve(TREETEN, (CASES | LARGE_CASES)[name])
+        if name in CASES:
+            print(f"{name}, {RELEASE}: ", end="")
+            then = timed_solve(built_release(), CASES[name])
+            print(f"{name}: ratio {now / then:.2f}\n", flush=True)
 
 
 if __name__ == "__main__":

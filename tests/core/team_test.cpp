@@ -99,18 +99,18 @@ TEST_CASE("every rank of any team gets the bits that one process gets") {
   }
 }
 
-TEST_CASE("a computation that fails on one rank fails on all, with its message") {
+TEST_CASE("a computation that fails on some ranks fails on all, with the first message") {
   const auto work = []() -> std::string {
     try {
       sum_blocks(100, 10, 1, [](Range rows, Vector&) {
-        if (rows.begin == 70) throw ComputationError("block at 70");
+        if (rows.begin >= 40) throw ComputationError("block at {}", rows.begin);
       });
     } catch (const ComputationError& error) {
       return error.what();
     }
     return "no error";
   };
-  for (const std::string& message : on_ranks(3, work)) CHECK(message == "block at 70");
+  for (const std::string& message : on_ranks(3, work)) CHECK(message == "block at 40");
 }
 
 TEST_CASE("dealt rows take a share of the memory, and give what the whole matrix gives") {

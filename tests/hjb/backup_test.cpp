@@ -75,6 +75,9 @@ TEST_CASE(
         make_model(
             make_model(Semilinear{stiff, draw(2, 2), draw(2, 2), draw(2, 2), draw(2, 2), "sin(x)"}),
             {.noise = {{"x1*a1"}, {"0.5"}}}),
+        make_model(
+            make_model(GinzburgLandau{.lattice = {80}, .scaling = GradientScaling::continuum}),
+            {.noise = std::vector<Names>(80, {"0.3*x1*a"})}),
         make_model(make_model(quiet), matrix)})
     problems.push_back(one_step(model));
   problems.back().discount = 2;

@@ -144,10 +144,12 @@ DensityTrial DensityTrials::run(const DensitySettings& settings, Index most_rows
   const Index folds = std::min(density_folds, 1 + enough_held_out / (held * rows_.cols()));
   DensityTrial trial{settings, Vector(folds * held)};
   std::vector<Index> training(used - held);
+  std::vector<Index> held_rows(held);
   for (Index first = 0; first < folds * held; first += held) {
     std::iota(training.begin(), training.begin() + first, 0);
     std::iota(training.begin() + first, training.end(), first + held);
-    const Matrix validation = rows_.head(first + held).bottomRows(held);
+    std::iota(held_rows.begin(), held_rows.end(), first);
+    const Matrix validation = rows_.gathered(held_rows);
     try {
       const Conditionals fitted(fit(settings, rows_.picked(training)), validation_floor);
       const auto [log_densities, negative_shares] = fitted.score(validation);

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <chrono>
 
-#include "treeten/fit.hpp"
+#include "treeten/detail/dealt_learning.hpp"
 
 #include "model_search.hpp"
 
@@ -27,36 +27,42 @@ SizeAndError size_and_error(const Fit& fit) {
 std::vector<TreeComparison> compare(const MatrixView& points, const VectorView& values,
                                     const std::vector<std::string>& trees,
                                     const FitOptions& options) {
-  detail::require(!trees.empty(), "there are no trees to compare");
-  const detail::FitTask task(detail::DealtRows::borrowing(points), values, options);
-  detail::require(values.size() > 1, "a comparison needs at least 2 rows, to hold one out");
+  return detail::compare(detail::DealtRows::borrowing(points), values, trees, options);
+}
+
+std::vector<TreeComparison> detail::compare(const DealtRows& points, const VectorView& values,
+                                            const std::vector<std::string>& trees,
+                                            const FitOptions& options) {
+  require(!trees.empty(), "there are no trees to compare");
+  const FitTask task(points, values, options);
+  require(values.size() > 1, "a comparison needs at least 2 rows, to hold one out");
   // A mistake in the last tree should not wait for the fits of the others.
   std::vector<std::optional<Tree>> shapes;
   shapes.reserve(trees.size());
   for (const std::string& tree : trees) shapes.push_back(task.tree(tree));
 
-  const detail::Fold fold = task.fold(0);
+  const Fold fold = task.fold(0);
   const RandomStream random = RandomStream(options.seed).fork(std::uint64_t{0});
   std::vector<TreeComparison> comparisons;
   for (const std::optional<Tree>& shape : shapes) {
     const ProgressCallback progress =
         progress_of_part(options.progress, comparisons.size(), shapes.size());
     const auto start = std::chrono::steady_clock::now();
-    detail::Effort effort(options.max_sweeps, progress);
-    detail::ModelSearch search(task, fold, effort, random);
-    const detail::Candidate best = search.run(shape);
+    Effort effort(options.max_sweeps, progress);
+    ModelSearch search(task, fold, effort, random);
+    const Candidate best = search.run(shape);
     const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
     const FitSummary summary{.reason = search.reason(best), .sweeps = effort.sweeps()};
     TreeComparison& comparison = comparisons.emplace_back(
         TreeComparison{task.result(best.function, shape, best.error, summary), time.count(), {}});
 
     // The curve's sweeps have an account of their own, as they are no part of the fit.
-    detail::Effort curve_effort(std::nullopt, [&](const Progress&) {
+    Effort curve_effort(std::nullopt, [&](const Progress&) {
       return !progress || progress({1, "lower ranks"});
     });
-    detail::ModelSearch cuts(task, fold, curve_effort, random);
+    ModelSearch cuts(task, fold, curve_effort, random);
     for (Index rank = 1; rank < best.function.max_rank(); rank += 1 + rank / 4) {
-      const detail::Candidate cut = cuts.at_rank(best, rank);
+      const Candidate cut = cuts.at_rank(best, rank);
       comparison.curve.push_back(size_and_error(task.result(cut.function, shape, cut.error, {})));
     }
     comparison.curve.push_back(size_and_error(comparison.fit));

@@ -63,10 +63,11 @@ DealtSamples checked_samples(const DealtRows& points, const VectorView& values, 
 std::vector<bool> steady_columns(const DealtRows& points, const std::vector<Index>& degrees) {
   constexpr Index rows = 2048;
   constexpr double close_correlation = 0.5;
+  std::vector<bool> steady(degrees.size(), true);
+  if (std::ranges::max(degrees) <= highest_steady_degree) return steady;
   Matrix scores = likely_rows(points, rows, RandomStream());
   scores.rowwise() -= scores.colwise().mean().eval();
   for (auto column : scores.colwise()) column.stableNormalize();
-  std::vector<bool> steady(degrees.size(), true);
   for (Index rough = 0; rough < scores.cols(); ++rough) {
     if (degrees[rough] <= highest_steady_degree) continue;
     const Vector correlations = scores.transpose() * scores.col(rough);
@@ -168,8 +169,9 @@ Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, doub
   std::vector<Basis> bases;
   const std::vector<bool> stretched = stretches_of(f);
   const std::vector<Index> degrees = degrees_of(f);
-  const std::vector<bool> steady = is_precise(error) ? std::vector(degrees.size(), true)
-                                                     : steady_columns(samples_.points, degrees);
+  const std::vector<bool> steady = options_->tails || is_precise(error)
+                                       ? std::vector(degrees.size(), true)
+                                       : steady_columns(samples_.points, degrees);
   for (Index i = 0; i < std::ssize(degrees); ++i) {
     bases.push_back(
         columns_.basis(i, degrees[i], stretched[i],

@@ -3,18 +3,16 @@
 #include <algorithm>
 
 #include "treeten/error.hpp"
-#include "treeten/random.hpp"
-#include "treeten/support/linalg.hpp"
 #include "treeten/support/parallel.hpp"
 
 #include "statistics.hpp"
+#include "subspace.hpp"
 
 namespace treeten::hjb {
 namespace {
 
 constexpr Index most_states_used = 16384;
 constexpr Index main_direction_count = 8;
-constexpr int subspace_iterations = 4;
 /// The share of the sample that lies beyond each bound, before all are scaled together.
 constexpr double beyond_each_bound = 0.005;
 /// The share of the sample that lies outside the region.
@@ -26,11 +24,10 @@ double inverse_extent(const Vector& values) {
 
 /// The leading principal directions of centred rows.
 Matrix main_directions(const Matrix& centred) {
-  Matrix span =
-      RandomStream().normal_matrix(centred.cols(), std::min(main_direction_count, centred.cols()));
-  for (int i = 0; i < subspace_iterations; ++i) span = qr(centred.transpose() * (centred * span)).q;
-  const Matrix projected = centred * span;
-  return span * spectrum(projected.transpose() * projected).vectors;
+  const auto times = [&](const Matrix& span) -> Matrix {
+    return centred.transpose() * (centred * span);
+  };
+  return leading_spectrum(centred.cols(), main_direction_count, times).vectors;
 }
 
 }  // namespace

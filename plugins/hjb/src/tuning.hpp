@@ -50,8 +50,9 @@ inline constexpr std::array passes{Pass{32, 6, 6, 8, -1}, Pass{8, 8, 10, 1, 5},
 inline constexpr Index most_samples = 65536;
 /// Enough gradients for a quadratic, and enough held-out samples to judge by.
 inline constexpr Index least_samples = 1024;
-inline constexpr Index least_samples_per_state = 8;
-inline constexpr Index first_samples_per_state = 2;
+inline constexpr Index least_samples_per_state = 2;
+/// Where gradients are costly, so many per state are still taken.
+inline constexpr Index least_gradients_per_state = 8;
 /// The errors of different sources and states partly cancel.
 inline constexpr double error_allowance = 2;
 /// Where the value is level, errors count against this share of what a random action loses.

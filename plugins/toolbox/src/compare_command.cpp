@@ -1,5 +1,6 @@
 #include <ostream>
 
+#include "treeten/detail/dealt_learning.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/support/drawing.hpp"
 #include "treeten/support/files.hpp"
@@ -55,8 +56,7 @@ class CompareCommand final : public Command {
     std::vector<std::string> shapes;
     shapes.reserve(labels.size());
     for (const std::string& label : labels) shapes.push_back(newick_or_shape(label));
-    const auto comparisons =
-        compare(input.points.head(input.points.rows()), input.values, shapes, input.options);
+    const auto comparisons = detail::compare(input.points, input.values, shapes, input.options);
 
     context.out << "tree,validation_error,validation_rmse,parameters,max_rank,seconds,newick\n";
     for (std::size_t tree = 0; tree < labels.size(); ++tree) {

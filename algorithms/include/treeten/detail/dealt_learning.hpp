@@ -9,6 +9,9 @@
 namespace treeten::detail {
 
 Fit fit(const DealtRows& points, const VectorView& values, const FitOptions& options);
+std::vector<TreeComparison> compare(const DealtRows& points, const VectorView& values,
+                                    const std::vector<std::string>& trees,
+                                    const FitOptions& options);
 DensityEstimation estimate_density(const DealtRows& samples, const Names& names,
                                    const DensityEstimationOptions& options);
 TreeFunction sketch_density(const FunctionSpace& space, const DealtRows& samples,

@@ -15,9 +15,7 @@ Effort effort_for(const Task& task, Index pass, double scale) {
   const Index last = std::ssize(tuning::passes) - 1;
   const tuning::Pass& rung = tuning::passes[std::min(pass, last)];
   const Index most = options.samples.value_or(tuning::most_samples);
-  const Index least =
-      tuning::least_samples + task.states() * (pass == 0 ? tuning::first_samples_per_state
-                                                         : tuning::least_samples_per_state);
+  const Index least = tuning::least_samples + tuning::least_samples_per_state * task.states();
   return {.samples = std::max(std::min(most, least), most / rung.samples_divisor),
           .degree = options.degree.value_or(rung.degree),
           .rank = options.ranks.value_or(rung.rank),

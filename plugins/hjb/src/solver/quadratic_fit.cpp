@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "treeten/random.hpp"
 #include "treeten/support/interrupt.hpp"
 #include "treeten/support/linalg.hpp"
 #include "treeten/support/parallel.hpp"
 
+#include "../subspace.hpp"
 #include "../tuning.hpp"
 
 namespace treeten::hjb {
@@ -46,27 +46,55 @@ Quadratic GradientFit::quadratic(const MatrixView& gradients) const {
     const Matrix white = whitener_.triangularView<Eigen::Upper>().transpose() * moments;
     one_sided.middleCols(first, count) = whitener_.triangularView<Eigen::Upper>() * white;
   });
+  const Vector slope = gradients.transpose() * roots_.cwiseAbs2();
+  if (size > tuning::most_ridges) favour_quiet_side(gradients, slope, one_sided);
   return {.centre = centre_,
-          .slope = gradients.transpose() * roots_.cwiseAbs2(),
+          .slope = slope,
           .hessian = Hessian((one_sided + one_sided.transpose()) / 2)};
 }
 
-Matrix GradientFit::main_directions(const MatrixView& gradients, Index most) const {
+Spectrum GradientFit::white_spectrum(Index count,
+                                     const std::function<Matrix(const Matrix&)>& times) const {
   const auto whitener = whitener_.triangularView<Eigen::Upper>();
-  const Matrix weighted = roots_.asDiagonal() * gradients;
-  // Gradients by the white states, along some directions of those.
-  const auto along = [&](const Matrix& span) -> Matrix {
-    return weighted * whitener.transpose().solve(span);
+  return leading_spectrum(centre_.size(), count, [&](const Matrix& span) -> Matrix {
+    return whitener.solve(times(whitener.transpose().solve(span)));
+  });
+}
+
+/// Each mixed derivative is found twice, from the slopes along either direction. What is not
+/// quadratic often lies along a few, and makes their slopes noisy, so those count for less.
+void GradientFit::favour_quiet_side(const MatrixView& gradients, const Vector& slope,
+                                    Matrix& one_sided) const {
+  constexpr Index count = tuning::most_ridges;
+  const Spectrum noise = white_spectrum(2 * count, [&](const Matrix& span) -> Matrix {
+    const Matrix misses =
+        roots_.asDiagonal() * ((gradients * span).rowwise() - slope.transpose() * span) -
+        offsets_ * (one_sided * span);
+    return gradients.transpose() * (roots_.asDiagonal() * misses);
+  });
+  const Matrix noisy = noise.vectors.rightCols(count);
+  const Eigen::ArrayXd loud = noise.values.tail(count).cwiseMax(0);
+  const auto shares_against = [&](double quiet) -> Vector {
+    return (loud > quiet).select((loud - quiet) / (loud + quiet), 0);
   };
-  // Subspace iteration, with a few spare directions.
-  const Index size = centre_.size();
-  Matrix span = RandomStream().normal_matrix(size, std::min(2 * most, size));
-  for (int i = 0; i < 4; ++i) span = qr(whitener.solve(weighted.transpose() * along(span))).q;
-  const Matrix projected = along(span);
-  const auto [vectors, energies] = spectrum(projected.transpose() * projected);
+
+  const auto whitener = whitener_.triangularView<Eigen::Upper>();
+  const Matrix across = whitener.transpose().solve(noisy);
+  Matrix gaps = whitener.solve(one_sided * across - one_sided.transpose() * across);
+  Matrix inner = noisy.transpose() * gaps;
+  gaps = (gaps - noisy * inner) *
+         shares_against(std::max(0.0, noise.values.reverse()[count])).asDiagonal();
+  for (Index i = 0; i < count; ++i) inner.row(i) *= shares_against(loud[i]).asDiagonal();
+  one_sided -= (whitener_ * (gaps + noisy * inner)) * (whitener_ * noisy).transpose();
+}
+
+Matrix GradientFit::main_directions(const MatrixView& gradients, Index most) const {
+  const auto [vectors, energies] = white_spectrum(2 * most, [&](const Matrix& span) -> Matrix {
+    return gradients.transpose() * (roots_.cwiseAbs2().asDiagonal() * (gradients * span));
+  });
   const Index count = std::clamp<Index>(
       (energies.array() > tuning::least_ridge_energy * energies.maxCoeff()).count(), 1, most);
-  return whitener_ * (span * vectors.rightCols(count).rowwise().reverse());
+  return whitener_ * vectors.rightCols(count).rowwise().reverse();
 }
 
 }  // namespace treeten::hjb

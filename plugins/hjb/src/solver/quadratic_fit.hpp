@@ -1,5 +1,7 @@
 #pragma once
 
+#include "treeten/support/linalg.hpp"
+
 #include "../value/network_value.hpp"
 
 namespace treeten::hjb {
@@ -18,6 +20,10 @@ class GradientFit {
   Matrix main_directions(const MatrixView& gradients, Index most) const;
 
  private:
+  /// Of a second moment of gradients, by the white states. `times` multiplies by that moment.
+  Spectrum white_spectrum(Index count, const std::function<Matrix(const Matrix&)>& times) const;
+  void favour_quiet_side(const MatrixView& gradients, const Vector& slope, Matrix& one_sided) const;
+
   /// Of each sample's share of the weight.
   Vector roots_;
   Vector centre_;

@@ -152,7 +152,7 @@ class StepSolver {
   ValueSamples with_gradients(const Backup& backup, const Matrix& cloud, const Matrix& actions,
                               const Vector& labels, const Vector& weights) const {
     // By differences a gradient costs a path per state, so fewer are taken.
-    const Index least = tuning::least_samples + tuning::least_samples_per_state * cloud.cols();
+    const Index least = tuning::least_samples + tuning::least_gradients_per_state * cloud.cols();
     const Index wanted =
         backup.integrator().can_pull_back() ? cloud.rows() : 4 * cloud.rows() / cloud.cols();
     const Index count =
