@@ -17,13 +17,13 @@ using namespace treeten::hjb;
 
 namespace {
 
-/// Diffusion along a random tree with a few more links, whose mean grows.
+/// Diffusion along a random tree with a few more links, at rates that span decades. Its mean grows.
 Matrix random_diffusion(Index size, RandomStream& random) {
   Matrix drift = 3 * Matrix::Identity(size, size);
   for (Index link = 1; link < size + 10; ++link) {
     const Index from = link < size ? link : 1 + random.below(size - 1);
     const Vector gap = Vector::Unit(size, from) - Vector::Unit(size, random.below(from));
-    drift -= random.uniform(1, 300) * gap * gap.transpose();
+    drift -= std::pow(1e5, random.uniform()) * gap * gap.transpose();
   }
   return drift;
 }

@@ -189,6 +189,8 @@ inline constexpr double least_mode_angle = 1e-4;
 inline constexpr double rational_error = 0.4;
 inline constexpr Index most_series_terms = 14;
 inline constexpr double slow_mode_share = 0.02;
+/// The most halvings of the time from one pole to the next.
+inline constexpr Index longest_pole_stride = 4;
 
 // Integration and noise.
 
@@ -238,9 +240,11 @@ inline constexpr Index held_out_one_in = 8;
 /// A gradient counts as no larger than this many times the ninth decile, as one near a pole would
 /// decide the quadratic.
 inline constexpr double steepest_gradient = 3;
-/// A Hessian's part of low rank, and the rounds of its fit.
+/// A Hessian's part of low rank, the rounds of its fit, and how much weaker a direction each
+/// admits.
 inline constexpr Index hessian_rank = 16;
-inline constexpr Index hessian_rounds = 12;
+inline constexpr Index hessian_rounds = 16;
+inline constexpr double hessian_admission = 0.7;
 /// The share of a step's error that a Hessian with fewer tiles may add.
 inline constexpr double compression_share = 0.25;
 /// A start from the step after needs few sweeps, as its work adds up over the steps.

@@ -18,57 +18,85 @@ Eigen::ArrayXd sample_rates(const Resolvents& resolvents) {
   return rates;
 }
 
-struct Series {
+struct Combination {
   std::vector<double> coefficients;
   /// The worst, in tolerances.
   double miss = 0;
 
-  /// One that falls short counts as longer than any other.
-  double cost() const { return static_cast<double>(coefficients.size()) + std::max(miss, 1.0); }
+  bool operator<(const Combination& other) const {
+    const auto rank = [](const Combination& each) {
+      return std::pair(static_cast<double>(each.coefficients.size()) + std::max(each.miss, 1.0),
+                       each.miss);
+    };
+    return rank(*this) < rank(other);
+  }
 };
 
-/// The shortest polynomial in `base` that is within the tolerances of the target.
-Series fit_series(const Eigen::ArrayXd& base, const Eigen::ArrayXd& target,
-                  const Eigen::ArrayXd& tolerances) {
-  Matrix powers(base.size(), tuning::most_series_terms);
-  powers.col(0) = tolerances.inverse();
-  for (Index k = 1; k < powers.cols(); ++k) powers.col(k) = powers.col(k - 1).array() * base;
-  const auto [frame, triangle] = qr(powers);
-  Vector misses = target / tolerances;
-  Vector parts = frame.transpose() * misses;
-  Index used = 0;
-  do {
-    misses -= parts[used] * frame.col(used);
-  } while (++used < parts.size() && misses.cwiseAbs().maxCoeff() > 1);
+/// Of as few of the first columns as come within the tolerances of the target.
+Combination combine(const Matrix& columns, const Eigen::ArrayXd& target, const Vector& tolerances) {
+  const Matrix scaled = tolerances.cwiseInverse().asDiagonal() * columns;
+  const Vector wanted = target / tolerances.array();
+  const auto [frame, triangle] = qr(scaled);
+  const Vector parts = frame.transpose() * wanted;
+  Index used = 1;
+  while (used < parts.size() &&
+         (wanted - frame.leftCols(used) * parts.head(used)).cwiseAbs().maxCoeff() > 1)
+    ++used;
   const Vector found =
       triangle.topLeftCorner(used, used).triangularView<Eigen::Upper>().solve(parts.head(used));
   return {{found.begin(), found.end()},
-          (powers.leftCols(used) * found - (target / tolerances).matrix()).cwiseAbs().maxCoeff()};
+          (scaled.leftCols(used) * found - wanted).cwiseAbs().maxCoeff()};
 }
 
-/// A leg's responses to the drift and to unit noise, with the pole that makes them shortest.
+/// A leg's responses to the drift and to unit noise, as series in one pole. The second falls only
+/// like a root, so it may need simple fractions of shorter times besides.
 struct Responses {
   Index pole = 0;
-  Series drift;
-  Series noise;
-
-  double cost() const { return drift.cost() + noise.cost(); }
+  std::vector<double> drift;
+  std::vector<double> noise;
+  std::vector<std::pair<Index, std::array<double, 2>>> fractions;
 };
 
 Responses responses_over(const Resolvents& resolvents, double length, double tolerance) {
   const Eigen::ArrayXd rates = sample_rates(resolvents);
+  const Index poles = std::ssize(resolvents.times());
+  const auto inverse_at = [&](Index pole) -> Vector {
+    return (1 - resolvents.times()[pole] * rates).inverse();
+  };
+  const auto powers_at = [&](Index pole) {
+    Matrix powers = Matrix::Ones(rates.size(), tuning::most_series_terms);
+    for (Index k = 1; k < powers.cols(); ++k)
+      powers.col(k) = powers.col(k - 1).cwiseProduct(inverse_at(pole));
+    return powers;
+  };
   const Eigen::ArrayXd z = length * rates;
   const Eigen::ArrayXd drift = length * z.unaryExpr(&phi_1);
   const Eigen::ArrayXd noise = (length * (2 * z).unaryExpr(&phi_1)).sqrt();
   // A mode that lasts carries its error on.
   const Eigen::ArrayXd shares = tolerance * (z.abs().min(1) + tuning::slow_mode_share);
-  std::vector<Responses> all;
-  for (const double time : resolvents.times()) {
-    const Eigen::ArrayXd base = (1 - time * rates).inverse();
-    all.push_back({std::ssize(all), fit_series(base, drift, shares * drift),
-                   fit_series(base, noise, shares * noise)});
+
+  std::vector<Combination> tried(poles);
+  for (Index pole = 0; pole < poles; ++pole)
+    tried[pole] = combine(powers_at(pole), drift, shares * drift);
+  const Index pole = std::min_element(tried.begin(), tried.end()) - tried.begin();
+  Responses found{pole, tried[pole].coefficients, {}, {}};
+
+  const Matrix powers = powers_at(pole);
+  const Index shared = std::ssize(found.drift);
+  tried = {combine(powers, noise, shares * noise)};
+  for (Index stride = 1; stride <= tuning::longest_pole_stride; ++stride) {
+    Matrix columns(powers.rows(), shared + (poles - 1 - pole) / stride);
+    for (Index k = 0; k < columns.cols(); ++k)
+      columns.col(k) =
+          k < shared ? Vector(powers.col(k)) : inverse_at(pole + (k - shared + 1) * stride);
+    tried.push_back(combine(columns, noise, shares * noise));
   }
-  return std::ranges::min(all, {}, &Responses::cost);
+  const Index stride = std::min_element(tried.begin(), tried.end()) - tried.begin();
+  found.noise = tried[stride].coefficients;
+  for (; stride > 0 && std::ssize(found.noise) > shared; found.noise.pop_back())
+    found.fractions.push_back(
+        {pole + (std::ssize(found.noise) - shared) * stride, {0, found.noise.back()}});
+  return found;
 }
 
 /// A leg adds the response to the drift, and that to unit noise. What the linear part leaves of the
@@ -112,15 +140,14 @@ class RationalMethod final : public ExponentialMethod {
       }
       last_rest.swap(rest);
       if (motions == 0) {
-        resolvents_.add<1>(leg.responses.pole, {{{&slope, leg.responses.drift.coefficients}}}, x);
+        resolvents_.add<1>(leg.responses.pole, {{{&slope, leg.responses.drift}}}, x);
         continue;
       }
       Matrix& noise = rest;
       noise_of(problem_, time, x, actions, normals.middleCols(i * motions, motions), noise);
       resolvents_.add<2>(leg.responses.pole,
-                         {{{&slope, leg.responses.drift.coefficients},
-                           {&noise, leg.responses.noise.coefficients}}},
-                         x);
+                         {{{&slope, leg.responses.drift}, {&noise, leg.responses.noise}}}, x);
+      add_fractions(leg, noise, x);
     }
   }
 
@@ -137,16 +164,18 @@ class RationalMethod final : public ExponentialMethod {
       const Leg& leg = legs_[i];
       const double time = leg.span.time;
       by_end = by_state;
-      const auto pulled_through = [&](const Series& series) -> const Matrix& {
+      const auto pull_through = [&](const std::vector<double>& series) {
         by_slope.setZero(by_end.rows(), by_end.cols());
-        resolvents_.add<1>(leg.responses.pole, {{{&by_end, series.coefficients}}}, by_slope);
-        return by_slope;
+        resolvents_.add<1>(leg.responses.pole, {{{&by_end, series}}}, by_slope);
       };
       if (motions > 0 && has_own_noise(model)) {
+        pull_through(leg.responses.noise);
+        add_fractions(leg, by_end, by_slope);
         pull_back_noise_of(model, time, tape[i], actions, normals.middleCols(i * motions, motions),
-                           pulled_through(leg.responses.noise), by_state, by_action);
+                           by_slope, by_state, by_action);
       }
-      by_rest = by_last_rest + leg.correction * pulled_through(leg.responses.drift);
+      pull_through(leg.responses.drift);
+      by_rest = by_last_rest + leg.correction * by_slope;
       by_last_rest = -leg.correction * by_slope;
       model.pull_back_drift(time, tape[i], actions, by_slope += by_rest, by_state, by_action);
       resolvents_.subtract_product(by_rest, by_state);
@@ -163,6 +192,11 @@ class RationalMethod final : public ExponentialMethod {
     double correction = 0;
     Responses responses;
   };
+
+  void add_fractions(const Leg& leg, const Matrix& rows, Matrix& sums) const {
+    for (const auto& [pole, series] : leg.responses.fractions)
+      resolvents_.add<1>(pole, {{{&rows, series}}}, sums);
+  }
 
   const Problem& problem_;
   const Resolvents& resolvents_;

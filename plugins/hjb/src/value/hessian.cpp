@@ -1,6 +1,7 @@
 #include "hessian.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "treeten/random.hpp"
 #include "treeten/support/interrupt.hpp"
@@ -26,14 +27,18 @@ Matrix product_at(const Tile& tile, const Matrix& left, const Matrix& right) {
 }
 
 /// A part of low rank that fits a matrix outside some tiles. Subspace iteration runs on the matrix
-/// with those tiles replaced by the last fit.
+/// with those tiles replaced by the last fit. Weak directions enter late, or they would keep the
+/// holes that the tiles leave at first.
 Hessian low_rank_outside(Matrix matrix, const std::vector<const Tile*>& tiles) {
   Matrix span = qr(RandomStream().normal_matrix(matrix.rows(), tuning::hessian_rank)).q;
-  Matrix core = Matrix::Zero(span.cols(), span.cols());
+  Spectrum core{Matrix::Identity(span.cols(), span.cols()), Vector::Zero(span.cols())};
   Matrix image = span;
   for (Index round = 0; round < tuning::hessian_rounds; ++round) {
     check_for_interrupt();
-    const Matrix left = span * core;
+    const Eigen::ArrayXd sizes = core.values.cwiseAbs();
+    const Vector strong = (sizes >= sizes.maxCoeff() * std::pow(tuning::hessian_admission, round))
+                              .select(core.values, 0);
+    const Matrix left = span * (core.vectors * strong.asDiagonal() * core.vectors.transpose());
     for (const Tile* tile : tiles) {
       const Matrix fitted = product_at(*tile, left, span);
       place_of(*tile, matrix) = fitted;
@@ -44,10 +49,9 @@ Hessian low_rank_outside(Matrix matrix, const std::vector<const Tile*>& tiles) {
       image.middleRows(part.begin, part.size).noalias() =
           matrix.middleCols(part.begin, part.size).transpose() * span;
     });
-    core = span.transpose() * image;
+    core = spectrum(span.transpose() * image);
   }
-  const auto [vectors, values] = spectrum(core);
-  return {{}, span * vectors, values};
+  return {{}, span * core.vectors, core.values};
 }
 
 }  // namespace
