@@ -8,6 +8,7 @@
 
 #include "../../plugins/hjb/src/paths/labels.hpp"
 #include "../../plugins/hjb/src/stage.hpp"
+#include "../../plugins/hjb/src/value/network_value.hpp"
 #include "../../plugins/hjb/src/value/table.hpp"
 
 using namespace treeten;
@@ -109,6 +110,18 @@ TEST_CASE("labels are unbiased where the value is far from quadratic in the nois
   const Labeller labeller(backup, x.topRows(200), a.topRows(200), Vector::Ones(200), 1, {1, 1},
                           RandomStream(1));
   CHECK(std::abs(labeller(x, a, RandomStream(2)).mean() - 1 / 1.4) < 4 * labeller.noise() / 200);
+}
+
+TEST_CASE("labels are unbiased where the twin lands on a kink of a network") {
+  // With these, the value is the larger of x^2 and 1e-6.
+  auto next = std::make_shared<NetworkValue>();
+  next->quadratic = {Vector::Zero(1), 0, Vector::Zero(1), Hessian(Matrix::Constant(1, 1, 2))};
+  next->floor = 1e-6;
+  const Task task(one_step(make_model(Expressions{{"x"}, {"u"}, {"0"}, "0", "0"})), {});
+  const Matrix zeros = Matrix::Zero(200, 1);
+  const Labeller labeller(task.backup({0, 0.2}, {}, next), zeros, zeros, Vector::Ones(200), 1,
+                          {1, 1}, RandomStream(1));
+  CHECK(labeller(zeros, zeros, RandomStream(2)).mean() == doctest::Approx(0.2).epsilon(1e-4));
 }
 
 TEST_CASE("one kick gives the exact chance that a drifting path has crossed a plane") {

@@ -4,13 +4,28 @@
 #include <cmath>
 
 #include "../tuning.hpp"
+#include "../value/network_value.hpp"
 
 namespace treeten::hjb {
+namespace {
+
+/// A network may have a kink or a ripple just where the twin lands, so the twin goes without.
+Backup twin_of(const Backup& backup) {
+  const auto* networks = dynamic_cast<const NetworkValue*>(backup.next().get());
+  if (networks == nullptr) return backup;
+  auto plain = std::make_shared<NetworkValue>();
+  plain->quadratic = networks->quadratic;
+  plain->floor = -HUGE_VAL;
+  return {backup.integrator(), std::move(plain), backup.spans()};
+}
+
+}  // namespace
 
 Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& actions,
                    const Vector& weights, double wanted_noise, std::pair<Index, Index> pairs,
                    const RandomStream& random)
     : backup_(std::move(backup)),
+      twin_backup_(twin_of(backup_)),
       twin_state_(weights.transpose() * states / weights.sum()),
       twin_action_(weights.transpose() * actions / weights.sum()) {
   if (backup_.integrator().motions() == 0) return;
@@ -47,8 +62,8 @@ Vector Labeller::twin_changes(Matrix normals) const {
   normals.conservativeResize(rows + 1, Eigen::NoChange);
   normals.row(rows).setZero();
   const Vector values =
-      backup_.values(twin_state_.replicate(rows + 1, 1), twin_action_.replicate(rows + 1, 1),
-                     {1, tuning::twin_noise_share * normals});
+      twin_backup_.values(twin_state_.replicate(rows + 1, 1), twin_action_.replicate(rows + 1, 1),
+                          {1, tuning::twin_noise_share * normals});
   return (values.head(rows).array() - values[rows]) / std::pow(tuning::twin_noise_share, 2);
 }
 

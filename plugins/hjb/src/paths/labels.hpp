@@ -36,6 +36,7 @@ class Labeller {
   std::pair<double, double> mean_twin_change(const RandomStream& random) const;
 
   Backup backup_;
+  Backup twin_backup_;
   Matrix twin_state_;
   Matrix twin_action_;
   double twin_mean_ = 0;
