@@ -20,14 +20,15 @@ TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
 RELEASE = "e8ec2e4"
 PROGRESS = re.compile(r" *\d+% ")
 CHAIN = (ROOT / "docs/examples/ginzburg-landau-1d.toml").read_text()
+SQUARE = (ROOT / "docs/examples/ginzburg-landau-2d.toml").read_text()
 CASES = {
     "paper-1d": CHAIN,
-    "paper-2d": (ROOT / "docs/examples/ginzburg-landau-2d.toml").read_text(),
+    "paper-2d": SQUARE,
     "256": CHAIN.replace("[64]", "[256]"),
     "1024": CHAIN.replace("[64]", "[1024]"),
 }
 # The release is not run on these.
-LARGE_CASES = {"4096": CHAIN.replace("[64]", "[4096]")}
+LARGE_CASES = {"4096": SQUARE.replace("[8, 8]", "[64, 64]")}
 
 
 def built_release() -> Path:
