@@ -35,12 +35,35 @@ problem "x^2 + a^2" >problem.toml
 { cat problem.toml && printf 'ranks = 4\npasses = 2\n'; } >networks.toml
 
 sed '/^terminal_cost/d; s/^horizon.*/horizon = inf/; s/^steps.*/step = 0.5\ndiscount = 1/' networks.toml >forever.toml
+# Enough states for several slabs.
+cat >wide.toml <<END
+[problem]
+model = "ginzburg-landau"
+horizon = 0.1
+steps = 2
+beta = 1
+state_box = [-2, 2]
+action_box = [-1, 1]
+lattice = [8, 16]
+lambda = 0.2
+mu = 1
+gain = 20
+actuated = [0.25, 0.6]
+[solver]
+samples = 140000
+passes = 2
+tree = "binary"
+ranks = 2
+degree = 4
+sweeps = 1
+tolerance = 1e-5
+END
 
 mkdir one two
 for command in "fit table.txt -o FOLDER/fit.npz" "density table.txt -o FOLDER/density.npz --rank 4 --degree 8" \
   "fit long.txt -o FOLDER/long_fit.npz --sweeps 20" "density long.txt -o FOLDER/long_density.npz --degree 6" \
   "hjb solve problem.toml -o FOLDER/run" "hjb solve networks.toml -o FOLDER/networks" \
-  "hjb solve forever.toml -o FOLDER/forever"; do
+  "hjb solve forever.toml -o FOLDER/forever" "hjb solve wide.toml -o FOLDER/wide"; do
   # shellcheck disable=SC2086
   "$treeten" ${command/FOLDER/one} >>one/printed
   # shellcheck disable=SC2086

@@ -1,4 +1,4 @@
-#include "dealt_samples.hpp"
+#include "treeten/detail/dealt_samples.hpp"
 
 #include <cmath>
 

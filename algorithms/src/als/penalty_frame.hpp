@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "../dealt_samples.hpp"
+#include "treeten/detail/dealt_samples.hpp"
 
 namespace treeten::detail {
 

@@ -189,6 +189,12 @@ void detail::require_samples(const Tree& tree, const DealtSamples& samples, std:
   require(!weighted || samples.weights.sum() > 0, "all weights of the {} are zero", what);
 }
 
+Regression detail::refine(const TreeFunction& start, const DealtSamples& training,
+                          const DealtSamples& validation, const RegressionOptions& options) {
+  validate(options);
+  return checked_refine(start, training, validation, options);
+}
+
 Regression detail::refine_damped(const TreeFunction& start, const DealtSamples& training,
                                  const DealtSamples& validation, const RegressionOptions& options,
                                  const Damping& damping) {
@@ -207,8 +213,7 @@ double relative_error(const TreeFunction& f, const Samples& samples) {
 
 Regression refine(const TreeFunction& start, const Samples& training, const Samples& validation,
                   const RegressionOptions& options) {
-  validate(options);
-  return checked_refine(start, DealtSamples::borrowing(training),
+  return detail::refine(start, DealtSamples::borrowing(training),
                         DealtSamples::borrowing(validation), options);
 }
 

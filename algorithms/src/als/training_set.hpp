@@ -4,9 +4,8 @@
 #include <memory>
 #include <vector>
 
+#include "treeten/detail/dealt_samples.hpp"
 #include "treeten/detail/point_block.hpp"
-
-#include "../dealt_samples.hpp"
 
 namespace treeten::detail {
 

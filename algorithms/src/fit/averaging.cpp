@@ -54,12 +54,7 @@ class MeanOfFits {
     }
     for (const Candidate& each : fits_) rank = std::max(rank, each.function.max_rank());
     rank = std::min(distilled_rank_factor * rank, task_.rank_limit(model.tree()));
-    const std::vector<bool> stretched = stretches_of(model);
-    std::vector<Basis> bases;
-    bases.reserve(degrees.size());
-    for (Index i = 0; i < std::ssize(degrees); ++i)
-      bases.push_back(task_.columns().basis(i, degrees[i], stretched[i]));
-    const FunctionSpace space(model.tree(), std::move(bases));
+    const FunctionSpace space = task_.columns().space(model.tree(), degrees, stretches_of(model));
     const Consensus teacher(task_, fits_, error_, random_.fork("teacher"));
     const Consensus examiner(task_, fits_, error_, random_.fork("examiner"));
     return refine(neutral_start(space, std::min<Index>(rank, 3), random_.fork("start")),

@@ -109,23 +109,22 @@ Basis Columns::basis(Index variable, Index degree, bool stretched, Tails tails) 
                            std::vector<double>(column.stretched_edges.size() - 1, 1));
 }
 
-FunctionSpace Columns::space(Tree tree, Index degree, const std::vector<bool>& stretched) const {
+FunctionSpace Columns::space(Tree tree, const std::vector<Index>& degrees,
+                             const std::vector<bool>& stretched) const {
   std::vector<Basis> bases;
   bases.reserve(columns_.size());
   for (Index variable = 0; variable < tree.variable_count(); ++variable)
-    bases.push_back(basis(variable, degree, stretched[variable]));
+    bases.push_back(basis(variable, degrees[variable], stretched[variable]));
   return {std::move(tree), std::move(bases)};
 }
 
 TreeFunction Columns::with_degrees(const TreeFunction& f, const std::vector<Index>& degrees,
                                    const DealtRows& points) const {
   const std::vector<Matrix> grams = marginal_grams(f.space(), points);
-  std::vector<Basis> bases;
+  FunctionSpace changed = space(f.tree(), degrees, stretches_of(f));
   std::vector<Matrix> maps;
-  const std::vector<bool> stretched = stretches_of(f);
   for (Index variable = 0; variable < std::ssize(degrees); ++variable) {
-    const Index size =
-        bases.emplace_back(basis(variable, degrees[variable], stretched[variable])).size();
+    const Index size = changed.basis(variable).size();
     const Matrix& gram = grams[variable];
     if (size >= gram.rows()) {
       maps.emplace_back(Matrix::Identity(gram.rows(), size));
@@ -136,7 +135,7 @@ TreeFunction Columns::with_degrees(const TreeFunction& f, const std::vector<Inde
   }
   std::vector<Array> cores = f.cores();
   transform_variables(f.tree(), cores, maps);
-  return {FunctionSpace(f.tree(), std::move(bases)), std::move(cores)};
+  return {std::move(changed), std::move(cores)};
 }
 
 std::vector<Index> degrees_of(const TreeFunction& f) {

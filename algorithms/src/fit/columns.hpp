@@ -19,7 +19,8 @@ class Columns {
 
   /// The degree is lowered to the least that can take any values at the column's distinct entries.
   Basis basis(Index variable, Index degree, bool stretched, Tails tails = Tails::constant) const;
-  FunctionSpace space(Tree tree, Index degree, const std::vector<bool>& stretched) const;
+  FunctionSpace space(Tree tree, const std::vector<Index>& degrees,
+                      const std::vector<bool>& stretched) const;
 
   /// The same function where degrees rise, and its projection on the points where they fall.
   TreeFunction with_degrees(const TreeFunction& f, const std::vector<Index>& degrees,

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../dealt_samples.hpp"
+#include "treeten/detail/dealt_samples.hpp"
 
 namespace treeten::detail {
 

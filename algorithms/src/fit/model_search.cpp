@@ -98,8 +98,9 @@ Candidate ModelSearch::trained(Candidate start, Index sweeps, Ranks ranks) {
 }
 
 Candidate ModelSearch::pilot(const Tree& tree, const std::vector<bool>& stretched) {
-  const FunctionSpace space =
-      task_->columns().space(tree, task_->options().degree.value_or(pilot_degree), stretched);
+  const FunctionSpace space = task_->columns().space(
+      tree, std::vector(stretched.size(), task_->options().degree.value_or(pilot_degree)),
+      stretched);
   const Index rank = std::min(pilot_rank, task_->rank_limit(tree));
   return trained({neutral_start(space, rank, RandomStream(random_.bits()))}, growing_sweeps,
                  Ranks::adaptive);

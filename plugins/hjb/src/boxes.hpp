@@ -7,6 +7,12 @@
 
 namespace treeten::hjb {
 
+inline Vector widths_of(const Box& box) {
+  Vector widths(std::ssize(box));
+  std::ranges::transform(box, widths.begin(), &Interval::width);
+  return widths;
+}
+
 /// Maps rows from [-1, 1] in every component to the box.
 inline Matrix into_box(Matrix unit, const Box& box) {
   for (Index i = 0; i < unit.cols(); ++i)

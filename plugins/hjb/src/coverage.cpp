@@ -23,9 +23,11 @@ double inverse_extent(const Vector& values) {
 }
 
 /// The leading principal directions of centred rows.
-Matrix main_directions(const Matrix& centred) {
-  const auto times = [&](const Matrix& span) -> Matrix {
-    return centred.transpose() * (centred * span);
+Matrix main_directions(const Slabs& centred) {
+  const auto times = [&](const Matrix& span) {
+    return centred.sum(span.rows(), span.cols(), [&](Range rows) -> Matrix {
+      return centred.block(rows).transpose() * (centred.block(rows) * span);
+    });
   };
   return leading_spectrum(centred.cols(), main_direction_count, times).vectors;
 }
@@ -40,28 +42,38 @@ Coverage::Coverage(Bounds bounds) : bounds_(std::move(bounds)) {
                            "the bounds of the covered region differ in size");
 }
 
-Coverage Coverage::of(const MatrixView& states) {
-  treeten::detail::require(states.size() > 0, "a covered region needs at least one state");
-  const auto used = states.topRows(std::min(states.rows(), most_states_used));
-  Bounds bounds{
-      .centre = used.colwise().mean(), .above = Vector(used.cols()), .below = Vector(used.cols())};
-  Matrix centred = used.rowwise() - bounds.centre.transpose();
-  for (Index i = 0; i < centred.cols(); ++i) {
-    bounds.above[i] = inverse_extent(centred.col(i));
-    bounds.below[i] = inverse_extent(-centred.col(i));
+Coverage Coverage::of(const Slabs& states) {
+  treeten::detail::require(states.rows() > 0, "a covered region needs at least one state");
+  const Slabs used = states.part({0, std::min(states.rows(), most_states_used)});
+  const Index size = used.cols();
+  Bounds bounds{.centre = Vector(size), .above = Vector(size), .below = Vector(size)};
+  for (Index i = 0; i < size; ++i) {
+    const Vector column = used.column(i);
+    bounds.centre[i] = column.mean();
+    bounds.above[i] = inverse_extent(column.array() - bounds.centre[i]);
+    bounds.below[i] = inverse_extent(bounds.centre[i] - column.array());
   }
   const Vector scales = bounds.above.cwiseMin(bounds.below);
-  centred *= scales.asDiagonal();
-  bounds.radial = scales * inverse_extent(centred.rowwise().norm());
+  const Slabs centred = used.mapped(size, [&](Range rows) -> Matrix {
+    return (used.block(rows).rowwise() - bounds.centre.transpose()) * scales.asDiagonal();
+  });
+  bounds.radial = scales * inverse_extent(centred.per_row([&](Range rows) -> Matrix {
+                    return centred.block(rows).rowwise().norm();
+                  }));
 
   const Matrix directions = main_directions(centred);
-  bounds.faces.resize(centred.cols(), 2 * directions.cols());
+  const Slabs along = centred.mapped(
+      directions.cols(), [&](Range rows) -> Matrix { return centred.block(rows) * directions; });
+  bounds.faces.resize(size, 2 * directions.cols());
   for (Index face = 0; face < bounds.faces.cols(); ++face) {
-    const Vector outward = directions.col(face / 2) * (face % 2 == 0 ? 1 : -1);
-    bounds.faces.col(face) = scales.cwiseProduct(outward) * inverse_extent(centred * outward);
+    const double outward = face % 2 == 0 ? 1 : -1;
+    bounds.faces.col(face) = scales.cwiseProduct(directions.col(face / 2)) * outward *
+                             inverse_extent(outward * along.column(face / 2));
   }
 
-  const double growth = std::max(quantile(Coverage(bounds).reach(used), 1 - beyond_region), 1e-100);
+  const Coverage first(bounds);
+  const Vector reach = used.per_row([&](Range rows) { return first.reach(used.block(rows)); });
+  const double growth = std::max(quantile(reach, 1 - beyond_region), 1e-100);
   bounds.faces /= growth;
   for (Vector* limits : {&bounds.above, &bounds.below, &bounds.radial}) *limits /= growth;
   return Coverage(std::move(bounds));

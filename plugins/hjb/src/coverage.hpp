@@ -1,6 +1,6 @@
 #pragma once
 
-#include "treeten/matrix.hpp"
+#include "slabs.hpp"
 
 namespace treeten::hjb {
 
@@ -20,7 +20,7 @@ class Coverage {
     Vector radial;
   };
 
-  static Coverage of(const MatrixView& states);
+  static Coverage of(const Slabs& states);
   explicit Coverage(Bounds bounds);
 
   const Bounds& bounds() const { return bounds_; }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "treeten/matrix.hpp"
@@ -106,6 +107,14 @@ inline constexpr Index idle_patience = 4;
 /// at that rate within this share.
 inline constexpr double least_endless_rate = 1e-5;
 inline constexpr double rate_agreement = 0.3;
+
+// Sharing the work.
+
+/// A slab of states has up to 16 MiB, but room for a pilot in half of it.
+inline constexpr Index slab_numbers = Index{1} << 21;
+inline constexpr Index least_slab_rows = 512;
+/// The states that a thread takes at once, which are fewer where many would leave its cache.
+constexpr Index block_rows(Index states) { return 32 * std::clamp<Index>(2048 / states, 1, 8); }
 
 // Clouds.
 

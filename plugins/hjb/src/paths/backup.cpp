@@ -12,7 +12,9 @@ namespace treeten::hjb {
 namespace {
 
 /// Enough that a value function's cost per call does not matter.
-Index batch_rows(const Problem& problem) { return std::max<Index>(256, cache_rows(problem)); }
+Index batch_rows(const Problem& problem) {
+  return std::max(tuning::block_rows(std::ssize(problem.state_box)), cache_rows(problem));
+}
 
 Vector infinite_where_undefined(const Vector& values) {
   return values.array().isFinite().select(values, HUGE_VAL);

@@ -4,19 +4,15 @@
 #include <cmath>
 
 #include "../tuning.hpp"
-#include "../value/network_value.hpp"
 
 namespace treeten::hjb {
 namespace {
 
-/// A network may have a kink or a ripple just where the twin lands, so the twin goes without.
+/// A fit may have a kink or a ripple just where the twin lands, so the twin goes without.
 Backup twin_of(const Backup& backup) {
-  const auto* networks = dynamic_cast<const NetworkValue*>(backup.next().get());
-  if (networks == nullptr) return backup;
-  auto plain = std::make_shared<NetworkValue>();
-  plain->quadratic = networks->quadratic;
-  plain->floor = -HUGE_VAL;
-  return {backup.integrator(), std::move(plain), backup.spans()};
+  if (backup.integrator().motions() == 0) return backup;
+  ValuePointer smooth = backup.next()->smooth_part();
+  return smooth ? Backup(backup.integrator(), std::move(smooth), backup.spans()) : backup;
 }
 
 }  // namespace

@@ -48,8 +48,10 @@ class QStepSolver {
     if (task_->options.value.value_or(
             task_->actions() > 1 ? ValueForm::network : ValueForm::minimum) == ValueForm::network)
       v = fit_value(QMinimizer(q.function, task_->states()), least);
-    return stage_of(task_, order_.times, backup_.integrator().scheme(),
-                    {std::move(q.function), std::move(v), Coverage::of(states()), least}, summary_);
+    return stage_of(
+        task_, order_.times, backup_.integrator().scheme(),
+        {std::move(q.function), std::move(v), Coverage::of(Slabs::lone(states())), least},
+        summary_);
   }
 
  private:
@@ -131,7 +133,8 @@ class QStepSolver {
     };
     const Vector values = minimum(states());
     // Towards the edge of the samples, the minimum finds Q's own mistakes.
-    const Eigen::ArrayXd reach = Coverage::of(states()).reach(states()) / tuning::trusted_reach;
+    const Eigen::ArrayXd reach =
+        Coverage::of(Slabs::lone(states())).reach(states()) / tuning::trusted_reach;
     const Vector weights = relative_weights(*task_, values).array() / reach.max(1).pow(6);
     std::vector<Index> variables(task_->states());
     std::iota(variables.begin(), variables.end(), 0);

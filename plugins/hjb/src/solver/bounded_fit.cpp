@@ -9,14 +9,15 @@
 namespace treeten::hjb {
 namespace {
 
+using treeten::detail::DealtRows;
+
 Interval central(const Vector& values, double tail) {
   return {quantile(values, tail), quantile(values, 1 - tail)};
 }
 
-std::vector<Basis> bases_for(const Matrix& points, BoundedFit::Bases kind, Index degree) {
+std::vector<Basis> bases_for(const Box& domains, BoundedFit::Bases kind, Index degree) {
   std::vector<Basis> bases;
-  for (const auto& column : points.colwise()) {
-    Interval domain = central(column, tuning::rare_share);
+  for (Interval domain : domains) {
     if (!(domain.width() > 0)) domain = {};
     const Index size = degree * (bases.empty() ? tuning::first_ridge_factor : 1);
     bases.push_back(kind == BoundedFit::Bases::splines && degree > 3
@@ -28,17 +29,11 @@ std::vector<Basis> bases_for(const Matrix& points, BoundedFit::Bases kind, Index
 
 }  // namespace
 
-BoundedFit::BoundedFit(const Task& task, const Effort& effort, const Samples& samples,
+BoundedFit::BoundedFit(const Task& task, const Effort& effort, const SlabSamples& samples,
                        const std::vector<Index>& usual_rows, const Tree& tree, Bases bases,
                        const std::optional<BoundedNetwork>& start, RandomStream random)
     : samples_(samples), centres_(samples.points.cols()), widths_(centres_.size()) {
-  for (Index i = 0; i < centres_.size(); ++i) {
-    const Interval bulk = central(samples.points(usual_rows, i), tuning::squashed_share);
-    centres_[i] = bulk.centre();
-    widths_[i] = bulk.width() > 0 ? bulk.width() : 1;
-  }
-  points_ = squashed(samples.points, centres_, widths_);
-  const FunctionSpace space(tree, bases_for(points_, bases, effort.degree));
+  const FunctionSpace space(tree, bases_for(deal_points(usual_rows), bases, effort.degree));
   const SolverOptions& asked = task.options;
   options_ = {.max_rank = effort.rank,
               .max_sweeps = 0,
@@ -50,20 +45,46 @@ BoundedFit::BoundedFit(const Task& task, const Effort& effort, const Samples& sa
               .seed = random.bits()};
   is_warm_ = devices().warm_starts && start &&
              start->function.space().basis(0).size() == space.basis(0).size();
-  const Index few = std::min<Index>(64, points_.rows());
-  // With no sweeps, regress gives its neutral start.
-  function_ =
-      is_warm_ ? TreeFunction(space, start->function.cores())
-               : regress(space, points_.topRows(few), samples.values.head(few), options_).function;
+  if (is_warm_) {
+    function_ = TreeFunction(space, start->function.cores());
+  } else {
+    // With no sweeps, regress gives its neutral start.
+    const Matrix few = training_.head(64);
+    function_ = regress(space, few, samples.values.head(few.rows()), options_).function;
+  }
   options_.max_sweeps = asked.sweeps.value_or(is_warm_ ? tuning::warm_sweeps : tuning::cold_sweeps);
 }
 
+Box BoundedFit::deal_points(const std::vector<Index>& usual_rows) {
+  const Slabs& points = samples_.points;
+  const Index held = points.rows() / tuning::held_out_one_in;
+  const Index kept = points.rows() - held;
+  const Range own = DealtRows::share_of(kept);
+  const Range own_held = DealtRows::share_of(held);
+  Matrix training(own.size, points.cols());
+  Matrix held_out(own_held.size, points.cols());
+  Box domains;
+  for (Index i = 0; i < points.cols(); ++i) {
+    Vector column = points.column(i);
+    const Interval bulk = central(column(usual_rows), tuning::squashed_share);
+    centres_[i] = bulk.centre();
+    widths_[i] = bulk.width() > 0 ? bulk.width() : 1;
+    column = squashed(column, centres_.segment(i, 1), widths_.segment(i, 1));
+    domains.push_back(central(column, tuning::rare_share));
+    training.col(i) = column.segment(own.begin, own.size);
+    held_out.col(i) = column.segment(kept + own_held.begin, own_held.size);
+  }
+  training_ = {kept, std::move(training)};
+  held_out_ = {held, std::move(held_out)};
+  return domains;
+}
+
 void BoundedFit::improve(const Vector& targets, const Vector& weights) {
-  const Index held = targets.size() / tuning::held_out_one_in;
-  const Index kept = targets.size() - held;
+  const Index held = held_out_.rows();
+  const Index kept = training_.rows();
   Regression fit =
-      refine(*function_, {points_.topRows(kept), targets.head(kept), weights.head(kept)},
-             {points_.bottomRows(held), targets.tail(held), weights.tail(held)}, options_);
+      treeten::detail::refine(*function_, {training_, targets.head(kept), weights.head(kept)},
+                              {held_out_, targets.tail(held), weights.tail(held)}, options_);
   sweeps_ += fit.summary.sweeps;
   function_ = std::move(fit.function);
 }
@@ -81,7 +102,8 @@ BoundedNetwork BoundedFit::separate(Interval gap) {
   options_.max_sweeps = tuning::warm_sweeps / 2;
   for (int round = 0; round < (is_warm_ ? 2 : 4); ++round) {
     // A target that is met only asks the network, and weakly, to stay as it is.
-    const Eigen::ArrayXd found = (*function_)(points_);
+    Eigen::ArrayXd found(targets.size());
+    found << values_at(*function_, training_), values_at(*function_, held_out_);
     const auto is_met =
         (targets >= gap.high && found > targets) || (targets < gap.low && found < targets);
     improve(

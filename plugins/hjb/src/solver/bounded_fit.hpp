@@ -1,9 +1,18 @@
 #pragma once
 
+#include "treeten/detail/dealt_samples.hpp"
+
+#include "../slabs.hpp"
 #include "../value/network_value.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
+
+struct SlabSamples {
+  Slabs points;
+  Vector values;
+  Vector weights;
+};
 
 /// Fits one bounded network. The last rows of the samples are held out.
 class BoundedFit {
@@ -13,7 +22,7 @@ class BoundedFit {
   enum class Bases { polynomials, splines };
 
   /// The variables are squashed to suit `usual_rows`. `start` may be null.
-  BoundedFit(const Task& task, const Effort& effort, const Samples& samples,
+  BoundedFit(const Task& task, const Effort& effort, const SlabSamples& samples,
              const std::vector<Index>& usual_rows, const Tree& tree, Bases bases,
              const std::optional<BoundedNetwork>& start, RandomStream random);
 
@@ -26,12 +35,15 @@ class BoundedFit {
   Index sweeps() const { return sweeps_; }
 
  private:
+  /// Squashes the points, and returns the interval that holds nearly all of each variable.
+  Box deal_points(const std::vector<Index>& usual_rows);
   void improve(const Vector& targets, const Vector& weights);
 
-  const Samples& samples_;
+  const SlabSamples& samples_;
   Vector centres_;
   Vector widths_;
-  Matrix points_;
+  treeten::detail::DealtRows training_;
+  treeten::detail::DealtRows held_out_;
   RegressionOptions options_;
   bool is_warm_ = false;
   std::optional<TreeFunction> function_;

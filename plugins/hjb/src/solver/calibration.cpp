@@ -200,8 +200,7 @@ Index Calibration::least_kicks() const {
   Matrix after = kick;
   noise_of(problem, times_.centre(), states_, actions, increments, kick);
   noise_of(problem, times_.centre(), folded(problem, states_ + kick), actions, increments, after);
-  Vector scales(kick.cols());
-  for (Index i = 0; i < scales.size(); ++i) scales[i] = 1 / problem.state_box[i].width();
+  const Vector scales = widths_of(problem.state_box).cwiseInverse();
   const Vector effects = ((after - kick) * scales.asDiagonal())
                              .rowwise()
                              .norm()
@@ -276,15 +275,17 @@ void Calibration::choose_query_rule(bool up_to_a_shift) {
       task_->problem->model->has_stop() ? tuning::most_exit_pairs : tuning::most_value_pairs);
 }
 
-void Calibration::choose_shifted_value_rule(const MatrixView& states, const MatrixView& actions,
+void Calibration::choose_shifted_value_rule(const Slabs& states, const Slabs& actions,
                                             const Vector& labels, const Vector& weights) {
   if (backup().integrator().motions() == 0) return;
   choose_query_rule(true);
   const Index rows =
       std::min(states.rows(), std::max(states_.rows(), states.rows() / (1 + plan_.value_pairs)));
   plan_.offset = 0;
-  const Vector gaps =
-      labels.head(rows) - lookahead()->q(states.topRows(rows), actions.topRows(rows));
+  const auto policy = lookahead();
+  Vector gaps = labels.head(rows);
+  for (const Range slab : slab_ranges(rows, states.cols(), 1))
+    gaps.segment(slab.begin, slab.size) -= policy->q(states.gathered(slab), actions.gathered(slab));
   plan_.offset = significant_mean(gaps, weights.head(rows));
 }
 

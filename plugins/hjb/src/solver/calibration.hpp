@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../policy/lookahead.hpp"
+#include "../slabs.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
@@ -35,8 +36,8 @@ class Calibration {
   /// For a rule that only answers queries.
   void choose_query_rule(bool up_to_a_shift);
   /// The same, shifted to agree with unbiased labels.
-  void choose_shifted_value_rule(const MatrixView& states, const MatrixView& actions,
-                                 const Vector& labels, const Vector& weights);
+  void choose_shifted_value_rule(const Slabs& states, const Slabs& actions, const Vector& labels,
+                                 const Vector& weights);
 
  private:
   Backup backup() const { return task_->backup(times_, plan_.scheme, next_); }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 #include "../boxes.hpp"
 #include "../policy/allowed_actions.hpp"
@@ -202,10 +203,18 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
           ? samples / 2
           : std::max<Index>(128, samples / std::min(steps, tuning::states_per_cloud_path));
   const Index count = std::clamp<Index>(storable, std::min<Index>(64, wanted), wanted);
+  for (const Stage& stage : std::span(stages).first(steps - 1))
+    integrators_.push_back(stage.contents().integrator());
+  Visit first;
+  Matrix ends;
   if (devices().troubled_starts) {
     const auto [states, overruns] =
         follow(stages, std::min(count / (problem_->has_horizon() ? 1 : 2), tuning::trial_paths),
-               scale, random.fork("trial"));
+               scale, random.fork("trial"), [&](Index step, Visit visit) {
+                 if (problem_->has_horizon()) return;
+                 ends = visit.states;
+                 if (step == 0) first = std::move(visit);
+               });
     troubled_ = states(resampled((overruns / scale).array().min(tuning::failed_overrun).square()),
                        Eigen::all);
   }
@@ -213,19 +222,31 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
     home_ = rest->centre.transpose();
     homing_share_ = tuning::homing_share;
     resting_height_ = 0;
-  } else if (!problem_->has_horizon() && !parents_.empty()) {
-    find_home(stages.front().contents());
+  } else if (ends.size() > 0) {
+    find_home(stages.front().contents(), first, ends);
   }
-  follow(stages, count, scale, random);
+  lay_paths(stages, count, scale, random);
   if (!problem_->has_horizon()) pool_parents(random.fork("pool"));
 }
 
-void PathCloud::find_home(const Stage::Contents& stage) {
+void PathCloud::lay_paths(const std::vector<Stage>& stages, Index count, double scale,
+                          const RandomStream& random) {
+  const std::vector<Range> slabs = slab_ranges(count, std::ssize(problem_->state_box), 1);
+  parents_.resize(integrators_.size());
+  visited_ = Slabs(std::ssize(slabs) * std::ssize(parents_));
+  for (const Range slab : slabs) {
+    follow(stages, slab.size, scale, for_slab(random, slab), [&](Index step, const Visit& visit) {
+      for (Index row = 0; row < slab.size; ++row) parents_[step].push_back(visited_.rows() + row);
+      visited_.append(side_by_side(visit.states, visit.actions));
+    });
+  }
+}
+
+void PathCloud::find_home(const Stage::Contents& stage, const Visit& first, const Matrix& ends) {
   // Paths that end do so where the value is low, but do not stay there.
   if (problem_->model->has_stop()) return;
-  const Matrix& ends = parents_.back().states;
   Matrix states(2 * ends.rows(), ends.cols());
-  states << parents_.front().states, ends;
+  states << first.states, ends;
   Index lowest = 0;
   const Vector values = (*stage.value)(states);
   values.minCoeff(&lowest);
@@ -241,7 +262,7 @@ void PathCloud::find_home(const Stage::Contents& stage) {
     return moves.rowwise().norm();
   };
   const Matrix action = stage.policy->actions(home_);
-  const double usual = quantile(strides(parents_.front().states, parents_.front().actions), 0.5);
+  const double usual = quantile(strides(first.states, first.actions), 0.5);
   const double lift =
       backup.values(home_, action, noise_rule(backup.integrator(), tuning::judging_pairs))[0] -
       backup.values(home_, action)[0];
@@ -253,16 +274,7 @@ void PathCloud::find_home(const Stage::Contents& stage) {
 }
 
 void PathCloud::pool_parents(RandomStream random) {
-  const Index each = parents_.front().states.rows();
-  const std::vector<Index> places = random.permutation(each * std::ssize(parents_));
-  Parents all{parents_.front().integrator,
-              Matrix(std::ssize(places), parents_.front().states.cols()),
-              Matrix(std::ssize(places), parents_.front().actions.cols())};
-  for (Index i = 0; i < std::ssize(places); ++i) {
-    all.states.row(places[i]) = parents_[i / each].states.row(i % each);
-    all.actions.row(places[i]) = parents_[i / each].actions.row(i % each);
-  }
-  parents_ = {std::move(all)};
+  parents_ = {random.permutation(visited_.rows())};
 }
 
 Matrix PathCloud::starts(Index count, RandomStream& random) const {
@@ -280,7 +292,7 @@ Matrix PathCloud::starts(Index count, RandomStream& random) const {
 }
 
 PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index count, double scale,
-                                     const RandomStream& random) {
+                                     const RandomStream& random, const Visitor& visitor) const {
   const auto steps = static_cast<double>(stages.size());
   RandomStream draws = random.fork("box");
   // Paths of every age matter, so each has a lifetime of its own, and some are never cut short.
@@ -288,18 +300,17 @@ PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index cou
   Matrix states = starts(count, draws);
   Origins now{states, Vector::Zero(count)};
   Origins worst = now;
-  parents_.clear();
   for (Index step = 0; step + 1 < std::ssize(stages); ++step) {
     const Stage::Contents& stage = stages[step].contents();
     states =
         kept_live(*problem_, stage.times.low, std::move(states), random.fork("live").fork(step));
-    parents_.push_back({stage.integrator(), states, stage.policy->actions(states)});
-    const Integrator& integrator = parents_.back().integrator;
-    Paths paths = moved(integrator, states, parents_.back().actions, random.fork(step));
+    Matrix actions = stage.policy->actions(states);
+    const Integrator& integrator = integrators_[step];
+    Paths paths = moved(integrator, states, actions, random.fork(step));
     now.overruns += paths.costs - (*stage.value)(states) +
                     integrator.discount() * paths.survivals.cwiseProduct(
                                                 (*stages[step + 1].contents().value)(paths.states));
-    states = std::move(paths.states);
+    visitor(step, {std::exchange(states, std::move(paths.states)), std::move(actions)});
     for (Index row = 0; row < count; ++row) {
       // The other rows stray, which is no fault of the policy.
       if (row % 2 == 0 && now.overruns[row] > worst.overruns[row]) {
@@ -317,34 +328,39 @@ PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index cou
   return worst;
 }
 
-Matrix PathCloud::at(Index step, Index count, RandomStream random) const {
+Matrix PathCloud::at(Index step, Range rows, RandomStream random) const {
   const bool is_pooled = !problem_->has_horizon();
-  if (step == 0 && !is_pooled) return starts(count, random);
-  const Parents& parents = parents_[is_pooled ? 0 : step - 1];
-  const Index first = is_pooled ? random.below(parents.states.rows()) : 0;
-  std::vector<Index> rows;
+  if (step == 0 && !is_pooled) return starts(rows.size, random);
+  const Index earlier = is_pooled ? 0 : step - 1;
+  const std::vector<Index>& parents = parents_[earlier];
+  const Index first =
+      is_pooled ? random.below(std::ssize(parents)) : rows.begin - rows.begin / box_row_period;
+  std::vector<Index> places;
   std::vector<Index> origins;
-  for (Index row = 0; row < count; ++row) {
+  for (Index row = 0; row < rows.size; ++row) {
     if (row % box_row_period == 0) continue;
-    origins.push_back((first + std::ssize(rows)) % parents.states.rows());
-    rows.push_back(row);
+    origins.push_back(parents[(first + places.size()) % parents.size()]);
+    places.push_back(row);
   }
-  Matrix cloud(count, parents.states.cols());
-  cloud(every(box_row_period, 0), Eigen::all) = starts(count - std::ssize(rows), random);
-  cloud(rows, Eigen::all) = moved(parents.integrator, parents.states(origins, Eigen::all),
-                                  parents.actions(origins, Eigen::all), random.fork("move"))
-                                .states;
+  const Matrix visits = visited_.gathered(origins);
+  const Index size = std::ssize(problem_->state_box);
+  Matrix cloud(rows.size, size);
+  cloud(every(box_row_period, 0), Eigen::all) = starts(rows.size - std::ssize(places), random);
+  cloud(places, Eigen::all) = moved(integrators_[earlier], visits.leftCols(size),
+                                    visits.rightCols(visits.cols() - size), random.fork("move"))
+                                  .states;
   return cloud;
 }
 
-Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Index count,
+Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Range rows,
                    const RandomStream& random) {
-  Matrix cloud = paths.front().at(step, count, random);
+  Matrix cloud = paths.front().at(step, rows, random);
   if (paths.size() == 1) return cloud;
   // Whole groups are exchanged, so that each row keeps its role.
-  constexpr Index group = 2 * box_row_period;
-  const Index groups = count / group / 3;
-  const Matrix others = paths.back().at(step, groups * group, random.fork("worse"));
+  constexpr Index group = role_period / 3;
+  const Index groups = rows.size / role_period;
+  const Matrix others =
+      paths.back().at(step, {rows.begin / 3, groups * group}, random.fork("worse"));
   for (Index i = 0; i < groups; ++i)
     cloud.middleRows(3 * i * group, group) = others.middleRows(i * group, group);
   return cloud;

@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "../slabs.hpp"
 #include "../stage.hpp"
 #include "../value/network_value.hpp"
 
@@ -11,6 +12,9 @@ namespace treeten::hjb {
 
 /// The rows of a cloud that are multiples of this come from the box.
 inline constexpr Index box_row_period = 3;
+
+/// Rows this far apart have the same role.
+inline constexpr Index role_period = 6 * box_row_period;
 
 /// A scout has gone where the policy would not. It shows the fit what the search for actions will
 /// ask about, and finds out whether a better way lies there.
@@ -37,18 +41,19 @@ class PathCloud {
   PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
             const RandomStream& random, const Quadratic* rest = nullptr);
 
-  Matrix at(Index step, Index count, RandomStream random) const;
+  /// These rows of a cloud.
+  Matrix at(Index step, Range rows, RandomStream random) const;
   /// With no horizon, how far above the least value the noise keeps paths; infinite unless they
   /// would rest there.
   double resting_height() const { return resting_height_; }
 
  private:
   /// The states of a step, and the actions taken there.
-  struct Parents {
-    Integrator integrator;
+  struct Visit {
     Matrix states;
     Matrix actions;
   };
+  using Visitor = std::function<void(Index step, Visit)>;
 
   /// Where paths began, and by how much their predicted cost was overrun.
   struct Origins {
@@ -59,12 +64,18 @@ class PathCloud {
   /// States of the box, some of which lie where the policy did worse than it expected.
   Matrix starts(Index count, RandomStream& random) const;
   Origins follow(const std::vector<Stage>& stages, Index count, double scale,
+                 const RandomStream& random, const Visitor& visitor) const;
+  void lay_paths(const std::vector<Stage>& stages, Index count, double scale,
                  const RandomStream& random);
   void pool_parents(RandomStream random);
-  void find_home(const Stage::Contents& stage);
+  void find_home(const Stage::Contents& stage, const Visit& first, const Matrix& ends);
 
   std::shared_ptr<const Problem> problem_;
-  std::vector<Parents> parents_;
+  /// Per step.
+  std::vector<Integrator> integrators_;
+  /// States beside their actions, and each step's rows among them.
+  Slabs visited_;
+  std::vector<std::vector<Index>> parents_;
   Matrix troubled_;
   /// With no horizon, the state of least value, around which the value may change at any scale.
   Matrix home_;
@@ -74,7 +85,7 @@ class PathCloud {
 
 /// Two thirds from the first paths, and the rest from the last. A fit that saw only where a good
 /// policy goes would make again the mistakes that a worse one found.
-Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Index count,
+Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Range rows,
                    const RandomStream& random);
 
 }  // namespace treeten::hjb

@@ -169,7 +169,7 @@ class FixedPointIteration::Pass {
     const Index count = 4 * tuning::pilot_states;
     return kept_live(problem_, 0,
                      paths_.empty() ? box_states(problem_.state_box, count, random)
-                                    : paths_.front().at(0, count, random),
+                                    : paths_.front().at(0, {0, count}, random),
                      random);
   }
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "treeten/support/interrupt.hpp"
 #include "treeten/support/linalg.hpp"
 #include "treeten/support/parallel.hpp"
 
@@ -12,41 +11,68 @@
 namespace treeten::hjb {
 namespace {
 
-/// Calls `work` on all threads with the columns of a square matrix, a few at a time.
+/// Calls `work` on all threads with the columns of a square matrix, a few at a time. They come from
+/// both ends in turn, so that a triangle is shared evenly.
 void for_columns(Index size, const std::function<void(Index first, Index count)>& work) {
-  for_blocks(size, 192, [&](Range columns) {
-    check_for_interrupt();
-    work(columns.begin, columns.size);
+  constexpr Index width = 128;
+  const Index panels = (size + width - 1) / width;
+  for_blocks(panels, 1, [&](Range turn) {
+    const Index half = turn.begin / 2;
+    const Index first = width * (turn.begin % 2 == 0 ? half : panels - 1 - half);
+    work(first, std::min(width, size - first));
   });
 }
 
 }  // namespace
 
-GradientFit::GradientFit(const MatrixView& states, const VectorView& weights)
+GradientFit::GradientFit(const Slabs& states, const VectorView& weights)
     : roots_((weights / weights.sum()).cwiseSqrt()),
-      centre_(states.transpose() * roots_.cwiseAbs2()),
-      offsets_(roots_.asDiagonal() * (states.rowwise() - centre_.transpose())) {
+      centre_(mean_of(states)),
+      offsets_(states.mapped(states.cols(), [&](Range rows) -> Matrix {
+        return weighted(rows, states.block(rows).rowwise() - centre_.transpose());
+      })) {
   const Index size = states.cols();
-  const Vector scales = offsets_.colwise().norm().cwiseInverse();
   Matrix lower = Matrix::Zero(size, size);
-  for_columns(size, [&](Index first, Index count) {
-    lower.block(first, first, size - first, count).noalias() =
-        offsets_.rightCols(size - first).transpose() * offsets_.middleCols(first, count);
-  });
-  whitener_ =
-      scales.asDiagonal() * ordered_whitener(scales.asDiagonal() * lower * scales.asDiagonal());
+  for (const Range rows : offsets_.ranges()) {
+    const Matrix offsets = offsets_.gathered(rows);
+    for_columns(size, [&](Index first, Index count) {
+      lower.block(first, first, size - first, count).noalias() +=
+          offsets.rightCols(size - first).transpose() * offsets.middleCols(first, count);
+    });
+  }
+  const Vector scales = lower.diagonal().cwiseSqrt().cwiseInverse();
+  lower = scales.asDiagonal() * lower * scales.asDiagonal();
+  whitener_ = ordered_whitener(lower);
+  whitener_ = scales.asDiagonal() * whitener_;
 }
 
-Quadratic GradientFit::quadratic(const MatrixView& gradients) const {
-  const Index size = centre_.size();
-  Matrix one_sided(size, size);
-  for_columns(size, [&](Index first, Index count) {
-    const Matrix moments =
-        offsets_.transpose() * (roots_.asDiagonal() * gradients.middleCols(first, count));
-    const Matrix white = whitener_.triangularView<Eigen::Upper>().transpose() * moments;
-    one_sided.middleCols(first, count) = whitener_.triangularView<Eigen::Upper>() * white;
+Matrix GradientFit::weighted(Range rows, const MatrixView& entries) const {
+  return roots_.segment(rows.begin, rows.size).asDiagonal() * entries;
+}
+
+Vector GradientFit::mean_of(const Slabs& rows) const {
+  return rows.sum(rows.cols(), 1, [&](Range slab) -> Matrix {
+    return rows.block(slab).transpose() * roots_.segment(slab.begin, slab.size).cwiseAbs2();
   });
-  const Vector slope = gradients.transpose() * roots_.cwiseAbs2();
+}
+
+Quadratic GradientFit::quadratic(const Slabs& gradients) const {
+  const Index size = centre_.size();
+  Matrix one_sided = Matrix::Zero(size, size);
+  for (const Range rows : offsets_.ranges()) {
+    const Matrix offsets = offsets_.gathered(rows);
+    const Matrix slopes = gradients.gathered(rows);
+    for_columns(size, [&](Index first, Index count) {
+      one_sided.middleCols(first, count).noalias() +=
+          offsets.transpose() * weighted(rows, slopes.middleCols(first, count));
+    });
+  }
+  for_columns(size, [&](Index first, Index count) {
+    const auto whitener = whitener_.triangularView<Eigen::Upper>();
+    const Matrix white = whitener.transpose() * one_sided.middleCols(first, count);
+    one_sided.middleCols(first, count) = whitener * white;
+  });
+  const Vector slope = mean_of(gradients);
   if (size > tuning::most_ridges) favour_quiet_side(gradients, slope, one_sided);
   return {.centre = centre_,
           .slope = slope,
@@ -63,14 +89,17 @@ Spectrum GradientFit::white_spectrum(Index count,
 
 /// Each mixed derivative is found twice, from the slopes along either direction. What is not
 /// quadratic often lies along a few, and makes their slopes noisy, so those count for less.
-void GradientFit::favour_quiet_side(const MatrixView& gradients, const Vector& slope,
+void GradientFit::favour_quiet_side(const Slabs& gradients, const Vector& slope,
                                     Matrix& one_sided) const {
   constexpr Index count = tuning::most_ridges;
   const Spectrum noise = white_spectrum(2 * count, [&](const Matrix& span) -> Matrix {
-    const Matrix misses =
-        roots_.asDiagonal() * ((gradients * span).rowwise() - slope.transpose() * span) -
-        offsets_ * (one_sided * span);
-    return gradients.transpose() * (roots_.asDiagonal() * misses);
+    const Matrix bent = one_sided * span;
+    return gradients.sum(span.rows(), span.cols(), [&](Range rows) -> Matrix {
+      const MatrixView slopes = gradients.block(rows);
+      const Matrix misses = weighted(rows, (slopes * span).rowwise() - slope.transpose() * span) -
+                            offsets_.block(rows) * bent;
+      return slopes.transpose() * weighted(rows, misses);
+    });
   });
   const Matrix noisy = noise.vectors.rightCols(count);
   const Eigen::ArrayXd loud = noise.values.tail(count).cwiseMax(0);
@@ -88,9 +117,12 @@ void GradientFit::favour_quiet_side(const MatrixView& gradients, const Vector& s
   one_sided -= (whitener_ * (gaps + noisy * inner)) * (whitener_ * noisy).transpose();
 }
 
-Matrix GradientFit::main_directions(const MatrixView& gradients, Index most) const {
+Matrix GradientFit::main_directions(const Slabs& gradients, Index most) const {
   const auto [vectors, energies] = white_spectrum(2 * most, [&](const Matrix& span) -> Matrix {
-    return gradients.transpose() * (roots_.cwiseAbs2().asDiagonal() * (gradients * span));
+    return gradients.sum(span.rows(), span.cols(), [&](Range rows) -> Matrix {
+      const MatrixView slopes = gradients.block(rows);
+      return slopes.transpose() * weighted(rows, weighted(rows, slopes * span));
+    });
   });
   const Index count = std::clamp<Index>(
       (energies.array() > tuning::least_ridge_energy * energies.maxCoeff()).count(), 1, most);

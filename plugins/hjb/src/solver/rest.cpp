@@ -27,12 +27,9 @@ class RestSearch {
         states_(std::ssize(integrator.problem().state_box)),
         box_(integrator.problem().state_box) {
     box_.insert(box_.end(), spans.begin(), spans.end());
-    widths_.resize(std::ssize(box_));
+    widths_ = widths_of(box_);
     place_.resize(widths_.size());
-    for (Index i = 0; i < widths_.size(); ++i) {
-      widths_[i] = box_[i].width();
-      place_[i] = box_[i].centre();
-    }
+    std::ranges::transform(box_, place_.begin(), &Interval::centre);
   }
 
   /// Gauss-Newton steps towards a level cost and no move. Gives the step there, if it is a rest.

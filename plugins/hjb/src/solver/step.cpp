@@ -22,11 +22,12 @@ class StepSolver {
   Stage run() && {
     require_defined_on_box(*task_, order_.times, random_.fork("probes"));
     const bool as_table = affords_table(*task_);
-    const Matrix cloud = draw_cloud(as_table ? std::min(effort_.samples, tuning::most_table_cloud)
-                                             : effort_.samples);
-    Calibration calibration = calibrate(cloud);
-    ValuePointer value =
-        as_table ? fit_table(calibration, cloud) : fit_networks(calibration, cloud);
+    const Slabs cloud = draw_cloud(as_table ? std::min(effort_.samples, tuning::most_table_cloud)
+                                            : effort_.samples);
+    Calibration calibration =
+        calibrate(cloud.gathered(Range{0, std::min(cloud.rows(), tuning::pilot_states)}));
+    ValuePointer value = as_table ? fit_table(calibration, cloud.gathered(Range{0, cloud.rows()}))
+                                  : fit_networks(calibration, cloud);
 
     const auto lookahead = calibration.lookahead();
     summary_.substeps = lookahead->plan().scheme.substeps;
@@ -38,31 +39,38 @@ class StepSolver {
   }
 
  private:
-  Matrix draw_cloud(Index count) {
+  Slabs draw_cloud(Index count) {
     if (order_.next != nullptr) {
       if (const auto* later = dynamic_cast<const Lookahead*>(order_.next->contents().policy.get()))
         plan_ = later->plan();
     }
     RandomStream random = random_.fork("cloud");
-    Matrix cloud;
-    if (!order_.paths.empty()) {
-      cloud = mixed_cloud(order_.paths, order_.step, count, random);
-    } else {
-      const auto lookahead =
-          calibrate(live(box_states(task_->problem->state_box, tuning::pilot_states, random)))
-              .lookahead();
-      plan_ = lookahead->plan();
-      cloud = guessed_cloud(*lookahead, lookahead->backup().integrator(), count, random);
+    std::shared_ptr<const Lookahead> guess;
+    if (order_.paths.empty()) {
+      guess = calibrate(live(box_states(task_->problem->state_box, tuning::pilot_states, random),
+                             random_))
+                  .lookahead();
+      plan_ = guess->plan();
     }
-    cloud = live(std::move(cloud));
-    if (devices().scouts)
-      send_scouts(cloud, task_->backup(order_.times, plan_.scheme, nullptr),
-                  std::min(order_.step, tuning::most_scout_steps), random_.fork("scouts"));
-    return live(std::move(cloud));
+    const std::vector<Range> slabs = slab_ranges(count, task_->states(), role_period);
+    Slabs cloud(std::ssize(slabs));
+    for (const Range rows : slabs) {
+      const RandomStream draws = for_slab(random, rows);
+      const RandomStream own = for_slab(random_, rows);
+      Matrix slab =
+          live(guess ? guessed_cloud(*guess, guess->backup().integrator(), rows.size, draws)
+                     : mixed_cloud(order_.paths, order_.step, rows, draws),
+               own);
+      if (devices().scouts)
+        send_scouts(slab, task_->backup(order_.times, plan_.scheme, nullptr),
+                    std::min(order_.step, tuning::most_scout_steps), own.fork("scouts"));
+      cloud.append(live(std::move(slab), own));
+    }
+    return cloud;
   }
 
-  Matrix live(Matrix states) const {
-    return kept_live(*task_->problem, order_.times.low, std::move(states), random_.fork("live"));
+  Matrix live(Matrix states, const RandomStream& random) const {
+    return kept_live(*task_->problem, order_.times.low, std::move(states), random.fork("live"));
   }
 
   /// The next step's error that was not the labels' noise, relative to the values' spread.
@@ -105,17 +113,26 @@ class StepSolver {
     return table;
   }
 
-  ValuePointer fit_networks(Calibration& calibration, const Matrix& cloud) {
+  ValuePointer fit_networks(Calibration& calibration, const Slabs& cloud) {
     const auto lookahead = calibration.lookahead();
     const Backup& backup = lookahead->backup();
-    const Decision best = lookahead->choose(cloud);
-    const Yardstick yardstick = calibration.yardstick_for(best.values);
+    Slabs actions(std::ssize(cloud.ranges()));
+    Vector values(cloud.rows());
+    for (const Range rows : cloud.ranges()) {
+      Decision best = lookahead->choose(cloud.gathered(rows));
+      rows_in(values, rows) = best.values;
+      actions.append(std::move(best.actions));
+    }
+    const Yardstick yardstick = calibration.yardstick_for(values);
     // Weights that saw a label's noise would bias the fit.
-    const Vector weights = yardstick.weights(best.values);
+    const Vector weights = yardstick.weights(values);
     const Labeller labeller = plan_labels(backup, calibration.pilot(), yardstick);
-    const Vector labels = labeller(cloud, best.actions, random_.fork("labels"));
+    Vector labels(cloud.rows());
+    for (const Range rows : cloud.ranges())
+      rows_in(labels, rows) = labeller(cloud.gathered(rows), actions.gathered(rows),
+                                       for_slab(random_.fork("labels"), rows));
     if (order_.answers_queries)
-      calibration.choose_shifted_value_rule(cloud, best.actions, labels, weights);
+      calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
 
     const NetworkValue none;
     const auto* later = dynamic_cast<const NetworkValue*>(value_of(*task_, order_.next).get());
@@ -123,7 +140,7 @@ class StepSolver {
     const bool explores = later == nullptr || age % tuning::exploring_period == 0 ||
                           std::has_single_bit(static_cast<std::size_t>(age));
     const ValueFit fit =
-        regress_value(*task_, effort_, with_gradients(backup, cloud, best.actions, labels, weights),
+        regress_value(*task_, effort_, with_gradients(backup, cloud, actions, labels, weights),
                       yardstick, {later != nullptr ? *later : none, explores}, random_.fork("fit"));
     summary_ = {.antithetic_pairs = labeller.pairs(),
                 .sweeps = fit.sweeps,
@@ -149,7 +166,7 @@ class StepSolver {
   }
 
   /// Leaves out the states from which the model is undefined.
-  ValueSamples with_gradients(const Backup& backup, const Matrix& cloud, const Matrix& actions,
+  ValueSamples with_gradients(const Backup& backup, const Slabs& cloud, const Slabs& actions,
                               const Vector& labels, const Vector& weights) const {
     // By differences a gradient costs a path per state, so fewer are taken.
     const Index least = tuning::least_samples + tuning::least_gradients_per_state * cloud.cols();
@@ -157,24 +174,28 @@ class StepSolver {
         backup.integrator().can_pull_back() ? cloud.rows() : 4 * cloud.rows() / cloud.cols();
     const Index count =
         std::min(std::max(least, wanted), cloud.rows() - cloud.rows() / tuning::held_out_one_in);
-    const Matrix gradients =
-        state_gradients(backup, cloud.topRows(count), actions.topRows(count), [&](Range rows) {
-          return random_noise(backup.integrator(), rows.size, 1,
-                              random_.fork("gradients").fork(rows.begin));
-        });
     Vector marks = labels.cwiseQuotient(weights);
-    marks.head(count) += gradients.rowwise().sum();
+    const Slabs first = cloud.part({0, count});
+    Slabs gradients(std::ssize(first.ranges()));
+    for (const Range slab : first.ranges()) {
+      Matrix found =
+          state_gradients(backup, first.gathered(slab), actions.gathered(slab), [&](Range rows) {
+            return random_noise(backup.integrator(), rows.size, 1,
+                                random_.fork("gradients").fork(slab.begin + rows.begin));
+          });
+      rows_in(marks, slab) += found.rowwise().sum();
+      gradients.append(std::move(found));
+    }
     const std::vector<Index> rows = finite_rows(marks);
     const std::vector<Index> sloped(rows.begin(), std::ranges::lower_bound(rows, count));
     if (2 * box_row_period * std::ssize(sloped) < count) {
       Index worst = 0;
       labels.maxCoeff(&worst);
-      backup.fail(cloud.row(worst), actions.row(worst),
+      backup.fail(cloud.gathered(Range{worst, 1}), actions.gathered(Range{worst, 1}),
                   noise_rule(backup.integrator(), tuning::most_value_pairs),
                   "on most paths of the policy; the paths diverge or leave the model's domain");
     }
-    return {cloud(rows, Eigen::all), labels(rows), weights(rows), gradients(sloped, Eigen::all),
-            rows};
+    return {cloud.picked(rows), labels(rows), weights(rows), gradients.picked(sloped), rows};
   }
 
   double uncovered_share(const Integrator& integrator, const Pilot& pilot) const {

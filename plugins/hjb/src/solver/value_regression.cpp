@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "../boxes.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
 #include "bounded_fit.hpp"
@@ -23,11 +24,30 @@ Vector gradient_weights(const ValueSamples& samples, const Box& box, const Yards
   // A slope that all samples share is no steepness.
   Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(weights.size());
   for (Index i = 0; i < samples.gradients.cols(); ++i) {
-    const auto slopes = samples.gradients.col(i);
+    const Vector slopes = samples.gradients.column(i);
     squares += weights * ((slopes.array() - quantile(slopes, 0.5)) * box[i].width()).square();
   }
   const double most = std::pow(tuning::steepest_gradient, 2) * quantile(squares, 0.9);
   return most > 0 ? Vector(weights / (squares / most).max(1)) : Vector(weights);
+}
+
+template <typename Function>
+Vector values_on(const Slabs& states, const Function& function) {
+  return states.per_row([&](Range rows) -> Matrix { return function(states.block(rows)); });
+}
+
+Vector values_on(const Slabs& points, const BoundedNetwork& network) {
+  return values_on(points, [&](const MatrixView& x) { return network.evaluate(x, nullptr); });
+}
+
+Vector rises_on(const Slabs& states, const Quadratic& quadratic) {
+  return values_on(states, [&](const MatrixView& x) { return quadratic.rise(x); });
+}
+
+Slabs scaled(const Slabs& rows, const Vector& factors) {
+  return rows.mapped(rows.cols(), [&](Range part) -> Matrix {
+    return factors.segment(part.begin, part.size).asDiagonal() * rows.block(part);
+  });
 }
 
 class ValueRegression {
@@ -40,7 +60,8 @@ class ValueRegression {
         yardstick_(yardstick),
         random_(random),
         held_(samples.values.size() / tuning::held_out_one_in),
-        sloped_(samples.states.topRows(samples.gradients.rows())),
+        held_out_(samples.states.part({samples.values.size() - held_, held_})),
+        sloped_(samples.states.part({0, samples.gradients.rows()})),
         gradient_weights_(gradient_weights(samples, task.problem->state_box, yardstick)),
         gradient_fit_(sloped_, gradient_weights_) {
     for (Index i = 0; i < samples.values.size(); ++i) {
@@ -64,12 +85,14 @@ class ValueRegression {
 
  private:
   Vector held_out_misses() const {
-    return samples_.values.tail(held_) - value_(samples_.states.bottomRows(held_));
+    return samples_.values.tail(held_) - values_on(held_out_, value_);
   }
-  Matrix gradient_misses() const {
-    Matrix gradients;
-    value_.evaluate(sloped_, &gradients);
-    return samples_.gradients - gradients;
+  Slabs gradient_misses() const {
+    return sloped_.mapped(sloped_.cols(), [&](Range rows) -> Matrix {
+      Matrix gradients;
+      value_.evaluate(sloped_.block(rows), &gradients);
+      return samples_.gradients.block(rows) - gradients;
+    });
   }
   double error() const { return weighted_rms(held_out_misses(), samples_.weights.tail(held_)); }
   bool falls_short() const { return error() > yardstick_.scatter(); }
@@ -96,7 +119,7 @@ class ValueRegression {
     if (!effort_.rest) {
       compress_hessian();
       quadratic.constant =
-          weighted_mean(samples_.values - quadratic.rise(samples_.states), samples_.weights);
+          weighted_mean(samples_.values - rises_on(samples_.states, quadratic), samples_.weights);
     }
     // The value may go on falling beyond the samples, but not by more than they spread.
     value_.floor =
@@ -108,19 +131,18 @@ class ValueRegression {
   /// samples closer.
   void compress_hessian() {
     Quadratic& quadratic = value_.quadratic;
-    const Matrix offsets =
-        samples_.states.bottomRows(held_).rowwise() - quadratic.centre.transpose();
+    if (!is_worth_compressing(quadratic.hessian)) return;
     const Vector weights = samples_.weights.tail(held_);
     const auto variance = [&](const Vector& values) {
       return weighted_mean((values.array() - weighted_mean(values, weights)).square(), weights);
     };
-    const Vector bends = quadratic.hessian.forms(offsets) / 2;
-    const Vector misses = samples_.values.tail(held_) - offsets * quadratic.slope - bends;
+    const Vector rises = rises_on(held_out_, quadratic);
+    const Vector misses = samples_.values.tail(held_) - rises;
     const double allowed = std::pow(tuning::compression_share * yardstick_.scatter(), 2);
-    Vector widths(offsets.cols());
-    for (Index i = 0; i < widths.size(); ++i) widths[i] = task_.problem->state_box[i].width();
+    const Vector widths = widths_of(task_.problem->state_box);
     quadratic.hessian = compressed(quadratic.hessian, widths, [&](const Hessian& fewer) {
-      const Vector changes = fewer.forms(offsets) / 2 - bends;
+      const Vector changes =
+          rises_on(held_out_, {quadratic.centre, 0, quadratic.slope, fewer}) - rises;
       return std::min(variance(changes), variance(misses - changes) - variance(misses)) <= allowed;
     });
   }
@@ -165,9 +187,10 @@ class ValueRegression {
     NetworkValue raised = value_;
     const double step = 1e-3 * yardstick_.depth();
     raised.quadratic.constant += step;
-    const Vector gains = ((raised(sloped_) - value_(sloped_)) / step).cwiseMax(0.01);
+    const Vector gains =
+        ((values_on(sloped_, raised) - values_on(sloped_, value_)) / step).cwiseMax(0.01);
     const GradientFit fit(sloped_, gradient_weights_.cwiseProduct(gains.cwiseAbs2()));
-    const Quadratic change = fit.quadratic(gains.cwiseInverse().asDiagonal() * gradient_misses());
+    const Quadratic change = fit.quadratic(scaled(gradient_misses(), gains.cwiseInverse()));
     Quadratic& quadratic = value_.quadratic;
     const Matrix bend = change.hessian.whole();
     quadratic.slope += change.slope + bend * (quadratic.centre - change.centre);
@@ -181,7 +204,7 @@ class ValueRegression {
     const Vector heights =
         (samples_.values.head(sloped_.rows()).array() - value_.floor).max(value_.rounding);
     return GradientFit(sloped_, Vector::Ones(sloped_.rows()))
-        .main_directions(heights.cwiseSqrt().cwiseInverse().asDiagonal() * samples_.gradients,
+        .main_directions(scaled(samples_.gradients, heights.cwiseSqrt().cwiseInverse()),
                          tuning::most_ridges);
   }
 
@@ -189,9 +212,9 @@ class ValueRegression {
     value_.on_ridges.reset();
     value_.guard.reset();
     value_.directions = start.on_ridges ? start.directions : ridge_directions();
-    const Vector rise = value_.quadratic.rise(samples_.states);
+    const Vector rise = rises_on(samples_.states, value_.quadratic);
     Eigen::ArrayXd heights = samples_.values.array() - value_.floor;
-    if (value_.on_states) heights -= value_.on_states->evaluate(samples_.states, nullptr).array();
+    if (value_.on_states) heights -= values_on(samples_.states, *value_.on_states).array();
     heights = heights.max(value_.rounding);
     const Eigen::ArrayXd logs = (heights / value_.heights(rise)).log();
 
@@ -201,15 +224,18 @@ class ValueRegression {
         std::max(quantile(logs(in_box_), 1 - tuning::tail_share), quantile(logs(usual_), 0.9)) +
         tuning::guard_margin / 2;
     const Eigen::ArrayXd fading = (tuning::cliff_fading * (edge - logs).min(0)).exp();
-    Samples ratios{value_.ridge_variables(samples_.states, rise),
-                   logs.min(edge + tuning::cliff_height),
-                   samples_.weights.array() * heights.square() * fading};
+    const auto variables_at = [&](Range rows) {
+      return value_.ridge_variables(samples_.states.block(rows),
+                                    rise.segment(rows.begin, rows.size));
+    };
+    SlabSamples ratios{samples_.states.mapped(value_.directions.cols() + 1, variables_at),
+                       logs.min(edge + tuning::cliff_height),
+                       samples_.weights.array() * heights.square() * fading};
     BoundedFit fit = ridge_fit(effort_, ratios, start.on_ridges);
     value_.on_ridges = fit.match(enough_squares());
     sweeps_ += fit.sweeps();
 
-    const Eigen::ArrayXd shortfalls =
-        logs - value_.on_ridges->evaluate(ratios.points, nullptr).array();
+    const Eigen::ArrayXd shortfalls = logs - values_on(ratios.points, *value_.on_ridges).array();
     if (!devices().guard ||
         (shortfalls > tuning::cliff_height).cast<double>().mean() <= tuning::least_cliff_share)
       return;
@@ -225,7 +251,7 @@ class ValueRegression {
             .separate({foot, edge + tuning::cliff_height});
   }
 
-  BoundedFit ridge_fit(const Effort& effort, const Samples& ratios,
+  BoundedFit ridge_fit(const Effort& effort, const SlabSamples& ratios,
                        const std::optional<BoundedNetwork>& start) const {
     return {task_,
             effort,
@@ -239,8 +265,8 @@ class ValueRegression {
 
   void fit_states(const std::optional<BoundedNetwork>& start) {
     value_.on_states.reset();
-    const Samples rest{samples_.states, samples_.values - value_(samples_.states),
-                       samples_.weights};
+    const SlabSamples rest{samples_.states, samples_.values - values_on(samples_.states, value_),
+                           samples_.weights};
     BoundedFit fit(task_, effort_, rest, usual_,
                    start ? start->function.tree() : state_tree(*task_.problem, task_.options.tree),
                    BoundedFit::Bases::polynomials, start, random_.fork(sweeps_));
@@ -254,8 +280,9 @@ class ValueRegression {
   const Yardstick& yardstick_;
   RandomStream random_;
   Index held_;
+  Slabs held_out_;
   /// The states that have gradients.
-  MatrixView sloped_;
+  Slabs sloped_;
   Vector gradient_weights_;
   GradientFit gradient_fit_;
   /// The samples that are no scouts, and those from the box.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../slabs.hpp"
 #include "../value/network_value.hpp"
 #include "effort.hpp"
 
@@ -7,11 +8,11 @@ namespace treeten::hjb {
 
 /// Backups at the states of a cloud; all are finite.
 struct ValueSamples {
-  Matrix states;
+  Slabs states;
   Vector values;
   Vector weights;
   /// At the first states.
-  Matrix gradients;
+  Slabs gradients;
   /// Each one's row in the cloud.
   std::vector<Index> rows;
 };

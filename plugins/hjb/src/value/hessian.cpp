@@ -20,6 +20,21 @@ auto place_of(const Tile& tile, Whole& whole) {
   return whole.block(tile.row, tile.column, tile.entries.rows(), tile.entries.cols());
 }
 
+/// Writes entries at a tile's place, and their mirror image.
+void write_at(const Tile& tile, const Matrix& entries, Matrix& whole) {
+  whole.block(tile.column, tile.row, entries.cols(), entries.rows()) = entries.transpose();
+  place_of(tile, whole) = entries;
+}
+
+Index diagonal_tiles(const Hessian& hessian) {
+  return (hessian.size() + Hessian::tile_size - 1) / Hessian::tile_size;
+}
+
+/// It must save a third of the work, in which the low rank counts about half a tile per row.
+Index most_kept_tiles(const Hessian& hessian) {
+  return 2 * std::ssize(hessian.tiles()) / 3 - diagonal_tiles(hessian) / 2;
+}
+
 /// The entries of left right' there.
 Matrix product_at(const Tile& tile, const Matrix& left, const Matrix& right) {
   return left.middleRows(tile.row, tile.entries.rows()) *
@@ -39,11 +54,7 @@ Hessian low_rank_outside(Matrix matrix, const std::vector<const Tile*>& tiles) {
     const Vector strong = (sizes >= sizes.maxCoeff() * std::pow(tuning::hessian_admission, round))
                               .select(core.values, 0);
     const Matrix left = span * (core.vectors * strong.asDiagonal() * core.vectors.transpose());
-    for (const Tile* tile : tiles) {
-      const Matrix fitted = product_at(*tile, left, span);
-      place_of(*tile, matrix) = fitted;
-      matrix.block(tile->column, tile->row, fitted.cols(), fitted.rows()) = fitted.transpose();
-    }
+    for (const Tile* tile : tiles) write_at(*tile, product_at(*tile, left, span), matrix);
     span = qr(image).q;
     for_blocks(matrix.cols(), Hessian::tile_size, [&](Range part) {
       image.middleRows(part.begin, part.size).noalias() =
@@ -68,11 +79,7 @@ Hessian::Hessian(const MatrixView& symmetric) : factors_(symmetric.rows(), 0) {
 
 Matrix Hessian::whole() const {
   Matrix sum = factors_ * weights_.asDiagonal() * factors_.transpose();
-  for (const auto& [row, column, entries] : tiles_) {
-    sum.block(row, column, entries.rows(), entries.cols()) += entries;
-    if (row != column)
-      sum.block(column, row, entries.cols(), entries.rows()) += entries.transpose();
-  }
+  for (const Tile& tile : tiles_) write_at(tile, place_of(tile, sum) + tile.entries, sum);
   return sum;
 }
 
@@ -100,12 +107,14 @@ Vector Hessian::forms(const MatrixView& rows) const {
   return sums;
 }
 
+bool is_worth_compressing(const Hessian& hessian) {
+  return 2 * diagonal_tiles(hessian) <= most_kept_tiles(hessian);
+}
+
 Hessian compressed(const Hessian& hessian, const Vector& scales,
                    const std::function<bool(const Hessian&)>& suffices) {
-  const Index diagonal = (hessian.size() + Hessian::tile_size - 1) / Hessian::tile_size;
-  // It must save a third of the work, in which the low rank counts about half a tile per row.
-  const Index most = 2 * std::ssize(hessian.tiles()) / 3 - diagonal / 2;
-  if (2 * diagonal > most) return hessian;
+  const Index diagonal = diagonal_tiles(hessian);
+  const Index most = most_kept_tiles(hessian);
   const Matrix scaled = scales.asDiagonal() * hessian.whole() * scales.asDiagonal();
 
   std::vector<std::pair<double, const Tile*>> misses;

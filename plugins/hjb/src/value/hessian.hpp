@@ -44,6 +44,8 @@ class Hessian {
   Vector weights_;
 };
 
+bool is_worth_compressing(const Hessian& hessian);
+
 /// The first of ever fuller approximations that suffices, or else the given one, with all tiles.
 /// `scales` are typical sizes of the variables.
 Hessian compressed(const Hessian& hessian, const Vector& scales,

@@ -105,4 +105,11 @@ Vector NetworkValue::evaluate(const MatrixView& states, Matrix* gradient) const 
   return values;
 }
 
+ValuePointer NetworkValue::smooth_part() const {
+  auto plain = std::make_shared<NetworkValue>();
+  plain->quadratic = quadratic;
+  plain->floor = -HUGE_VAL;
+  return plain;
+}
+
 }  // namespace treeten::hjb

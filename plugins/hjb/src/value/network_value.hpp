@@ -58,6 +58,7 @@ class NetworkValue final : public ValueFunction {
   /// The factor that the ridge network multiplies. `slopes`, unless null, gets its derivatives.
   Eigen::ArrayXd heights(const Vector& rise, Eigen::ArrayXd* slopes = nullptr) const;
   Vector evaluate(const MatrixView& states, Matrix* gradient) const override;
+  ValuePointer smooth_part() const override;
 };
 
 }  // namespace treeten::hjb

@@ -15,6 +15,8 @@ class ValueFunction {
   /// `gradient`, unless null, gets a row per state.
   virtual Vector evaluate(const MatrixView& states, Matrix* gradient) const = 0;
   Vector operator()(const MatrixView& states) const { return evaluate(states, nullptr); }
+  /// A function like this one, without the kinks and ripples that a fit may leave; else null.
+  virtual std::shared_ptr<const ValueFunction> smooth_part() const { return nullptr; }
 };
 
 using ValuePointer = std::shared_ptr<const ValueFunction>;

@@ -18,5 +18,7 @@ struct DealtSamples {
 
 Vector values_at(const TreeFunction& f, const DealtRows& points);
 double relative_error(const TreeFunction& f, const DealtSamples& samples);
+Regression refine(const TreeFunction& start, const DealtSamples& training,
+                  const DealtSamples& validation, const RegressionOptions& options);
 
 }  // namespace treeten::detail

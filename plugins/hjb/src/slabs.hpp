@@ -1,0 +1,76 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "treeten/random.hpp"
+#include "treeten/support/parallel.hpp"
+
+namespace treeten::hjb {
+
+/// Cuts rows into equal slabs of a bounded size, which begin at multiples of `period`.
+std::vector<Range> slab_ranges(Index rows, Index columns, Index period);
+
+/// An independent stream for each slab.
+inline RandomStream for_slab(const RandomStream& random, Range slab) {
+  return slab.begin == 0 ? random : random.fork("slab").fork(slab.begin);
+}
+
+/// A tall matrix as runs of rows, which the ranks of a team hold in turn; a lone one is held by
+/// all. All ranks make every call together, except `block`. No result depends on their number.
+/// Copies share their entries.
+class Slabs {
+ public:
+  /// Its result depends on these rows, which it may ask `block` for.
+  using Work = std::function<Matrix(Range)>;
+
+  /// With room for so many slabs.
+  explicit Slabs(Index count = 0) : is_lone_(count == 1) {}
+  static Slabs lone(Matrix whole);
+  void append(Matrix slab);
+
+  Index rows() const { return ranges_.empty() ? 0 : ranges_.back().end(); }
+  Index cols() const { return cols_; }
+  /// Some may be empty.
+  const std::vector<Range>& ranges() const { return ranges_; }
+
+  /// Rows within a slab that this rank holds. Matrices with equally many slabs are held alike.
+  MatrixView block(Range rows) const;
+  /// Every rank gets these rows.
+  Matrix gathered(Range rows) const;
+  Matrix gathered(const std::vector<Index>& rows) const;
+  Vector column(Index number) const;
+
+  /// Each row stays in its slab, so they must ascend.
+  Slabs picked(const std::vector<Index>& rows) const;
+  Slabs part(Range rows) const;
+
+  /// With a row of so many columns for each row here, made by the rank that holds it.
+  Slabs mapped(Index columns, const Work& work) const;
+  /// The same for one column, which every rank gets.
+  Vector per_row(const Work& work) const;
+  /// Of a term of this shape for each slab.
+  Matrix sum(Index rows, Index columns, const Work& work) const;
+
+ private:
+  struct Held {
+    /// Null on the other ranks.
+    std::shared_ptr<const Matrix> entries;
+    Index first_row = 0;
+  };
+
+  Index count() const { return std::ssize(ranges_); }
+  Index slab_of(Index row) const;
+  bool holds(Index slab) const;
+  void add(Index rows, Held held);
+  /// Passes a result of a slab from its holder to the others.
+  void share(Index slab, Matrix& result) const;
+
+  bool is_lone_;
+  Index cols_ = 0;
+  std::vector<Range> ranges_;
+  std::vector<Held> held_;
+};
+
+}  // namespace treeten::hjb
