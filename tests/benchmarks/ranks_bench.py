@@ -16,7 +16,7 @@ import numpy as np
 TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
 PROBLEM = Path(__file__).resolve().parents[2] / "docs/examples/ginzburg-landau-2d.toml"
 # The second pass takes an eighth of the samples.
-SOLVER = "[solver]\nsamples = 800000\npasses = 2\nranks = 4\nsweeps = 1\n"
+SOLVER = "[solver]\nsamples = 800000\npasses = 2\n"
 COMMANDS = [
     "hjb solve problem.toml -o run --overwrite",
     "fit table.npy -o model.npz --tree binary --rank 8 --degree 4 --sweeps 4",
@@ -36,8 +36,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         x = np.random.default_rng(0).uniform(-1, 1, (1_000_000, 16)).cumsum(axis=1)
         np.save(Path(folder) / "table.npy", np.column_stack([x, np.sin(x / 3).sum(axis=1) ** 2]))
-        problem = PROBLEM.read_text().replace("horizon = 1.0", "horizon = 0.3")
-        problem = problem.replace("steps = 10", "steps = 3").replace("[8, 8]", "[16, 16]")
+        problem = PROBLEM.read_text().replace("horizon = 1.0", "horizon = 0.4")
+        problem = problem.replace("steps = 10", "steps = 4").replace("[8, 8]", "[16, 16]")
         (Path(folder) / "problem.toml").write_text(problem + SOLVER)
         for command in COMMANDS:
             print(command)

@@ -5,6 +5,7 @@
 #include "treeten/hjb/markov_operator.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/network_file.hpp"
+#include "treeten/support/files.hpp"
 #include "treeten/table.hpp"
 
 #include "support/refuses.hpp"
@@ -56,6 +57,18 @@ TEST_CASE("run folders of version 2 give the answers that they gave then") {
     CHECK(
         decision.actions.isApprox(read_columns(table, solution.problem().model->actions()), 1e-2));
   }
+}
+
+TEST_CASE("a run opens on a machine that is too small to solve it") {
+  const testing::ScratchFolder folder;
+  std::filesystem::copy(version_2 / "ridges", folder / "run");
+  std::string text = read_file(folder / "run/problem.toml");
+  text.replace(text.find("passes"), std::string::npos, "samples = 1000000000\n");
+  const hjb::ProblemFile file = hjb::read_problem_file(folder.write("run/problem.toml", text));
+  CHECK_REFUSES(hjb::solve(file.problem, file.options), "GiB");
+  const Matrix x = Matrix::Zero(1, 2);
+  CHECK(hjb::load_run(folder / "run").solution.value(0, x) ==
+        hjb::load_run(version_2 / "ridges").solution.value(0, x));
 }
 
 TEST_CASE("model files of version 2 hold a network, an operator and labels") {

@@ -13,6 +13,9 @@ namespace treeten::hjb {
 /// not fit it.
 void validate(const Problem& problem, const SolverOptions& options);
 
+/// Apart from `validate`, since a run must open on a smaller machine than solved it.
+void require_memory_to_solve(const Problem& problem, const SolverOptions& options);
+
 /// What all steps of a solve share.
 struct Task {
   /// Validates both, and drops the callback, which a solution may outlive.

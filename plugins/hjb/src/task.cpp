@@ -1,5 +1,7 @@
+#include <algorithm>
 #include <cmath>
 
+#include "treeten/detail/team.hpp"
 #include "treeten/support/memory.hpp"
 
 #include "contradictions.hpp"
@@ -52,12 +54,25 @@ void validate(const Problem& problem, const SolverOptions& options) {
   require(penalty >= 0 && std::isfinite(penalty), "penalty is {}; it must be 0 or more", penalty);
   require(options.tolerance > 0 && options.tolerance < 1,
           "tolerance is {}; it must be between 0 and 1", options.tolerance);
+  state_tree(problem, options.tree == "learn" ? "binary" : options.tree.value_or("binary"));
+}
 
+void require_memory_to_solve(const Problem& problem, const SolverOptions& options) {
   // Copies of the points and their gradients, and a message on each bond.
   constexpr double bytes_per_entry = 80;
+  // What every rank keeps of each sample.
+  constexpr double least_entries = 3;
   const Index variables = std::ssize(problem.state_box) + std::ssize(problem.action_box);
-  const Index samples = options.samples.value_or(tuning::network_samples);
-  require_memory(bytes_per_entry * static_cast<double>(samples) * static_cast<double>(variables),
+  auto entries = static_cast<double>(variables);
+  Index samples = options.samples.value_or(tuning::network_samples);
+  if (!asks_for_q_method(options)) {
+    const Index rungs = std::ssize(tuning::passes);
+    samples /= tuning::passes[std::clamp<Index>(options.passes.value_or(rungs), 1, rungs) - 1]
+                   .samples_divisor;
+    if (const auto* team = treeten::detail::current_team())
+      entries = std::max(least_entries, entries / static_cast<double>(team->size()));
+  }
+  require_memory(bytes_per_entry * static_cast<double>(samples) * entries,
                  fmt::format("a solve with {} samples of {} variables", samples, variables),
                  "lower samples");
   if (!asks_for_q_method(options)) {
@@ -67,7 +82,6 @@ void validate(const Problem& problem, const SolverOptions& options) {
                    "a quadratic in all states at each step",
                    "set value = \"minimum\" in [solver] to fit Q instead");
   }
-  state_tree(problem, options.tree == "learn" ? "binary" : options.tree.value_or("binary"));
 }
 
 Task::Task(const Problem& given_problem, SolverOptions given_options)

@@ -138,6 +138,7 @@ CheckedSolution solve_in(const fs::path& folder, const ProblemFile& file) {
 }  // namespace
 
 CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, ExistingRun existing) {
+  require_memory_to_solve(file.problem, file.options);
   std::optional<FolderLock> lock;
   if (is_leader()) {
     lock.emplace(made_folder(folder));

@@ -183,6 +183,7 @@ class Solver {
 }  // namespace
 
 Solution solve(const Problem& problem, const SolverOptions& options) {
+  require_memory_to_solve(problem, options);
   return solve_from(std::make_shared<const Task>(problem, options), {}, options.progress);
 }
 
@@ -198,6 +199,7 @@ Stage solve_between_steps(const Solution& solution, double time, const SolverOpt
       share < 1, "at the horizon the value is the terminal cost, and no Q is left to solve for");
   if (share == 0) return solution.stages()[step];
 
+  require_memory_to_solve(problem, options);
   Heartbeat heartbeat(options.progress);
   heartbeat.report(0, "solving the rest of the step");
   const auto task = std::make_shared<const Task>(problem, options);
