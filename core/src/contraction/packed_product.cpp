@@ -131,10 +131,13 @@ void multiply_tile(const PackingSpace& space, const TilePlace& tile) {
   for (Index k = 0; k < tile.depth; ++k, left += tile_rows, right += tile_columns) {
     for (Index i = 0; i < Packets * lanes; i += entries_per_line)
       __builtin_prefetch(left + i + prefetch_distance);
+    Packet lefts[Packets];
+#pragma GCC unroll 3
+    for (Index i = 0; i < Packets; ++i) lefts[i] = kept_in_register(load_packet(left + i * lanes));
 #pragma GCC unroll 8
     for (Index j = 0; j < Columns; ++j) {
 #pragma GCC unroll 3
-      for (Index i = 0; i < Packets; ++i) sums[j][i] += load_packet(left + i * lanes) * right[j];
+      for (Index i = 0; i < Packets; ++i) sums[j][i] += lefts[i] * right[j];
     }
   }
 #pragma GCC unroll 8

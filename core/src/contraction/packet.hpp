@@ -28,6 +28,14 @@ inline Packet load_packet(const double* from) {
   return packet;
 }
 
+/// For a packet that is used several times. Short of registers, GCC would load it for each use.
+inline Packet kept_in_register(Packet packet) {
+#if defined(__FMA__)
+  asm("" : "+v"(packet));
+#endif
+  return packet;
+}
+
 /// Alternates between the entries of two packets, from lane First of each.
 template <Index First, Index... Lane>
 Packet interleaved(Packet a, Packet b, std::integer_sequence<Index, Lane...> /*lanes*/) {
