@@ -44,6 +44,19 @@ Samples chain_samples(Index variables, Index count, double noise, RandomStream& 
   return {x, x.rowwise().squaredNorm() + links + noise * random.normal_matrix(count, 1), {}};
 }
 
+/// The product over the variables of 1 + slope * (the normalised Legendre polynomial of degree 1).
+TreeFunction product_function(const Vector& slopes) {
+  const FunctionSpace space(Tree::train(numbered_names(slopes.size())), legendre(1));
+  std::vector<Array> cores = TreeFunction::constant(space, 1).cores();
+  for (Index i = 0; i < slopes.size(); ++i) cores[i].entries()[1] = slopes[i];
+  return {space, cores};
+}
+
+Samples product_samples(Index variables, Index count, double slope, RandomStream& random) {
+  const Matrix x = random.uniform_matrix(count, variables, -1, 1);
+  return {x, (1 + slope * std::sqrt(3) * x.array()).rowwise().prod(), {}};
+}
+
 }  // namespace
 
 SLOW_TEST_CASE("at full rank, both local solvers reach the dense weighted Sobolev regression") {
@@ -120,6 +133,21 @@ TEST_CASE("constant and all-zero targets give the constant at any rank") {
             1e-9);
     }
   }
+}
+
+TEST_CASE("both local solvers refine a product of many factors, whose penalty norm is huge") {
+  RandomStream random(1);
+  const Samples samples = product_samples(300, 2000, 0.1, random);
+  const TreeFunction start = product_function(random.uniform_matrix(300, 1, 0.095, 0.105));
+  const auto fit_by = [&](LocalSolver solver) {
+    return refine(start, samples, {},
+                  {.max_rank = 1, .max_sweeps = 4, .penalty = 0, .local_solver = solver})
+        .summary;
+  };
+  const RegressionSummary direct = fit_by(LocalSolver::direct);
+  CHECK(direct.validation_error < direct.start_error / 2);
+  CHECK(fit_by(LocalSolver::iterative).validation_error / direct.validation_error ==
+        doctest::Approx(1).epsilon(0.01));
 }
 
 SLOW_TEST_CASE("a core of 50 x 50 x 50 is solved without its matrix") {

@@ -78,6 +78,10 @@ class WhitenedNormalMatrix {
 
 Array conjugate_gradients(TrainingSet& data, Node node, const KroneckerMetric& metric, double error,
                           Array descent) {
+  if (metric.is_only_ridge()) {
+    descent.entries() /= metric.ridge();
+    return descent;
+  }
   const auto [whiteners, ridge] = metric.whitened();
   for (Index axis = 0; axis < descent.order(); ++axis) {
     descent = descent.transformed(axis, whiteners[axis]);

@@ -42,9 +42,17 @@ Array KroneckerMetric::apply(Array array, double power) const {
   return array;
 }
 
+bool KroneckerMetric::is_only_ridge() const {
+  // The true normal matrix can exceed the product by powers of the sample count.
+  double bound = 1e30;
+  for (const Vector& values : values_) bound *= values.maxCoeff();
+  return bound < ridge_;
+}
+
 KroneckerMetric::Whitened KroneckerMetric::whitened() const {
-  // A factor that is zero on all samples has no scale, and an infinite ridge would give NaN.
-  constexpr double least_value = 1e-100;
+  // A message's Gram matrix shrinks exponentially with the variables behind it, so no size is too
+  // small to whiten. An infinite ridge would give NaN.
+  constexpr double least_value = std::numeric_limits<double>::min();
   constexpr double largest_ridge = 1e100;
   Whitened result{.ridge = Vector::Constant(1, ridge_)};
   for (std::size_t axis = 0; axis < vectors_.size(); ++axis) {

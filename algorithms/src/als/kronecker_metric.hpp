@@ -16,8 +16,12 @@ class KroneckerMetric {
   /// The metric to a power, applied to an array.
   Array apply(Array array, double power) const;
 
-  /// Coordinates in which the product is the identity, and the ridge is a diagonal matrix. No Gram
-  /// matrix may be empty.
+  /// Whether the product vanishes beside the ridge, as where a factor is zero on all samples. Here
+  /// and below, no Gram matrix may be empty.
+  bool is_only_ridge() const;
+  double ridge() const { return ridge_; }
+
+  /// Coordinates in which the product is the identity, and the ridge is a diagonal matrix.
   struct Whitened {
     std::vector<Matrix> whiteners;
     Vector ridge;
