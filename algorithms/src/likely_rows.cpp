@@ -16,9 +16,22 @@ constexpr double stretch_power = -0.2;
 /// A row is a repeat if independent columns would give fewer than this many like it.
 constexpr double chance_repeats = 0.05;
 
+double quantile(const Vector& sorted, double level, Gaps gaps) {
+  const Index last = sorted.size() - 1;
+  const double place = level * static_cast<double>(sorted.size());
+  const Index nearest = std::min(last, static_cast<Index>(place));
+  const double offset = place - static_cast<double>(nearest) - 0.5;
+  const Index other = std::clamp<Index>(nearest + (offset < 0 ? -1 : 1), 0, last);
+  const auto is_tied = [&](Index i) {
+    return (i > 0 && sorted[i - 1] == sorted[i]) || (i < last && sorted[i + 1] == sorted[i]);
+  };
+  if (gaps == Gaps::kept || is_tied(nearest) || is_tied(other)) return sorted[nearest];
+  return std::lerp(sorted[nearest], sorted[other], std::abs(offset));
+}
+
 }  // namespace
 
-Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random) {
+Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random, Gaps gaps) {
   const auto size = static_cast<double>(rows.rows());
   struct Parents {
     Index first;
@@ -48,7 +61,7 @@ Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random) {
       const auto& [first, second, first_share, second_share] = parents[row];
       const double own = first_share * score(first);
       const double level = 1 / (1 + std::exp(-own - second_share * score(second)));
-      mixed(row, column) = sorted[std::min(rows.rows() - 1, static_cast<Index>(level * size))];
+      mixed(row, column) = quantile(sorted, level, gaps);
     }
   }
   return mixed;

@@ -88,8 +88,9 @@ def test_the_command_draws_categories_from_standard_input(tmp_path):
     assert "'peat'" in command("predict", model, "-", input="soil,rain\npeat,0.5\n").stderr
 
 
-def test_a_fit_on_correlated_skewed_columns_reports_its_true_error():
-    random = np.random.default_rng(1)
+@pytest.mark.parametrize("seed", [1, 5, 11])
+def test_a_fit_on_correlated_skewed_columns_reports_its_true_error(seed):
+    random = np.random.default_rng(seed)
     cause = random.normal(size=(2300, 1))
     x, y = np.exp(0.6 * cause + 0.2 * random.normal(size=(2300, 10))), 1.0 * (cause[:, 0] > 0)
     f = treeten.fit(x[:300], y[:300])

@@ -152,11 +152,14 @@ Average averaged(const FitTask& task, const std::vector<Candidate>& fits, double
   const std::optional<TreeFunction> compressed = fits.size() > 1 ? mean.compressed() : std::nullopt;
   Average best{compressed.value_or(fits.front().function), compressed ? std::ssize(fits) : 1};
   const double wildness = mean.wildness(best.function);
-  if (wildness > 2 * forced_compression_share && !is_precise) {
-    const TreeFunction tame = mean.distilled();
-    if (mean.wildness(tame) < wildness) best = {tame, std::ssize(fits)};
+  std::optional<TreeFunction> tame;
+  if (wildness > 2 * forced_compression_share && !is_precise) tame = mean.distilled();
+  // Cutting a tamed network's degrees would undo the taming.
+  if (tame && mean.wildness(*tame) < wildness) {
+    best = {*tame, std::ssize(fits)};
+  } else if (!task.options().degree && !is_precise) {
+    best.function = mean.with_lean_degrees(best.function);
   }
-  if (!task.options().degree && !is_precise) best.function = mean.with_lean_degrees(best.function);
   best.deviation = error * mean.deviation(best.function);
   return best;
 }

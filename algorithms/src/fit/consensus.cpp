@@ -18,8 +18,8 @@ constexpr double lone_margin = 0.25;
 
 Consensus::Consensus(const FitTask& task, std::span<const Candidate> fits, double error,
                      RandomStream random)
-    : samples_{likely_rows(task.samples().points, consensus_rows, random), Vector(consensus_rows),
-               Vector(consensus_rows)} {
+    : samples_{likely_rows(task.samples().points, consensus_rows, random, Gaps::filled),
+               Vector(consensus_rows), Vector(consensus_rows)} {
   const Index count = std::ssize(fits);
   // Fresh rows pass the data's range, and then meet the ends of the bases.
   for (Index variable = 0; variable < samples_.points.cols(); ++variable) {

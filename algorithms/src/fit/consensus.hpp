@@ -8,8 +8,8 @@ namespace treeten::detail {
 
 /// What some fits say at many new rows like the data. Where columns depend on each other, rows that
 /// are extreme in all of them are common, yet too rare for the rows at hand to show; and there a
-/// product of polynomials can be huge. So a value past the targets' range counts only as far as
-/// most fits agree.
+/// product of polynomials can be huge, most of all in the gaps between a column's outer entries. So
+/// a value past the targets' range counts only as far as most fits agree.
 class Consensus {
  public:
   /// `error` is that of the fits, and must be positive.
