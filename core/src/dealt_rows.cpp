@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <boost/sort/pdqsort/pdqsort.hpp>
+
 #include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
 
@@ -106,10 +108,12 @@ Vector sorted(Vector entries) {
   constexpr Index runs = 8;
   const Index run = std::max(DealtRows::largest_block, entries.size() / runs + 1);
   const auto at = [&](Index place) { return entries.data() + std::min(place, entries.size()); };
-  fill_blocks({entries}, run, [&](Range part) { std::sort(at(part.begin), at(part.end())); });
+  fill_blocks({entries}, run,
+              [&](Range part) { boost::sort::pdqsort_branchless(at(part.begin), at(part.end())); });
   for (Index width = run; width < entries.size(); width *= 2) {
-    for (Index begin = 0; begin + width < entries.size(); begin += 2 * width)
-      std::inplace_merge(at(begin), at(begin + width), at(begin + 2 * width));
+    fill_blocks({entries}, 2 * width, [&](Range pair) {
+      std::inplace_merge(at(pair.begin), at(pair.begin + width), at(pair.end()));
+    });
   }
   return entries;
 }

@@ -38,6 +38,13 @@ struct OperandPair {
   Operand<Real> inner;
 };
 
+/// With many samples, messages come from memory, in runs too short for the hardware to foresee.
+template <typename Entry>
+void fetch_ahead(const Entry* entries, Index count) {
+  constexpr Index per_line = 64 / sizeof(Entry);
+  for (Index i = 0; i < count; i += per_line) __builtin_prefetch(entries + i);
+}
+
 /// out(s, k) = sum over i, j of outer(s, i) inner(s, j) core(i, j, k), for Tile values of k.
 template <typename Real, Index Tile>
 struct Contract {
@@ -72,6 +79,11 @@ struct Contract {
                   LanesOf<Real>* out) {
     Index panel = 0;
     for (; panel + abreast(Tile) <= panels; panel += abreast(Tile)) {
+      const Index next = panel + abreast(Tile);
+      const Index count = std::min(abreast(Tile), panels - next);
+      fetch_ahead(in.outer.data + next * in.outer.stride, count * in.outer.stride);
+      fetch_ahead(in.inner.data + next * in.inner.stride, count * in.inner.stride);
+      fetch_ahead(out + next * width, count * Tile);
       panels_from<abreast(Tile)>(panel, in, core, width, out);
     }
     for (; panel < panels; ++panel) panels_from<1>(panel, in, core, width, out);

@@ -13,6 +13,7 @@ import numpy as np
 
 TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
 ROWS = 5000
+REPEATS = 4
 
 
 def seconds_for(columns: int) -> float:
@@ -28,5 +29,8 @@ def seconds_for(columns: int) -> float:
 
 
 if __name__ == "__main__":
-    few, many = seconds_for(100), seconds_for(1000)
+    # The machine's speed drifts, so the short solve is timed several times on both sides.
+    before = [seconds_for(100) for _ in range(REPEATS)]
+    many = seconds_for(1000)
+    few = float(np.mean(before + [seconds_for(100) for _ in range(REPEATS)]))
     print(f"100 columns: {few:.1f} s; 1,000 columns: {many:.1f} s; ratio {many / few:.1f}")

@@ -20,6 +20,7 @@ void normalize_points(Panels& message) {
 BlockMessages::BlockMessages(const Tree& tree, const std::vector<Array>& cores)
     : tree_(&tree),
       cores_(&cores),
+      descent_(tree.graph().descent(tree.root())),
       cache_(tree.graph(),
              [this](const Arc& arc, Factors inbox, Panels& out) {
                contract_open((*cores_)[arc.from], gather(arc.from, inbox), tree_->axis_of(arc),
@@ -32,6 +33,19 @@ void BlockMessages::show(Index variable, const MatrixView& values) {
   shown_[variable].assign(values);
   panel_count_ = shown_[variable].count();
   cache_.invalidate(tree_->homes()[variable]);
+}
+
+void BlockMessages::visit_nodes(const std::function<void(Node, Factors)>& visit) {
+  const auto visit_and_leave = [&](Node node, Edge arrival) {
+    visit(node, factors(node));
+    const auto arcs = tree_->graph().arcs_from(node);
+    for (const Arc& arc : arcs) {
+      if (arc.edge != arrival) cache_.get(arc);
+    }
+    for (const Arc& arc : arcs) cache_.release(arc.reversed());
+  };
+  visit_and_leave(tree_->root(), -1);
+  for (const Arc& down : descent_) visit_and_leave(down.to, down.edge);
 }
 
 void BlockMessages::open_variable(Index variable, MatrixSlot out) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "treeten/detail/panels.hpp"
@@ -23,16 +24,20 @@ class BlockMessages {
   void show(Index variable, const MatrixView& values);
 
   Index panel_count() const { return panel_count_; }
-  /// What meets each axis of a node's core. The result holds until the next call.
-  Factors factors(Node node) { return gather(node, cache_.inbox(node)); }
+  /// Gives each node with what meets the axes of its core. Messages are freed on the way, so that
+  /// new ones land in memory that is still in cache.
+  void visit_nodes(const std::function<void(Node, Factors)>& visit);
   /// Per point, the coefficients of the function of this variable alone.
   void open_variable(Index variable, MatrixSlot out);
 
  private:
+  /// These hold until the next call.
+  Factors factors(Node node) { return gather(node, cache_.inbox(node)); }
   Factors gather(Node node, Factors inbox);
 
   const Tree* tree_;
   const std::vector<Array>* cores_;
+  std::vector<Arc> descent_;
   MessageCache<Panels> cache_;
   std::vector<Panels> shown_;
   std::vector<const Panels*> factors_;

@@ -58,19 +58,14 @@ class MixtureFit {
     for (const Index batch : batches) {
       const Vector slopes = likelihood_slopes(next_rows(done, batch));
       done += batch;
-      for (Node node = 0; node < tree_.node_count(); ++node) {
-        auto entries = cores_[node].entries();
-        auto step = velocity.segment(offsets_[node], entries.size()).array();
-        const Vector counts = static_cast<double>(rows) / static_cast<double>(batch) *
-                              entries.cwiseProduct(slopes.segment(offsets_[node], entries.size()));
-        const Vector target = probabilities(node, counts + prior_rows * priors_[node].entries());
-        // The last step is a plain one, which leaves no overshoot behind.
-        const Eigen::ArrayXd carried = (done < work ? step_momentum : 0) * step;
-        step = (carried + (target.array() / entries.array()).log())
-                   .max(-largest_log_step)
-                   .min(largest_log_step);
-        entries = probabilities(node, target.array() * carried.exp());
-      }
+      // The last step is a plain one, which leaves no overshoot behind.
+      const double momentum = done < work ? step_momentum : 0;
+      for_blocks(tree_.node_count(), 1, [&](Range one) {
+        const Range part{offsets_[one.begin], cores_[one.begin].size()};
+        take_step(one.begin, static_cast<double>(rows) / static_cast<double>(batch),
+                  slopes.segment(part.begin, part.size), momentum,
+                  velocity.segment(part.begin, part.size));
+      });
       report(options_.progress, static_cast<double>(done) / static_cast<double>(work),
              "raising the likelihood");
     }
@@ -126,6 +121,19 @@ class MixtureFit {
     }
   }
 
+  /// `slopes` are from one in `thinning` of the rows.
+  void take_step(Node node, double thinning, const VectorView& slopes, double momentum,
+                 VectorSlot velocity) {
+    auto entries = cores_[node].entries();
+    const Vector counts = thinning * entries.cwiseProduct(slopes);
+    const Vector target = probabilities(node, counts + prior_rows * priors_[node].entries());
+    const Eigen::ArrayXd carried = momentum * velocity;
+    velocity = (carried + (target.array() / entries.array()).log())
+                   .max(-largest_log_step)
+                   .min(largest_log_step);
+    entries = probabilities(node, target.array() * carried.exp());
+  }
+
   /// Scales a core's entries to a sum of one for each state of the parent.
   Vector probabilities(Node node, const Vector& weights) const {
     const Index axis = parent_axes_[node];
@@ -146,32 +154,32 @@ class MixtureFit {
 
   /// The gradient of a batch's log-likelihood in all cores.
   Vector likelihood_slopes(const DealtRows& batch) const {
-    return sum_blocks(batch.rows(), 4 * BlockMessages::block_rows, offsets_.back(),
-                      [&](Range share, Vector& sum) {
-                        BlockMessages messages(tree_, cores_);
-                        Matrix values;
-                        Panels scale;
-                        for (Index done = share.begin; done < share.end();) {
-                          const Index rows =
-                              std::min(BlockMessages::block_rows, share.end() - done);
-                          const MatrixView block = batch.block({done, rows});
-                          for (Index variable = 0; variable < block.cols(); ++variable) {
-                            bumps_[variable].at(block.col(variable), values);
-                            messages.show(variable, values);
-                          }
-                          for (Node node = 0; node < tree_.node_count(); ++node) {
-                            const Factors factors = messages.factors(node);
-                            contract_closed(cores_[node], factors, messages.panel_count(), scale);
-                            for (Index panel = 0; panel < messages.panel_count(); ++panel) {
-                              // The lanes that pad the last panel are zero.
-                              Lanes& likelihood = *scale[panel];
-                              likelihood = likelihood > 0 ? 1 / likelihood : Lanes{};
-                            }
-                            add_outer_products(factors, scale, sum.data() + offsets_[node]);
-                          }
-                          done += rows;
-                        }
-                      });
+    const auto add = [&](Range share, Vector& sum) {
+      BlockMessages messages(tree_, cores_);
+      for (Index done = share.begin; done < share.end(); done += BlockMessages::block_rows) {
+        const Index rows = std::min(BlockMessages::block_rows, share.end() - done);
+        add_slopes(batch.block({done, rows}), messages, sum);
+      }
+    };
+    return sum_blocks(batch.rows(), 4 * BlockMessages::block_rows, offsets_.back(), add);
+  }
+
+  void add_slopes(const MatrixView& block, BlockMessages& messages, Vector& sum) const {
+    Matrix values;
+    for (Index variable = 0; variable < block.cols(); ++variable) {
+      bumps_[variable].at(block.col(variable), values);
+      messages.show(variable, values);
+    }
+    Panels scale;
+    messages.visit_nodes([&](Node node, Factors factors) {
+      contract_closed(cores_[node], factors, messages.panel_count(), scale);
+      for (Index panel = 0; panel < messages.panel_count(); ++panel) {
+        // The lanes that pad the last panel are zero.
+        Lanes& likelihood = *scale[panel];
+        likelihood = likelihood > 0 ? 1 / likelihood : Lanes{};
+      }
+      add_outer_products(factors, scale, sum.data() + offsets_[node]);
+    });
   }
 
   const FunctionSpace& space_;
