@@ -21,6 +21,7 @@ COMMANDS = [
     "hjb solve problem.toml -o run --overwrite",
     "fit table.npy -o model.npz --tree binary --rank 8 --degree 4 --sweeps 4",
     "density table.npy -o model.npz --tree binary --rank 4 --degree 6",
+    "density table.csv -o model.npz --tree binary --rank 4 --degree 6",
 ]
 
 
@@ -35,7 +36,9 @@ def main() -> None:
     os.environ["TREETEN"] = str(TREETEN)
     with tempfile.TemporaryDirectory() as folder:
         x = np.random.default_rng(0).uniform(-1, 1, (1_000_000, 16)).cumsum(axis=1)
-        np.save(Path(folder) / "table.npy", np.column_stack([x, np.sin(x / 3).sum(axis=1) ** 2]))
+        table = np.column_stack([x, np.sin(x / 3).sum(axis=1) ** 2])
+        np.save(Path(folder) / "table.npy", table)
+        np.savetxt(Path(folder) / "table.csv", table, delimiter=",")
         problem = PROBLEM.read_text().replace("horizon = 1.0", "horizon = 0.4")
         problem = problem.replace("steps = 10", "steps = 4").replace("[8, 8]", "[16, 16]")
         (Path(folder) / "problem.toml").write_text(problem + SOLVER)

@@ -1,6 +1,8 @@
 #include <sstream>
 
 #include "treeten/detail/control_groups.hpp"
+#include "treeten/detail/text.hpp"
+#include "treeten/detail/text_source.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/random.hpp"
 #include "treeten/support/drawing.hpp"
@@ -8,6 +10,7 @@
 
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
+#include "support/thread_team.hpp"
 
 using namespace treeten;
 
@@ -114,6 +117,77 @@ TEST_CASE("a dataset has categories, and leaves out the columns and rows that it
   numbered << Vector::LinSpaced(20, 20, 1), Vector::LinSpaced(20, 0, 1);
   CHECK(detail::row_number_warnings(detail::DealtRows::borrowing(numbered), {"n", "x"}).size() ==
         1);
+}
+
+TEST_CASE("text decodes alike in pieces of any size") {
+  // The bytes of the last two letters look like line ends in the wide encodings.
+  const Names words{"a", "12,5", "é", "€", "\n", "\r\n", "\r-", "\x1A.", "\u0A0D", "\u0D0A"};
+  RandomStream random(1);
+  for (const char* encoding :
+       {"UTF-8", "UTF-16LE", "UTF-16BE", "UTF-32LE", "UTF-32BE", "WINDOWS-1252"}) {
+    const bool is_unicode = encoding[0] == 'U';
+    std::string saved = is_unicode ? "\uFEFF" : "";
+    std::string expected;
+    for (const Index draw : random.permutation(200)) {
+      const std::string& word = words[draw % (is_unicode ? 10 : 8)];
+      saved += word;
+      expected += word == "\r\n" ? "\n" : word == "\r-" ? "\n-" : word;
+    }
+    const std::string bytes = detail::recoded(saved + '\x1A', "UTF-8", encoding).value_or("");
+    for (const Index size : {1, 2, 7, 30, 10'000}) {
+      const detail::TextSource source(detail::TextSource::reader_of(bytes), std::ssize(bytes),
+                                      size);
+      std::string found;
+      for (detail::TextSource::Piece piece; !source.ends_at(piece.end);) {
+        piece = source.piece_at(piece.end);
+        CHECK((piece.text.ends_with('\n') || source.ends_at(piece.end)));
+        found += piece.text;
+      }
+      CHECK(found == expected);
+      CHECK(source.length() == std::ssize(expected));
+    }
+  }
+}
+
+TEST_CASE("each rank reads its share of a long text, and judges all of it") {
+  constexpr Index rows = 40'000;
+  // A note outlasts a piece of the file, and only the last row shows the encoding and a label.
+  std::string text = "# a survey\r\nnote,x,soil\r\n\"";
+  for (Index line = 0; line < 100'000; ++line) text += "a,\"\"\r\n";
+  text += "\",NA,clay\r\n";
+  Matrix expected(rows, 2);
+  for (Index row = 0; row < rows; ++row) {
+    const bool is_last = row == rows - 1;
+    expected.row(row) << 0.5 * static_cast<double>(row), is_last ? 2 : static_cast<double>(row % 2);
+    const char* soil = row % 2 == 0 ? "clay" : "loam";
+    text += fmt::format("fine,{},{}\r\n", expected(row, 0), is_last ? "l\xF6ss" : soil);
+    if (row % 100 == 0) text += "dry,1,\r\n";
+  }
+  const testing::ScratchFolder folder;
+  folder.write("t.csv", text);
+  const DatasetOptions options{{"note"}, true};
+  const auto shares =
+      testing::on_ranks(3, [&] { return detail::read_dealt_dataset(folder / "t.csv", options); });
+  for (const auto& [outline, values] : shares) {
+    const Range held = values.held();
+    CHECK(values.rows() == rows);
+    CHECK(held.size < 2 * rows / 3);
+    CHECK(values.held_block() == expected.middleRows(held.begin, held.size));
+    CHECK(outline.dropped_rows == 1 + rows / 100);
+    CHECK(outline.categories == Categories{{"soil", {"clay", "loam", "löss"}}});
+  }
+  CHECK(read_dataset(folder / "t.csv", options).table.values == expected);
+
+  folder.write("t.csv", text + "odd,1.5x,clay\r\n");
+  const Names errors = testing::on_ranks(3, [&]() -> std::string {
+    try {
+      return detail::read_dealt_dataset(folder / "t.csv", options).outline.table.source;
+    } catch (const InputError& error) {
+      return error.what();
+    }
+  });
+  for (const std::string& error : errors)
+    CHECK(error.find("line 140404, column 2") != std::string::npos);
 }
 
 TEST_CASE("the memory limit of a control group is the least on the way to the top") {

@@ -5,6 +5,7 @@
 #include <clocale>
 #include <cstring>
 #include <cwctype>
+#include <functional>
 #include <memory>
 #include <numeric>
 #include <optional>
@@ -13,54 +14,10 @@
 #include <fmt/format.h>
 #include <iconv.h>
 
-#include "treeten/error.hpp"
-
 namespace treeten {
 namespace {
 
 using namespace std::string_view_literals;
-
-std::optional<std::string> recoded(std::string_view bytes, const char* encoding,
-                                   const char* target = "UTF-8") {
-  iconv_t opened = iconv_open(target, encoding);
-  if (reinterpret_cast<std::intptr_t>(opened) == -1) return std::nullopt;
-  const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
-  std::string text(4 * bytes.size(), '\0');
-  char* in = const_cast<char*>(bytes.data());
-  char* out = text.data();
-  std::size_t in_left = bytes.size();
-  std::size_t out_left = text.size();
-  iconv(converter.get(), &in, &in_left, &out, &out_left);
-  if (in_left > 0) return std::nullopt;
-  text.resize(text.size() - out_left);
-  return text;
-}
-
-/// Wide encodings show in their byte-order mark, or in the zero byte of a first ASCII character.
-const char* wide_encoding(std::string_view bytes) {
-  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
-  if (bytes.starts_with("\xFF\xFE") || (bytes.size() > 1 && bytes[1] == '\0')) return "UTF-16LE";
-  if (bytes.starts_with("\xFE\xFF") || bytes.starts_with('\0')) return "UTF-16BE";
-  return nullptr;
-}
-
-bool is_ascii(std::string_view bytes) {
-  return std::ranges::all_of(bytes, [](unsigned char byte) { return byte < 0x80; });
-}
-
-std::string in_utf8(std::string_view bytes) {
-  if (const char* encoding = wide_encoding(bytes)) {
-    const auto text = recoded(bytes, encoding);
-    detail::require(text.has_value(), "it begins like {} text, but is not valid as such", encoding);
-    return *text;
-  }
-  if (is_ascii(bytes)) return std::string(bytes);
-  for (const char* encoding : {"UTF-8", "WINDOWS-1252"}) {
-    if (auto text = recoded(bytes, encoding)) return std::move(*text);
-  }
-  throw InputError("its encoding is unknown; save it as UTF-8 text");
-}
 
 char lower_case(char letter) {
   return static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
@@ -69,7 +26,7 @@ char lower_case(char letter) {
 /// In capitals, for any alphabet. Empty if the text is not UTF-8.
 std::wstring capitals(std::string_view text) {
   static const locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-  const std::string wide = recoded(text, "UTF-8", "WCHAR_T").value_or("");
+  const std::string wide = detail::recoded(text, "UTF-8", "WCHAR_T").value_or("");
   std::wstring letters(wide.size() / sizeof(wchar_t), 0);
   std::memcpy(letters.data(), wide.data(), wide.size());
   std::wstring result;
@@ -99,21 +56,24 @@ std::size_t edit_distance(std::string_view first, std::string_view second) {
 
 }  // namespace
 
-std::string decode_text(std::string_view bytes) {
-  std::string text = in_utf8(bytes);
-  detail::require(text.find('\0') == std::string::npos, "it is a binary file, not text");
-  constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
-  std::size_t in = 0;
-  while (std::string_view(text).substr(in).starts_with(byte_order_mark))
-    in += byte_order_mark.size();
-  std::size_t out = 0;
-  for (; in < text.size(); ++in) {
-    if (text[in] == '\r' && text[in + 1] == '\n') continue;
-    text[out++] = text[in] == '\r' ? '\n' : text[in];
-  }
-  // DOS ends text files with this character.
-  text.resize(out > 0 && text[out - 1] == '\x1A' ? out - 1 : out);
+std::optional<std::string> detail::recoded(std::string_view bytes, const char* encoding,
+                                           const char* target) {
+  iconv_t opened = iconv_open(target, encoding);
+  if (reinterpret_cast<std::intptr_t>(opened) == -1) return std::nullopt;
+  const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
+  std::string text(4 * bytes.size(), '\0');
+  char* in = const_cast<char*>(bytes.data());
+  char* out = text.data();
+  std::size_t in_left = bytes.size();
+  std::size_t out_left = text.size();
+  iconv(converter.get(), &in, &in_left, &out, &out_left);
+  if (in_left > 0) return std::nullopt;
+  text.resize(text.size() - out_left);
   return text;
+}
+
+bool detail::is_ascii(std::string_view bytes) {
+  return (std::accumulate(bytes.begin(), bytes.end(), char{0}, std::bit_or<char>()) & 0x80) == 0;
 }
 
 std::string_view detail::trimmed(std::string_view text) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "treeten/detail/dealt_rows.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/memory.hpp"
 
@@ -12,9 +13,8 @@ namespace {
 
 class TextTable {
  public:
-  TextTable(std::string_view text, const Names& wanted)
+  TextTable(const TextSource& text, const Names& wanted)
       : dialect_(dialect_of(text)), reader_(text, dialect_.delimiter) {
-    if (Record declaration; declares_delimiter(text)) reader_.next(declaration);
     heading_ = read_heading(reader_, dialect_, wanted);
     const auto& header = heading_.header;
     width_ = header ? header->cells.size() : widest_row();
@@ -32,7 +32,14 @@ class TextTable {
 
   const Table& outline() const { return outline_; }
 
-  Dataset read(const std::vector<Pick>& picks, bool drops_gaps) const {
+  /// Those that `read` will take.
+  Index count_rows(const std::vector<Pick>& picks, bool drops_gaps) const {
+    Index rows = 0;
+    for_rows([&](const Record& record) { rows += drops_gaps && has_gap(record, picks) ? 0 : 1; });
+    return rows;
+  }
+
+  TablePart read(const std::vector<Pick>& picks, bool drops_gaps, Range kept) const {
     Dataset data{{.has_header = outline_.has_header}};
     std::vector<ColumnReader> columns;
     for (const auto& [column, kind, labels] : picks) {
@@ -40,7 +47,7 @@ class TextTable {
       const std::size_t number = places_[column] + 1;
       columns.emplace_back(
           outline_.has_header ? fmt::format("{} ('{}')", number, name) : std::to_string(number),
-          kind, labels);
+          kind, labels, kept);
     }
     DecimalMarks marks;
     Index rows = 0;
@@ -53,32 +60,35 @@ class TextTable {
               "line {} has {} cells, but line {} has {}; a cell is empty or missing", record.line,
               record.cells.size(), first_line, width_);
       record.cells.resize(width_);
-      const auto cell_of = [&](const Pick& pick) -> const std::string& {
-        return record.cells[places_[pick.column]];
-      };
-      if (drops_gaps && std::ranges::any_of(picks, is_gap, cell_of)) {
+      if (drops_gaps && has_gap(record, picks)) {
         ++data.dropped_rows;
         return;
       }
       for (std::size_t i = 0; i < picks.size(); ++i)
-        columns[i].add(cell_of(picks[i]), record.line, marks);
+        columns[i].add(record.cells[places_[picks[i].column]], record.line, marks);
       ++rows;
     });
     require(rows > 0, "each of its {} rows has a gap", data.dropped_rows);
-    data.table.values.resize(rows, std::ssize(picks));
-    std::vector<Index> numeric;
+    data.table.values.resize(std::clamp<Index>(rows - kept.begin, 0, kept.size), std::ssize(picks));
+    std::vector<ColumnSpread> numeric;
     for (Index i = 0; i < std::ssize(picks); ++i) {
       Names labels = columns[i].finish(data.table.values.col(i));
-      if (labels.empty() && picks[i].labels.empty()) numeric.push_back(i);
+      if (labels.empty() && picks[i].labels.empty()) numeric.push_back(columns[i].spread());
       if (!labels.empty()) data.categories[data.table.columns[i]] = std::move(labels);
     }
     marks.require_clear(dialect_.delimiter);
-    if (!heading_.header)
-      require_no_numeric_header(data.table.values(Eigen::all, numeric), first_line);
-    return data;
+    if (!heading_.header) require_no_numeric_header(numeric, rows, first_line);
+    return {std::move(data), rows};
   }
 
  private:
+  bool has_gap(const Record& record, const std::vector<Pick>& picks) const {
+    return std::ranges::any_of(picks, [&](const Pick& pick) {
+      const std::size_t place = places_[pick.column];
+      return place >= record.cells.size() || is_gap(record.cells[place]);
+    });
+  }
+
   template <typename Visit>
   void for_rows(const Visit& visit) const {
     RecordReader reader = reader_;
@@ -122,17 +132,20 @@ class TextTable {
 
 }  // namespace
 
-Dataset parse_delimited(std::string_view text, const TableRequest& request) {
+TablePart parse_delimited(const TextSource& text, const TableRequest& request) {
   const TextTable table(text, request.wanted);
   const std::vector<Pick> picks = request.choose(table.outline());
+  const Index lines = text.count('\n') + 1;
+  const Range kept = request.is_dealt
+                         ? DealtRows::share_of(table.count_rows(picks, request.drops_gaps))
+                         : Range{0, lines};
   // No table has more cells than characters.
-  const auto rows = static_cast<double>(std::ranges::count(text, '\n') + 1);
-  const double cells =
-      std::min(rows * static_cast<double>(picks.size()), static_cast<double>(text.size()));
-  require_memory(2 * static_cast<double>(text.size()) + 2 * sizeof(double) * cells,
-                 fmt::format("a table of {} rows and {} columns", rows, picks.size()),
+  const double cells = std::min(static_cast<double>(kept.size) * static_cast<double>(picks.size()),
+                                static_cast<double>(text.length()));
+  require_memory(2 * sizeof(double) * cells,
+                 fmt::format("a table of {} rows and {} columns", kept.size, picks.size()),
                  "use fewer rows, or leave out columns");
-  return table.read(picks, request.drops_gaps);
+  return table.read(picks, request.drops_gaps, kept);
 }
 
 }  // namespace treeten::detail

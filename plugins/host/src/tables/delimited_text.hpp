@@ -1,8 +1,8 @@
 #pragma once
 
 #include <functional>
-#include <string_view>
 
+#include "treeten/detail/text_source.hpp"
 #include "treeten/table.hpp"
 
 #include "column_reader.hpp"
@@ -22,9 +22,17 @@ struct TableRequest {
   /// The names that it will look for, if they are known.
   Names wanted = {};
   bool drops_gaps = false;
+  /// Whether only this rank's share of the rows is wanted.
+  bool is_dealt = false;
 };
 
-/// Reads decoded text. The result has the picked columns, and no source.
-Dataset parse_delimited(std::string_view text, const TableRequest& request);
+struct TablePart {
+  Dataset data;
+  /// Of the whole table.
+  Index rows = 0;
+};
+
+/// The result has the picked columns, and no source.
+TablePart parse_delimited(const TextSource& text, const TableRequest& request);
 
 }  // namespace treeten::detail

@@ -33,7 +33,7 @@ bool has_digit(const std::string& cell) {
   return std::ranges::any_of(cell, [](char letter) { return letter >= '0' && letter <= '9'; });
 }
 
-Survey survey(std::string_view text, char delimiter) {
+Survey survey(const TextSource& text, char delimiter) {
   std::map<std::size_t, double> widths;
   std::map<std::size_t, double> widths_with_digits;
   double rows = 0;
@@ -79,7 +79,7 @@ Survey survey(std::string_view text, char delimiter) {
 }
 
 /// Typed tables mix tabs and spaces, which shows as a cell that is several numbers.
-bool has_numbers_apart(std::string_view text, char delimiter) {
+bool has_numbers_apart(const TextSource& text, char delimiter) {
   RecordReader reader(text, delimiter);
   try {
     for (Record record; reader.next(record);) {
@@ -101,15 +101,12 @@ bool has_numbers_apart(std::string_view text, char delimiter) {
 
 }  // namespace
 
-bool declares_delimiter(std::string_view text) {
-  return text.size() > 5 && text.starts_with("sep=") && text[5] == '\n';
-}
-
-Dialect dialect_of(std::string_view text) {
-  if (declares_delimiter(text)) return survey(text.substr(6), text[4]).dialect;
+Dialect dialect_of(const TextSource& text) {
+  if (const auto declared = declared_delimiter(text.piece_at(0).text))
+    return survey(text, *declared).dialect;
   std::optional<Survey> best;
   for (const char delimiter : {'\t', ';', '|', ','}) {
-    if (text.find(delimiter) == std::string_view::npos) continue;
+    if (text.count(delimiter) == 0) continue;
     const Survey found = survey(text, delimiter);
     if (found.splits && found.dialect.width > 1 && (!best || found.beats(*best))) best = found;
   }

@@ -12,8 +12,6 @@ struct Dialect {
 
 /// The delimiter that a first line "sep=;" declares, or else the one that gives the most rows one
 /// width. Blanks serve only where no other delimiter does.
-Dialect dialect_of(std::string_view text);
-
-bool declares_delimiter(std::string_view text);
+Dialect dialect_of(const TextSource& text);
 
 }  // namespace treeten::detail

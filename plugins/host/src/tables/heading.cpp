@@ -94,7 +94,7 @@ Heading read_heading(RecordReader& reader, const Dialect& dialect, const Names& 
   }
   require(has_data || above.size() > 1, "it has no rows of numbers");
   if (above.empty()) {
-    const auto [comment, line] = reader.last_comment();
+    const auto& [comment, line] = reader.last_comment();
     if (hashed && hashed->line > line && dialect.width > 1) {
       hashed->cells[0].erase(0, 1);
       return {hashed, record};
@@ -120,21 +120,24 @@ Heading read_heading(RecordReader& reader, const Dialect& dialect, const Names& 
   return {header->record, record};
 }
 
-void require_no_numeric_header(const MatrixView& values, Index line) {
+void require_no_numeric_header(const std::vector<ColumnSpread>& columns, Index rows, Index line) {
   constexpr Index least_rows = 5;
   constexpr double far_in_ranges = 10;
-  const Index columns = values.cols();
-  if (values.rows() < least_rows || columns < 2) return;
-  const Eigen::ArrayXd first = values.row(0);
-  const Eigen::ArrayXd steps = first.tail(columns - 1) - first.head(columns - 1);
+  const Index width = std::ssize(columns);
+  if (rows < least_rows || width < 2) return;
+  Eigen::ArrayXd first(width);
+  std::ranges::transform(columns, first.begin(), &ColumnSpread::first);
+  const Eigen::ArrayXd steps = first.tail(width - 1) - first.head(width - 1);
   if (!(steps > 0).all()) return;
-  const auto below = values.bottomRows(values.rows() - 1).array();
-  const Eigen::ArrayXd lows = below.colwise().minCoeff();
-  const Eigen::ArrayXd highs = below.colwise().maxCoeff();
-  const bool is_far = ((first - highs).max(lows - first) > far_in_ranges * (highs - lows)).all();
+  const bool is_far = std::ranges::all_of(columns, [](const ColumnSpread& column) {
+    return std::max(column.first - column.high, column.low - column.first) >
+           far_in_ranges * (column.high - column.low);
+  });
   const bool counts = (first == first.round()).all() && (steps == steps[0]).all() &&
-                      (columns > 2 || (first[0] == 0 && steps[0] == 1));
-  require(!is_far && !(counts && (below != below.round()).cast<double>().mean() >= 0.9),
+                      (width > 2 || (first[0] == 0 && steps[0] == 1));
+  Index fractions = 0;
+  for (const ColumnSpread& column : columns) fractions += column.fractions;
+  require(!is_far && !(counts && 10 * fractions >= 9 * (rows - 1) * width),
           "line {} holds {}, {}, ..., which may be column numbers or data; put it in quotes if it "
           "is the header, or else add one",
           line, first[0], first[1]);

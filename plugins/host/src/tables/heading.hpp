@@ -4,6 +4,7 @@
 
 #include "treeten/tree.hpp"
 
+#include "column_reader.hpp"
 #include "dialect.hpp"
 
 namespace treeten::detail {
@@ -21,6 +22,6 @@ Heading read_heading(RecordReader& reader, const Dialect& dialect, const Names& 
 bool is_numbered_header(const Record& record);
 
 /// Refuses a table with no header whose first row stands out like years or wavelengths do.
-void require_no_numeric_header(const MatrixView& values, Index line);
+void require_no_numeric_header(const std::vector<ColumnSpread>& columns, Index rows, Index line);
 
 }  // namespace treeten::detail

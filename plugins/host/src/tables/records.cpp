@@ -9,6 +9,26 @@
 
 namespace treeten::detail {
 
+std::optional<char> declared_delimiter(std::string_view text) {
+  if (text.size() > 5 && text.starts_with("sep=") && text[5] == '\n') return text[4];
+  return std::nullopt;
+}
+
+RecordReader::RecordReader(const TextSource& source, char delimiter)
+    : source_(&source), piece_(std::make_shared<TextSource::Piece>()), delimiter_(delimiter) {
+  if (!has_more() || !declared_delimiter(rest_)) return;
+  rest_.remove_prefix(rest_.find('\n') + 1);
+  ++line_;
+}
+
+bool RecordReader::has_more() {
+  while (rest_.empty() && source_ != nullptr && !source_->ends_at(piece_->end)) {
+    piece_ = std::make_shared<TextSource::Piece>(source_->piece_at(piece_->end));
+    rest_ = piece_->text;
+  }
+  return !rest_.empty();
+}
+
 void RecordReader::skip_comment() {
   if (!rest_.starts_with('#')) return;
   const std::string_view line = rest_.substr(0, rest_.find('\n'));
@@ -17,7 +37,7 @@ void RecordReader::skip_comment() {
   if (!is_marked) return;
   const std::string_view text =
       trimmed(line.substr(std::min(line.find_first_not_of('#'), line.size())));
-  if (!text.empty()) last_comment_ = {text, line_};
+  if (!text.empty()) last_comment_ = {std::string(text), line_};
   rest_.remove_prefix(line.size());
 }
 
@@ -26,16 +46,24 @@ void RecordReader::skip_padding() {
       std::min(rest_.find_first_not_of(delimiter_ == '\t' ? " " : " \t"), rest_.size()));
 }
 
+void RecordReader::read_quoted(std::string& cell) {
+  const Index first_line = line_;
+  rest_.remove_prefix(1);
+  do {
+    require(has_more(), "line {}: a quote is never closed", first_line);
+    const std::string_view part = rest_.substr(0, rest_.find('"'));
+    cell += part;
+    line_ += std::ranges::count(part, '\n');
+    rest_.remove_prefix(part.size());
+  } while (rest_.empty());
+  rest_.remove_prefix(1);
+}
+
 bool RecordReader::read_cell(std::string& cell) {
   cell.clear();
   const bool quoted = rest_.starts_with('"');
-  const Index first_line = line_;
   while (rest_.starts_with('"')) {
-    const std::size_t close = rest_.find('"', 1);
-    require(close != std::string_view::npos, "line {}: a quote is never closed", first_line);
-    cell += rest_.substr(1, close - 1);
-    line_ += std::ranges::count(rest_.substr(0, close), '\n');
-    rest_.remove_prefix(close + 1);
+    read_quoted(cell);
     if (rest_.starts_with('"')) cell += '"';
   }
   const auto ends_cell = [&](char letter) {
@@ -50,7 +78,7 @@ bool RecordReader::read_cell(std::string& cell) {
 }
 
 bool RecordReader::next(Record& record) {
-  while (!rest_.empty()) {
+  while (has_more()) {
     record.line = ++line_;
     std::size_t count = 0;
     bool blank = true;

@@ -10,9 +10,11 @@
 
 #include <fmt/format.h>
 
+#include "treeten/detail/team.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/files.hpp"
+#include "treeten/support/memory.hpp"
 #include "treeten/support/npy.hpp"
 
 #include "array_table.hpp"
@@ -22,20 +24,25 @@ namespace {
 
 using detail::Pick;
 using detail::require;
+using detail::TablePart;
 using detail::TableRequest;
+using detail::TextSource;
 using Kind = detail::ColumnReader::Kind;
 
-Dataset parse_array_or_text(std::string_view bytes, const TableRequest& request) {
-  require(!bytes.starts_with("PK\3\4"),
+TablePart parse_array_or_text(const TextSource::ReadBytes& read, Index size,
+                              const TableRequest& request) {
+  const std::string first = read({0, 8});
+  require(!first.starts_with("PK\3\4"),
           "it is a zip archive, such as .xlsx or .npz; save the table as CSV or .npy");
-  if (!is_npy(bytes)) return detail::parse_delimited(decode_text(bytes), request);
-  const auto read = [&](Range part) { return std::string(bytes.substr(part.begin, part.size)); };
-  const detail::ArrayTable table({read, std::ssize(bytes)}, request);
-  return table.dataset({0, table.rows()});
+  if (!is_npy(first)) return detail::parse_delimited({read, size}, request);
+  const detail::ArrayTable table({read, size}, request);
+  const Index rows = table.rows();
+  return {table.dataset(request.is_dealt ? detail::DealtRows::share_of(rows) : Range{0, rows}),
+          rows};
 }
 
-Dataset from_source(std::string source, TableRequest request,
-                    const std::function<Dataset(const TableRequest&)>& read) {
+TablePart from_source(const TextSource::ReadBytes& read, Index size, const std::string& source,
+                      TableRequest request) {
   // Errors in choosing name the source themselves.
   bool is_choosing = false;
   request.choose = [&is_choosing, choose = std::move(request.choose)](const Table& outline) {
@@ -45,9 +52,9 @@ Dataset from_source(std::string source, TableRequest request,
     return picks;
   };
   try {
-    Dataset data = read(request);
-    data.table.source = std::move(source);
-    return data;
+    TablePart part = parse_array_or_text(read, size, request);
+    part.data.table.source = source;
+    return part;
   } catch (const InputError& error) {
     if (is_choosing) throw;
     throw InputError("{}: {}", source, error.what());
@@ -55,8 +62,7 @@ Dataset from_source(std::string source, TableRequest request,
 }
 
 Dataset parse_any(std::string_view bytes, const std::string& source, const TableRequest& request) {
-  return from_source(source, request,
-                     [&](const TableRequest& asked) { return parse_array_or_text(bytes, asked); });
+  return from_source(TextSource::reader_of(bytes), std::ssize(bytes), source, request).data;
 }
 
 TableRequest all_but(const DatasetOptions& options, const std::string& source, Kind kind) {
@@ -69,10 +75,9 @@ TableRequest all_but(const DatasetOptions& options, const std::string& source, K
   return {.choose = choose, .drops_gaps = options.drop_missing};
 }
 
-/// `bases` may be empty.
-Matrix parse_named(std::string_view bytes, const std::string& source, const Names& wanted,
-                   const std::vector<Basis>& bases) {
-  const auto choose = [&](const Table& outline) {
+TableRequest by_name(const Names& wanted, const std::string& source,
+                     const std::vector<Basis>& bases = {}) {
+  const auto choose = [=](const Table& outline) {
     require(outline.has_header || outline.columns.size() == wanted.size(),
             "{} has {} columns, but {} are needed: {:.200}", source, outline.columns.size(),
             wanted.size(), fmt::to_string(fmt::join(wanted, ", ")));
@@ -84,7 +89,7 @@ Matrix parse_named(std::string_view bytes, const std::string& source, const Name
     }
     return picks;
   };
-  return parse_any(bytes, source, {choose, wanted}).table.values;
+  return {choose, wanted};
 }
 
 std::string bytes_at(const std::filesystem::path& path) {
@@ -96,6 +101,30 @@ std::string bytes_at(const std::filesystem::path& path) {
 
 std::string source_at(const std::filesystem::path& path) {
   return path == "-" ? "standard input" : path.string();
+}
+
+/// A regular file is read a part at a time, and a stream whole.
+TablePart read_part(const std::filesystem::path& path, const TableRequest& request) {
+  std::ifstream file;
+  std::error_code ignored;
+  if (path != "-" && std::filesystem::is_regular_file(path, ignored))
+    file.open(path, std::ios::binary);
+  const auto size = static_cast<Index>(std::filesystem::file_size(path, ignored));
+  if (!file.is_open() || size <= 0) {
+    const std::string bytes = bytes_at(path);
+    return from_source(TextSource::reader_of(bytes), std::ssize(bytes), source_at(path), request);
+  }
+  // The table's shape takes long to find, so a file that is far too large is refused by its size.
+  const Index share = request.is_dealt ? detail::DealtRows::share_of(size).size : size;
+  require_memory(static_cast<double>(share), "reading " + path.string(), "use a part of it");
+  const auto read = [&](Range part) {
+    std::string bytes(part.size, '\0');
+    file.clear();
+    file.seekg(part.begin).read(bytes.data(), part.size);
+    bytes.resize(file.gcount());
+    return bytes;
+  };
+  return from_source(read, size, path.string(), request);
 }
 
 void write_rows(std::ostream& out, const Names& columns, const MatrixView& values,
@@ -138,7 +167,7 @@ Table detail::parse_table(std::string_view bytes, const std::string& source) {
 
 Matrix detail::parse_columns(std::string_view bytes, const std::string& source,
                              const Names& wanted) {
-  return parse_named(bytes, source, wanted, {});
+  return parse_any(bytes, source, by_name(wanted, source)).table.values;
 }
 
 Dataset detail::parse_dataset(std::string_view bytes, const std::string& source,
@@ -147,49 +176,27 @@ Dataset detail::parse_dataset(std::string_view bytes, const std::string& source,
 }
 
 Table read_table(const std::filesystem::path& path) {
-  return detail::parse_table(bytes_at(path), source_at(path));
+  return read_part(path, all_but({}, source_at(path), Kind::numbers)).data.table;
 }
 
 Matrix read_columns(const std::filesystem::path& path, const Names& wanted) {
-  return parse_named(bytes_at(path), source_at(path), wanted, {});
+  return read_part(path, by_name(wanted, source_at(path))).data.table.values;
 }
 
 Matrix read_points(const std::filesystem::path& path, const FunctionSpace& space) {
-  return parse_named(bytes_at(path), source_at(path), space.tree().names(), space.bases());
+  return read_part(path, by_name(space.tree().names(), source_at(path), space.bases()))
+      .data.table.values;
 }
 
 Dataset read_dataset(const std::filesystem::path& path, const DatasetOptions& options) {
-  return detail::parse_dataset(bytes_at(path), source_at(path), options);
+  return read_part(path, all_but(options, source_at(path), Kind::either)).data;
 }
 
 detail::DealtDataset detail::read_dealt_dataset(const std::filesystem::path& path,
                                                 const DatasetOptions& options) {
-  std::ifstream file;
-  std::error_code ignored;
-  if (path != "-" && std::filesystem::is_regular_file(path, ignored))
-    file.open(path, std::ios::binary);
-  const auto read = [&](Range part) {
-    std::string bytes(part.size, '\0');
-    file.seekg(part.begin).read(bytes.data(), part.size);
-    bytes.resize(file.gcount());
-    return bytes;
-  };
-  Dataset data;
-  Index rows = 0;
-  if (file.is_open() && is_npy(read({0, 8}))) {
-    const auto size = static_cast<Index>(std::filesystem::file_size(path));
-    data = from_source(path.string(), all_but(options, path.string(), Kind::either),
-                       [&](const TableRequest& request) {
-                         const ArrayTable table({read, size}, request);
-                         rows = table.rows();
-                         return table.dataset(DealtRows::share_of(rows));
-                       });
-  } else {
-    data = read_dataset(path, options);
-    rows = data.table.values.rows();
-    if (const Range share = DealtRows::share_of(rows); share.size < rows)
-      data.table.values = data.table.values.middleRows(share.begin, share.size).eval();
-  }
+  TableRequest request = all_but(options, source_at(path), Kind::either);
+  request.is_dealt = current_team() != nullptr;
+  auto [data, rows] = read_part(path, request);
   DealtRows values(rows, std::exchange(data.table.values, {}));
   return {std::move(data), std::move(values)};
 }

@@ -21,8 +21,7 @@ struct DealtDataset {
   DealtRows values;
 };
 
-/// read_dataset for a team. A rank never holds more than its share of a .npy file; text is read
-/// whole at first.
+/// read_dataset for a team. A rank never holds more than its share of a file.
 DealtDataset read_dealt_dataset(const std::filesystem::path& path, const DatasetOptions& options);
 
 /// Finds columns by name, ignoring letter case unless that is ambiguous.
