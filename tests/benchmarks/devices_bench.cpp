@@ -1,4 +1,5 @@
-// Switches each of the control solver's devices off, on a problem that it is meant for.
+// Switches each of the control solver's devices off, on a problem that it is meant for. An argument
+// keeps the problems whose paths contain it.
 
 #include "treeten/hjb/check.hpp"
 #include "treeten/hjb/problem_file.hpp"
@@ -33,7 +34,8 @@ void print_row(const char* label, const hjb::Problem& problem) {
 
 }  // namespace
 
-int main() try {
+int main(int count, char** arguments) try {
+  const std::string_view wanted = count > 1 ? arguments[1] : "";
   const std::vector<Trial> trials{
       {"tests/benchmarks/problems/epidemic.toml",
        {{"tables", &Devices::tables},
@@ -51,6 +53,7 @@ int main() try {
         {"relative weights", &Devices::relative_weights},
         {"ridges", &Devices::ridges},
         {"guard", &Devices::guard},
+        {"lures", &Devices::lures},
         {"warm starts", &Devices::warm_starts}}},
       {"tests/benchmarks/problems/turned-wells.toml",
        {{"state network", &Devices::state_network}, {"backfitting", &Devices::backfitting}}},
@@ -59,6 +62,7 @@ int main() try {
   fmt::print("{:<28} {:>12} {:>12} {:>12} {:>8}\n", "", "policy cost", "error of v", "residual",
              "seconds");
   for (const auto& [path, devices] : trials) {
+    if (std::string_view(path).find(wanted) == std::string_view::npos) continue;
     const hjb::Problem problem = hjb::read_problem_file(path).problem;
     fmt::print("{}\n", path);
     print_row("all devices", problem);

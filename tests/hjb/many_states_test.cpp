@@ -2,6 +2,7 @@
 
 #include <doctest/doctest.h>
 
+#include "treeten/hjb/ginzburg_landau.hpp"
 #include "treeten/hjb/models.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/support/linalg.hpp"
@@ -9,6 +10,7 @@
 #include "../../plugins/hjb/src/paths/labels.hpp"
 #include "../../plugins/hjb/src/solver/quadratic_fit.hpp"
 #include "../../plugins/hjb/src/stage.hpp"
+#include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
 #include "support/slow.hpp"
 
@@ -143,4 +145,10 @@ passes = 1
   CHECK(file_size(folder / "run/hessian_1.npy") < sizeof(double) * 410 * 410 / 2);
   const Matrix x = RandomStream(5).uniform_matrix(8, 410, -2, 2);
   CHECK(load_run(folder / "run").solution.value(0, x) == solved.value(0, x));
+}
+
+TEST_CASE("the memory of one pass is judged by the samples that so many states need") {
+  const Problem field{
+      make_model(GinzburgLandau{.lattice = {Problem::max_states}}), 1, 1, 1, {{-1, 1}}, {{-1, 1}}};
+  CHECK_REFUSES(solve(validated(field), {.passes = 1}), "65536 samples");
 }

@@ -43,10 +43,15 @@ TEST_CASE("slabs on any number of ranks answer as the whole matrix does") {
       const Slabs part = all.part({290, 100});
       const auto doubled = [&](Range rows) -> Matrix { return 2 * part.block(rows); };
       const auto total = [&](Range rows) -> Matrix { return part.block(rows).colwise().sum(); };
+      Matrix room;
       return std::vector<Matrix>{
-          all.gathered(scattered), all.picked(ascending).gathered(Range{0, 8}),
-          part.picked({0, 10, 99}).column(2), part.mapped(3, doubled).gathered(Range{5, 90}),
-          part.sum(1, 3, total)};
+          all.gathered(scattered),
+          all.picked(ascending).gathered(Range{0, 8}),
+          part.picked({0, 10, 99}).column(2),
+          part.mapped(3, doubled).gathered(Range{5, 90}),
+          part.sum(1, 3, total),
+          part.replaced({9, 10, 100}, whole.topRows(3)).gathered(Range{8, 4}),
+          all.seen(all.ranges().back(), room).bottomRows(2)};
     };
     const std::vector<Matrix> alone = work();
     CHECK(alone[0] == whole(scattered, Eigen::all));
@@ -54,6 +59,8 @@ TEST_CASE("slabs on any number of ranks answer as the whole matrix does") {
     CHECK(alone[2] == whole(std::vector{290, 300, 389}, 2));
     CHECK(alone[3] == 2 * whole.middleRows(295, 90));
     CHECK(alone[4].isApprox(whole.middleRows(290, 100).colwise().sum()));
+    CHECK(alone[5] == whole(std::vector{298, 0, 1, 301}, Eigen::all));
+    CHECK(alone[6] == whole.bottomRows(2));
     for (const Index ranks : {2, 3, 7}) {
       for (const auto& found : testing::on_ranks(ranks, work)) CHECK(found == alone);
     }

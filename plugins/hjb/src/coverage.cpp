@@ -18,8 +18,8 @@ constexpr double beyond_each_bound = 0.005;
 /// The share of the sample that lies outside the region.
 constexpr double beyond_region = 0.01;
 
-double inverse_extent(const Vector& values) {
-  return 1 / std::max(quantile(values, 1 - beyond_each_bound), 1e-100);
+double inverse_extent(Vector values) {
+  return 1 / std::max(quantile(std::move(values), 1 - beyond_each_bound), 1e-100);
 }
 
 /// The leading principal directions of centred rows.

@@ -13,11 +13,6 @@ using treeten::detail::current_team;
 
 Index quotient_up(Index number, Index divisor) { return (number + divisor - 1) / divisor; }
 
-Range overlap(Range one, Range other) {
-  const Index begin = std::clamp(one.begin, other.begin, other.end());
-  return {begin, std::clamp(one.end(), begin, other.end()) - begin};
-}
-
 Index rank_count() { return current_team() != nullptr ? current_team()->size() : 1; }
 
 }  // namespace
@@ -52,12 +47,14 @@ Index Slabs::slab_of(Index row) const {
   return std::ranges::upper_bound(ranges_, row, {}, &Range::end) - ranges_.begin();
 }
 
+bool Slabs::is_held_by_all() const { return is_lone_ || rank_count() == 1; }
+
 bool Slabs::holds(Index slab) const {
-  return is_lone_ || rank_count() == 1 || slab % rank_count() == current_team()->rank();
+  return is_held_by_all() || slab % rank_count() == current_team()->rank();
 }
 
 void Slabs::share(Index slab, Matrix& result) const {
-  if (is_lone_ || rank_count() == 1 || result.size() == 0) return;
+  if (is_held_by_all() || result.size() == 0) return;
   current_team()->broadcast({result.data(), static_cast<std::size_t>(result.size())},
                             slab % rank_count());
 }
@@ -80,6 +77,11 @@ Matrix Slabs::gathered(Range rows) const {
     all.middleRows(wanted.begin - rows.begin, wanted.size) = found;
   }
   return all;
+}
+
+MatrixView Slabs::seen(Range slab, Matrix& room) const {
+  if (slab.size > 0 && is_held_by_all()) return block(slab);
+  return room = gathered(slab);
 }
 
 Matrix Slabs::gathered(const std::vector<Index>& rows) const {
@@ -139,6 +141,16 @@ Slabs Slabs::part(Range rows) const {
                {held_[slab].entries, held_[slab].first_row + kept.begin - ranges_[slab].begin});
   }
   return result;
+}
+
+Slabs Slabs::replaced(const std::vector<Index>& places, const Matrix& entries) const {
+  return mapped(cols_, [&](Range rows) {
+    Matrix found = block(rows);
+    for (auto place = std::ranges::lower_bound(places, rows.begin);
+         place != places.end() && *place < rows.end(); ++place)
+      found.row(*place - rows.begin) = entries.row(place - places.begin());
+    return found;
+  });
 }
 
 Slabs Slabs::mapped(Index columns, const Work& work) const {

@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "treeten/random.hpp"
-#include "treeten/support/parallel.hpp"
+
+#include "ranges.hpp"
 
 namespace treeten::hjb {
 
@@ -39,12 +40,16 @@ class Slabs {
   MatrixView block(Range rows) const;
   /// Every rank gets these rows.
   Matrix gathered(Range rows) const;
+  /// The same for one slab, which is copied into `room` only where it must be passed on.
+  MatrixView seen(Range slab, Matrix& room) const;
   Matrix gathered(const std::vector<Index>& rows) const;
   Vector column(Index number) const;
 
   /// Each row stays in its slab, so they must ascend.
   Slabs picked(const std::vector<Index>& rows) const;
   Slabs part(Range rows) const;
+  /// With the rows of `entries` in these places, which ascend. Those past the end are left out.
+  Slabs replaced(const std::vector<Index>& places, const Matrix& entries) const;
 
   /// With a row of so many columns for each row here, made by the rank that holds it.
   Slabs mapped(Index columns, const Work& work) const;
@@ -62,6 +67,7 @@ class Slabs {
 
   Index count() const { return std::ssize(ranges_); }
   Index slab_of(Index row) const;
+  bool is_held_by_all() const;
   bool holds(Index slab) const;
   void add(Index rows, Held held);
   /// Passes a result of a slab from its holder to the others.

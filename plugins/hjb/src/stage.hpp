@@ -15,6 +15,8 @@ void validate(const Problem& problem, const SolverOptions& options);
 
 /// Apart from `validate`, since a run must open on a smaller machine than solved it.
 void require_memory_to_solve(const Problem& problem, const SolverOptions& options);
+/// For samples of the states and actions, which so many ranks share.
+void require_memory_for_samples(const Problem& problem, Index samples, Index holders = 1);
 
 /// What all steps of a solve share.
 struct Task {

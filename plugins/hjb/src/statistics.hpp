@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <vector>
 
 #include "treeten/matrix.hpp"
@@ -15,6 +16,11 @@ inline double quantile(Vector values, double share) {
       std::remove_if(first, first + values.size(), [](double x) { return !std::isfinite(x); });
   if (first == last) return 0;
   double* place = first + static_cast<Index>(share * static_cast<double>(last - first - 1));
+  // A small heap is several times as fast as partitions.
+  if (const Index top = last - place; 64 * top < last - first) {
+    std::partial_sort(first, first + top, last, std::greater());
+    return first[top - 1];
+  }
   std::nth_element(first, place, last);
   return *place;
 }

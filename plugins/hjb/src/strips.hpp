@@ -18,4 +18,8 @@ void in_strips(Index rows, const Work& work) {
   for (; first < rows; ++first) work(first, Strip<1>(0.0));
 }
 
+/// For a few rows of a tall matrix. Their columns lie too far apart for the processor to see the
+/// next ones coming, so those are asked for.
+void copy_rows(const MatrixView& from, MatrixSlot to, double factor = 1);
+
 }  // namespace treeten::hjb

@@ -8,6 +8,7 @@
 #include "policy/action_search.hpp"
 #include "q_method/q_step.hpp"
 #include "solver/coupling.hpp"
+#include "solver/effort.hpp"
 #include "stage.hpp"
 #include "tuning.hpp"
 
@@ -57,25 +58,27 @@ void validate(const Problem& problem, const SolverOptions& options) {
   state_tree(problem, options.tree == "learn" ? "binary" : options.tree.value_or("binary"));
 }
 
-void require_memory_to_solve(const Problem& problem, const SolverOptions& options) {
+void require_memory_for_samples(const Problem& problem, Index samples, Index holders) {
   // Copies of the points and their gradients, and a message on each bond.
   constexpr double bytes_per_entry = 80;
   // What every rank keeps of each sample.
-  constexpr double least_entries = 3;
+  constexpr Index least_entries = 3;
   const Index variables = std::ssize(problem.state_box) + std::ssize(problem.action_box);
-  auto entries = static_cast<double>(variables);
-  Index samples = options.samples.value_or(tuning::network_samples);
-  if (!asks_for_q_method(options)) {
-    const Index rungs = std::ssize(tuning::passes);
-    samples /= tuning::passes[std::clamp<Index>(options.passes.value_or(rungs), 1, rungs) - 1]
-                   .samples_divisor;
-    if (const auto* team = treeten::detail::current_team())
-      entries = std::max(least_entries, entries / static_cast<double>(team->size()));
-  }
+  const double entries = std::max(static_cast<double>(std::min(least_entries, variables)),
+                                  static_cast<double>(variables) / static_cast<double>(holders));
   require_memory(bytes_per_entry * static_cast<double>(samples) * entries,
                  fmt::format("a solve with {} samples of {} variables", samples, variables),
                  "lower samples");
-  if (!asks_for_q_method(options)) {
+}
+
+void require_memory_to_solve(const Problem& problem, const SolverOptions& options) {
+  if (asks_for_q_method(options)) {
+    require_memory_for_samples(problem, options.samples.value_or(tuning::network_samples));
+  } else {
+    const auto* team = treeten::detail::current_team();
+    require_memory_for_samples(
+        problem, samples_for(options, std::ssize(problem.state_box), most_passes(options) - 1),
+        team != nullptr ? team->size() : 1);
     // Four passes are held at a time, and a fit needs a few more matrices.
     const double matrices = 4 * static_cast<double>(problem.steps) + 8;
     require_memory(sizeof(double) * matrices * std::pow(problem.state_box.size(), 2),

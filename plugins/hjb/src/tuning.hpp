@@ -23,6 +23,7 @@ struct Devices {
   bool relative_weights = true;
   bool ridges = true;
   bool guard = true;
+  bool lures = true;
   bool state_network = true;
   bool backfitting = true;
   bool warm_starts = true;
@@ -271,6 +272,10 @@ inline constexpr Index first_ridge_factor = 3;
 /// The shares of the error that each network must remove to stay beside the other.
 inline constexpr double least_ridge_gain = 0.7;
 inline constexpr double least_state_gain = 0.1;
+/// Past so many states, it takes a larger error to call for their network: up to this many times
+/// the wanted one, which is still below what calls for another pass.
+inline constexpr double cheap_states = 64;
+inline constexpr double most_patience = 4;
 
 // Cliffs, in logarithms of the value's ratio to the quadratic.
 
@@ -287,6 +292,8 @@ inline constexpr Index guard_degree = 8;
 inline constexpr Index guard_rank = 6;
 inline constexpr double guard_scout_weight = 0.1;
 inline constexpr double met_weight = 0.1;
+/// One in so many samples gives way to a lure.
+inline constexpr Index samples_per_lure = 16;
 
 // Q as one network.
 
@@ -314,6 +321,8 @@ inline constexpr Index most_operator_pairs = 256;
 
 inline constexpr Index check_states = 256;
 inline constexpr Index check_paths = 4;
+/// A noisy check is repeated with more paths per state, up to this over the steps and the states.
+inline constexpr Index most_check_numbers = 4096;
 /// Stakes above this quantile may come from failed paths.
 inline constexpr double usual_stakes = 0.8;
 inline constexpr double spread_in_scale = 0.01;
@@ -323,6 +332,7 @@ inline constexpr double standard_errors = 3;
 inline constexpr double tolerated_loss = 0.01;
 inline constexpr double tolerated_value_error = 0.05;
 inline constexpr double tolerated_worst_error = 0.5;
+inline constexpr double tolerated_check_noise = 3 * tolerated_value_error;
 inline constexpr double tolerated_residual = residual_per_error * tolerated_value_error;
 
 }  // namespace tuning

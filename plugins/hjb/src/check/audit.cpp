@@ -33,11 +33,11 @@ MeanSquare worse_of(const MeanSquare& on_paths, const MeanSquare& on_box) {
 
 class Auditor {
  public:
-  Auditor(const Solution& solution, const Matrix& starts, const RandomStream& random)
+  Auditor(const Solution& solution, const Matrix& starts, Index copies, const RandomStream& random)
       : solution_(solution),
         problem_(solution.problem()),
         random_(random),
-        copies_(motion_count(problem_) > 0 ? tuning::check_paths : 1),
+        copies_(motion_count(problem_) > 0 ? copies : 1),
         states_(starts.replicate(copies_, 1)),
         found_{.predicted = solution.stages().front().contents().policy->decide(starts).values,
                .uncovered_shares = Vector::Zero(problem_.steps)} {}
@@ -49,7 +49,7 @@ class Auditor {
     const Index count = found_.predicted.size();
     found_.misses = misses_.reshaped(count, copies_);
     found_.savings = savings_.reshaped(count, copies_).rowwise().mean();
-    found_.luck = squared_luck_.reshaped(count, copies_).rowwise().mean().sqrt();
+    found_.luck = squared_luck_.sqrt().reshaped(count, copies_);
     return std::move(found_);
   }
 
@@ -208,9 +208,9 @@ MeanSquare mean_of(const Eigen::ArrayXd& squares) {
   return {mean, std::sqrt((squares - mean).square().sum()) / static_cast<double>(squares.size())};
 }
 
-Audit audit(const Solution& solution, const Matrix& starts, const RandomStream& random,
-            Heartbeat& heartbeat) {
-  return Auditor(solution, starts, random).run(heartbeat);
+Audit audit(const Solution& solution, const Matrix& starts, Index copies,
+            const RandomStream& random, Heartbeat& heartbeat) {
+  return Auditor(solution, starts, copies, random).run(heartbeat);
 }
 
 }  // namespace treeten::hjb

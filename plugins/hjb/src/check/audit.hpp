@@ -21,9 +21,10 @@ struct Audit {
   /// The standard error that all misses share.
   double shared_error = 0;
   Vector predicted;
-  /// Per starting state, the sum of what each action saves in its step, and the spread of the cost.
+  /// Per starting state, the sum of what each action saves in its step.
   Vector savings;
-  Vector luck;
+  /// Per path, the root of the summed squares of its steps' luck.
+  Matrix luck;
   /// Per stage.
   std::vector<MeanSquare> residuals;
   Vector uncovered_shares;
@@ -32,9 +33,10 @@ struct Audit {
   double lifetime = 0;
 };
 
+/// Follows `copies` paths from each start, or one if there is no noise.
 /// Throws an error that names the place if a path leaves the model's domain.
-Audit audit(const Solution& solution, const Matrix& starts, const RandomStream& random,
-            Heartbeat& heartbeat);
+Audit audit(const Solution& solution, const Matrix& starts, Index copies,
+            const RandomStream& random, Heartbeat& heartbeat);
 
 MeanSquare mean_of(const Eigen::ArrayXd& squares);
 

@@ -10,21 +10,17 @@
 #include "../trajectories.hpp"
 #include "../tuning.hpp"
 #include "audit.hpp"
+#include "significance.hpp"
 
 namespace treeten::hjb {
 namespace {
-
-/// A root mean square, which is zero unless it stands out from the noise; and the least that would.
-std::pair<double, double> above_noise(const MeanSquare& squares, double scale) {
-  const double doubt = 2 * squares.error;
-  return {squares.mean > doubt ? std::sqrt(squares.mean) / scale : 0, std::sqrt(doubt) / scale};
-}
 
 /// Per state, what the policy and the noise can change. The steps' savings overstate that where the
 /// best path runs along a cliff, and no control does where it lets a system run away.
 Vector stakes_of(const Audit& audited, const Estimates& idle) {
   const Vector gains = idle.means - audited.predicted - audited.misses.rowwise().mean();
-  const Vector stakes = audited.savings.cwiseMin(gains.cwiseMax(0)) + audited.luck;
+  const Vector stakes = audited.savings.cwiseMin(gains.cwiseMax(0)) +
+                        audited.luck.cwiseAbs2().rowwise().mean().cwiseSqrt();
   // A few failed paths must not make all errors look small, so only a high value vouches for a high
   // stake.
   const Eigen::ArrayXd heights = audited.predicted.array() - audited.predicted.minCoeff();
@@ -32,44 +28,13 @@ Vector stakes_of(const Audit& audited, const Estimates& idle) {
 }
 
 /// Where neither the policy nor the noise changes anything, a little of the values' spread is left
-/// to count errors against.
-double typical_stake(const Vector& stakes, const Eigen::ArrayXd& values) {
+/// to count errors against; and where only rare paths meet any cost, a little of their luck.
+double typical_stake(const Vector& stakes, const Audit& audited) {
+  const Eigen::ArrayXd values = audited.predicted;
   const double spread = std::sqrt((values - values.mean()).square().mean());
-  return std::sqrt(stakes.cwiseAbs2().mean()) + tuning::spread_in_scale * spread +
-         1e-9 * values.abs().mean() + 1e-100;
-}
-
-void measure_value(const Audit& audited, const Vector& stakes, const Matrix& starts, Check& found) {
-  const Eigen::ArrayXd misses = audited.misses.rowwise().mean();
-  const auto paths = static_cast<double>(audited.misses.cols());
-  const Eigen::ArrayXd variances =
-      (audited.misses.colwise() - misses.matrix()).rowwise().squaredNorm() /
-      (paths * std::max(1.0, paths - 1));
-  const auto count = static_cast<double>(misses.size());
-  const double mean_error = std::hypot(std::sqrt(variances.sum()) / count, audited.shared_error);
-  found.costs.predicted_values = audited.predicted.colwise().mean();
-  found.costs.policy_cost = {found.costs.predicted_values.array() + misses.mean(),
-                             Vector::Constant(1, mean_error)};
-
-  // Where more than usual is at stake, a miss counts against that.
-  const Eigen::ArrayXd scales = stakes.array().max(found.scale);
-  const Eigen::ArrayXd shares = misses / scales;
-  const Eigen::ArrayXd doubts = variances / scales.square();
-  MeanSquare squares = mean_of(shares.square() - doubts);
-  // Only the noise is in doubt here, not how much the states differ.
-  squares.error = std::min(squares.error, mean_of(2 * shares.abs() * doubts.sqrt()).mean);
-  std::tie(found.value_error, found.value_noise) = above_noise(squares, 1);
-  // A bias that all states share shows in their mean long before it does in each.
-  const double bias_doubt =
-      std::hypot(std::sqrt(doubts.sum()) / count, audited.shared_error / found.scale);
-  found.value_error =
-      std::max(found.value_error, std::abs(shares.mean()) - tuning::standard_errors * bias_doubt);
-
-  Index worst = 0;
-  found.worst_error = (shares.abs() - tuning::standard_errors * (doubts + doubts.mean()).sqrt())
-                          .max(0)
-                          .maxCoeff(&worst);
-  found.worst_state = starts.row(worst);
+  const double luck = std::sqrt(audited.luck.cwiseAbs2().mean());
+  return std::max(std::sqrt(stakes.cwiseAbs2().mean()), tuning::spread_in_scale * luck) +
+         tuning::spread_in_scale * spread + 1e-9 * values.abs().mean() + 1e-100;
 }
 
 /// What would help, given what the options hold back.
@@ -142,6 +107,39 @@ std::string by_step(const Vector& shares, const Vector& noises) {
   return fmt::format("{}", fmt::join(texts, " "));
 }
 
+/// What the paths show, in the solver's sense and with no warnings.
+Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audited,
+                 const Estimates& idle) {
+  const Vector stakes = stakes_of(audited, idle);
+
+  Check found{.bellman_residuals = Vector(problem.steps),
+              .uncovered_shares = audited.uncovered_shares,
+              .scale = typical_stake(stakes, audited),
+              .residual_noise = Vector(problem.steps),
+              .lifetime = std::max(1.0, audited.lifetime),
+              .has_horizon = problem.has_horizon(),
+              .maximizes = problem.maximize};
+  measure_value(audited, stakes, starts, found);
+  for (Index step = 0; step < problem.steps; ++step) {
+    std::tie(found.bellman_residuals[step], found.residual_noise[step]) =
+        above_noise(audited.residuals[step], found.scale);
+  }
+  if (!std::isfinite(found.scale + found.value_error + found.value_noise +
+                     found.residual_noise.sum()))
+    throw ComputationError("the errors overflow on the policy's paths, which diverge");
+  found.costs.idle_cost = pooled(idle);
+  return found;
+}
+
+/// Where rare paths decide the cost, the usual few say nothing. The noise falls with their root.
+Index paths_to_judge_by(const Check& found, const Problem& problem, Index steps) {
+  if (found.value_noise <= tuning::tolerated_value_error || !faults_of(found).empty()) return 0;
+  const double needed =
+      tuning::check_paths * std::pow(2 * found.value_noise / tuning::tolerated_value_error, 2);
+  const Index affordable = tuning::most_check_numbers / (steps * std::ssize(problem.state_box));
+  return static_cast<Index>(std::min(needed, static_cast<double>(affordable)));
+}
+
 }  // namespace
 
 Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback& progress) {
@@ -154,7 +152,7 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
       (first.integrator().motions() > 0 || !problem.has_horizon() ? 1 : tuning::check_paths);
   const Matrix starts = test_states(problem, count, seed);
   const RandomStream random = RandomStream(seed).fork("check");
-  const Audit audited = audit(solution, starts, random, heartbeat);
+  const Audit audited = audit(solution, starts, tuning::check_paths, random, heartbeat);
 
   const Estimates idle =
       mean_costs(
@@ -163,25 +161,21 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
            .most_steps = tuning::idle_patience * std::max(audited.steps, tuning::most_cloud_steps),
            .rest = std::sqrt(tuning::negligible_rest * tuning::extrapolated_rest)})
           .estimates;
-  const Vector stakes = stakes_of(audited, idle);
-
-  Check found{.bellman_residuals = Vector(problem.steps),
-              .uncovered_shares = audited.uncovered_shares,
-              .scale = typical_stake(stakes, audited.predicted),
-              .residual_noise = Vector(problem.steps),
-              .lifetime = std::max(1.0, audited.lifetime),
-              .has_horizon = problem.has_horizon(),
-              .maximizes = problem.maximize};
-  measure_value(audited, stakes, starts, found);
-  for (Index step = 0; step < problem.steps; ++step) {
-    std::tie(found.bellman_residuals[step], found.residual_noise[step]) =
-        above_noise(audited.residuals[step], found.scale);
+  Check found = figures_of(problem, starts, audited, idle);
+  if (const Index paths = paths_to_judge_by(found, problem, audited.steps);
+      paths >= 2 * tuning::check_paths) {
+    Heartbeat again(heartbeat.part(1, 1, ""));
+    found = figures_of(problem, starts, audit(solution, starts, paths, random.fork("more"), again),
+                       idle);
   }
-  if (!std::isfinite(found.value_error + found.value_noise + found.residual_noise.sum()))
-    throw ComputationError("the errors overflow on the policy's paths, which diverge");
-  found.costs.idle_cost = pooled(idle);
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
+  if (found.warnings.empty() && found.value_noise > tuning::tolerated_check_noise) {
+    found.warnings.push_back(fmt::format(
+        "rare paths decide the outcome, so the check cannot see an error below {:.2g} % of what "
+        "the policy and the noise can change; compare v with hjb simulate on many more paths",
+        100 * found.value_noise));
+  }
   auto& [cost, without, predicted] = found.costs;
   found.costs = {as_given(problem, cost), as_given(problem, without), sense(problem) * predicted};
   heartbeat.report(1, "checked");

@@ -170,6 +170,7 @@ Vector MarkovOperator::expectation(const BlackBox& f, const MatrixView& states,
 Regression MarkovOperator::apply(const TreeFunction& f, std::uint64_t seed,
                                  const ProgressCallback& progress) const {
   require_states_of(problem(), f.tree(), "function");
+  require_memory_for_samples(problem(), tuning::network_samples);
   Heartbeat heartbeat(progress);
   heartbeat.report(0, "sampling");
   const Task& task = *contents_->task;

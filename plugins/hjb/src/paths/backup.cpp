@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
 
+#include "../strips.hpp"
 #include "../tuning.hpp"
 
 namespace treeten::hjb {
@@ -33,40 +35,59 @@ struct Backup::Batch {
   };
 
   Batch(const MatrixView& all_states, const MatrixView& all_actions, const Noise& noise,
-        Index first, Index most) {
-    const Index count = all_states.rows();
-    const Index rows = std::min(most, count * noise.paths() - first);
+        Index first, Index most)
+      : noise_(noise), count_(all_states.rows()) {
+    const Index rows = std::min(most, count_ * noise.paths() - first);
     states.resize(rows, all_states.cols());
     actions.resize(rows, all_actions.cols());
-    normals.resize(rows, noise.normals.cols());
-    for (Index place = 0; place < rows; place += stretches.back().states.size) {
-      const Index begin = (first + place) % count;
-      const Stretch& next = stretches.emplace_back(
-          Stretch{(first + place) / count, {begin, std::min(count - begin, rows - place)}, place});
-      const Range here{place, next.states.size};
-      rows_in(states, here) = rows_in(all_states, next.states);
-      rows_in(actions, here) = rows_in(all_actions, next.states);
-      if (noise.pairs == 0) continue;
-      const double sign = next.path % 2 == 0 ? 1 : -1;
-      const Index pair = next.path / 2;
-      if (noise.is_shared()) {
-        for (Index i = 0; i < normals.cols(); ++i)
-          normals.col(i).segment(place, here.size).setConstant(sign * noise.normals(pair, i));
-      } else {
-        rows_in(normals, here) = sign * noise.normals.middleRows(pair * count + begin, here.size);
-      }
+    for (Index place = 0; place < rows; place += stretches_.back().states.size) {
+      const Index begin = (first + place) % count_;
+      const Stretch& next = stretches_.emplace_back(Stretch{
+          (first + place) / count_, {begin, std::min(count_ - begin, rows - place)}, place});
+      copy_rows(rows_in(all_states, next.states), rows_in(states, {place, next.states.size}));
+      rows_in(actions, {place, next.states.size}) = rows_in(all_actions, next.states);
     }
   }
 
+  /// A path has many times as many normals as states, so they are laid out only for the rows that
+  /// move next, which keeps them in cache.
+  const Matrix& normals_of(Range rows) {
+    if (std::exchange(laid_out_, rows) == rows) return normals_;
+    normals_.resize(rows.size, noise_.normals.cols());
+    for (const Stretch& each : stretches_) {
+      const Range here = overlap({each.place, each.states.size}, rows);
+      if (here.size == 0 || noise_.pairs == 0) continue;
+      const double factor = each.path % 2 == 0 ? noise_.size : -noise_.size;
+      const Index pair = each.path / 2;
+      auto normals = rows_in(normals_, {here.begin - rows.begin, here.size});
+      if (noise_.is_shared()) {
+        for (Index i = 0; i < normals.cols(); ++i)
+          normals.col(i).setConstant(factor * noise_.normals(pair, i));
+      } else {
+        const Index first = pair * count_ + each.states.begin + here.begin - each.place;
+        copy_rows(rows_in(noise_.normals, {first, here.size}), normals, factor);
+      }
+    }
+    return normals_;
+  }
+  Integrator::NormalsOf normals() {
+    return [this](Range rows) -> MatrixView { return normals_of(rows); };
+  }
+
   void add_to(MatrixSlot sums, const MatrixView& per_path, double share) const {
-    for (const Stretch& each : stretches)
+    for (const Stretch& each : stretches_)
       rows_in(sums, each.states) += share * per_path.middleRows(each.place, each.states.size);
   }
 
-  std::vector<Stretch> stretches;
   Matrix states;
   Matrix actions;
-  Matrix normals;
+
+ private:
+  const Noise& noise_;
+  Index count_;
+  std::vector<Stretch> stretches_;
+  Range laid_out_;
+  Matrix normals_;
 };
 
 Vector Backup::outcomes(const Paths& paths, const Vector& next_values) const {
@@ -81,8 +102,8 @@ Vector Backup::values(const MatrixView& states, const MatrixView& actions,
   const Index most = batch_rows(problem());
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
     check_for_interrupt();
-    const Batch batch(states, actions, noise, first, most);
-    const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
+    Batch batch(states, actions, noise, first, most);
+    const Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals());
     batch.add_to(means, outcomes(ends, (*next_)(ends.states)),
                  1 / static_cast<double>(noise.paths()));
   }
@@ -98,14 +119,14 @@ Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
     check_for_interrupt();
     Batch batch(states, actions, noise, first, most);
-    const Paths ends = integrator_.advance(batch.states, batch.actions, batch.normals);
+    const Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals());
     Matrix by_end;
     const Vector next_values = next_->evaluate(ends.states, &by_end);
     // An adjoint costs about three further paths, and a difference one.
     if (integrator_.can_pull_back() && (by_state || actions.cols() > 1)) {
       Matrix by_action(batch.actions.rows(), batch.actions.cols());
       by_end *= integrator_.discount();
-      integrator_.pull_back(batch.states, batch.actions, batch.normals, by_end, by_action);
+      integrator_.pull_back(batch.states, batch.actions, batch.normals(), by_end, by_action);
       batch.add_to(means.gradients, by_state ? by_end : by_action, share);
     } else {
       batch.add_to(means.gradients, differences(batch, ends, next_values, by_end, by_state), share);
@@ -131,7 +152,7 @@ Matrix Backup::differences(Batch& batch, const Paths& ends, const Vector& next_v
     const Vector steps =
         (kept.array() < box[i].centre()).select(Vector::Constant(kept.size(), size), -size);
     variables.col(i) += steps;
-    Paths moved = integrator_.advance(batch.states, batch.actions, batch.normals);
+    Paths moved = integrator_.advance_with(batch.states, batch.actions, batch.normals());
     variables.col(i) = kept;
     shorten(problem(), moved.states -= ends.states);
     Vector values = next_values;
@@ -145,11 +166,11 @@ Matrix Backup::differences(Batch& batch, const Paths& ends, const Vector& next_v
 void Backup::fail(const MatrixView& state, const MatrixView& action, const Noise& noise,
                   std::string_view context) const {
   for (Index path = 0; path < noise.paths(); ++path) {
-    const Batch one(state, action, noise, path, 1);
-    const std::string fault = integrator_.fault_of(state, action, one.normals);
+    const Matrix normals = Batch(state, action, noise, path, 1).normals_of({0, 1});
+    const std::string fault = integrator_.fault_of(state, action, normals);
     if (!fault.empty()) throw ComputationError("{}, {}", fault, context);
     if (problem().has_horizon() && integrator_.times().high == problem().time_of(problem().steps))
-      terminal_costs(problem(), integrator_.advance(state, action, one.normals).states);
+      terminal_costs(problem(), integrator_.advance(state, action, normals).states);
   }
   throw ComputationError("the value overflows after time {:.4g} from state {}, {}",
                          integrator_.times().low, row_text(state, 0), context);

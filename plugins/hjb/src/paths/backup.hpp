@@ -2,8 +2,6 @@
 
 #include <functional>
 
-#include "treeten/support/parallel.hpp"
-
 #include "../value/value_function.hpp"
 #include "noise.hpp"
 
@@ -62,11 +60,6 @@ class Backup {
 /// first output must not be given NaN.
 void fill_rows(const Problem& problem, std::vector<MatrixSlot> outputs,
                const std::function<void(Range)>& work);
-
-template <typename Rows>
-auto rows_in(Rows& matrix, Range rows) {
-  return matrix.middleRows(rows.begin, rows.size);
-}
 
 /// Backup::values on all threads.
 Vector backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,

@@ -7,6 +7,8 @@
 
 #include <fmt/format.h>
 
+#include "../strips.hpp"
+
 namespace treeten::hjb {
 namespace {
 
@@ -191,7 +193,9 @@ class Integrator::Run {
 template <typename Visit>
 void Integrator::run(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
                      Paths& paths, Fates* fates, const Visit& visit) const {
-  fold(*problem_, paths.states = states);
+  paths.states.resizeLike(states);
+  copy_rows(states, paths.states);
+  fold(*problem_, paths.states);
   paths.costs.setZero(states.rows());
   paths.survivals.setOnes(states.rows());
   if (exponential_) {
@@ -204,14 +208,20 @@ void Integrator::run(const MatrixView& states, const MatrixView& actions, const 
 
 Paths Integrator::advance(const MatrixView& states, const MatrixView& actions,
                           const MatrixView& normals) const {
+  return advance_with(states, actions,
+                      [&](Range rows) -> MatrixView { return rows_in(normals, rows); });
+}
+
+Paths Integrator::advance_with(const MatrixView& states, const MatrixView& actions,
+                               const NormalsOf& normals_of) const {
   Paths paths{Matrix(states.rows(), states.cols()), Vector(states.rows()), Vector(states.rows())};
   thread_local Paths part;
   const Index most = batch_rows();
   for (Index first = 0; first < states.rows(); first += most) {
     const Index rows = std::min(most, states.rows() - first);
-    run(states.middleRows(first, rows), actions.middleRows(first, rows),
-        normals.middleRows(first, rows), part, nullptr, ignore_visit);
-    paths.states.middleRows(first, rows) = part.states;
+    run(states.middleRows(first, rows), actions.middleRows(first, rows), normals_of({first, rows}),
+        part, nullptr, ignore_visit);
+    copy_rows(part.states, paths.states.middleRows(first, rows));
     paths.costs.segment(first, rows) = part.costs;
     paths.survivals.segment(first, rows) = part.survivals;
   }
@@ -226,7 +236,7 @@ Paths Integrator::advance(const MatrixView& states, const MatrixView& actions,
 }
 
 void Integrator::pull_back(const MatrixView& states, const MatrixView& actions,
-                           const MatrixView& normals, MatrixSlot by_state,
+                           const NormalsOf& normals_of, MatrixSlot by_state,
                            MatrixSlot by_action) const {
   thread_local std::vector<Matrix> tape;
   thread_local Paths part;
@@ -235,7 +245,7 @@ void Integrator::pull_back(const MatrixView& states, const MatrixView& actions,
   for (Index first = 0; first < states.rows(); first += most) {
     const Index rows = std::min(most, states.rows() - first);
     const auto a = actions.middleRows(first, rows);
-    const auto z = normals.middleRows(first, rows);
+    const MatrixView z = normals_of({first, rows});
     std::size_t used = 0;
     run(states.middleRows(first, rows), a, z, part, nullptr, [&](double, const Matrix& here) {
       if (used == tape.size()) tape.emplace_back();

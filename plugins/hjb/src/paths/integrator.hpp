@@ -1,8 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
+#include "../ranges.hpp"
 #include "dynamics.hpp"
 #include "exponential.hpp"
 #include "watch.hpp"
@@ -29,6 +31,9 @@ struct Scheme {
 /// columns, the paths meet no noise. All work is done on the calling thread.
 class Integrator {
  public:
+  /// The normals of some of the paths, which need last only until the next call.
+  using NormalsOf = std::function<MatrixView(Range)>;
+
   /// The problem must be validated.
   Integrator(std::shared_ptr<const Problem> problem, Interval times, Scheme scheme);
 
@@ -45,6 +50,8 @@ class Integrator {
   /// A path that leaves the model's domain ends as NaN or infinity.
   Paths advance(const MatrixView& states, const MatrixView& actions,
                 const MatrixView& normals) const;
+  Paths advance_with(const MatrixView& states, const MatrixView& actions,
+                     const NormalsOf& normals_of) const;
   Paths advance(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
                 Fates& fates) const;
 
@@ -53,7 +60,7 @@ class Integrator {
   }
   /// Turns the gradient of a function of the end states into that of the running cost plus that
   /// function, by the first states and by the actions.
-  void pull_back(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
+  void pull_back(const MatrixView& states, const MatrixView& actions, const NormalsOf& normals_of,
                  MatrixSlot by_state, MatrixSlot by_action) const;
 
   /// Where a path first meets NaN or infinity, in words; empty if it does not.

@@ -25,6 +25,7 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
       twin_state_(weights.transpose() * states / weights.sum()),
       twin_action_(weights.transpose() * actions / weights.sum()) {
   if (backup_.integrator().motions() == 0) return;
+  calm_twin_ = twin_values(Matrix::Zero(1, backup_.integrator().draws()))[0];
   // The difference of two draws leaves their noise alone.
   Matrix noises =
       weights.cwiseSqrt().asDiagonal() * (pair_means(states, actions, true, random.fork(0)) -
@@ -52,15 +53,15 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
   noise_ = deviation / std::sqrt(pairs_);
 }
 
-Vector Labeller::twin_changes(Matrix normals) const {
+Vector Labeller::twin_values(Matrix normals) const {
   const Index rows = normals.rows();
-  // The last row meets no noise.
-  normals.conservativeResize(rows + 1, Eigen::NoChange);
-  normals.row(rows).setZero();
-  const Vector values =
-      twin_backup_.values(twin_state_.replicate(rows + 1, 1), twin_action_.replicate(rows + 1, 1),
-                          {1, tuning::twin_noise_share * normals});
-  return (values.head(rows).array() - values[rows]) / std::pow(tuning::twin_noise_share, 2);
+  return twin_backup_.values(twin_state_.replicate(rows, 1), twin_action_.replicate(rows, 1),
+                             {1, std::move(normals), tuning::twin_noise_share});
+}
+
+Vector Labeller::twin_changes(Matrix normals) const {
+  return (twin_values(std::move(normals)).array() - calm_twin_) /
+         std::pow(tuning::twin_noise_share, 2);
 }
 
 /// The mean of a quadratic form is the sum of its values along the axes. With many motions, a probe
@@ -92,9 +93,10 @@ Matrix Labeller::pair_means(const MatrixView& states, const MatrixView& actions,
   Vector own(states.rows());
   Vector luck = Vector::Zero(states.rows());
   fill_rows(backup_.problem(), {own, luck}, [&](Range rows) {
-    const Noise noise = random_noise(backup_.integrator(), rows.size, 1, random.fork(rows.begin));
+    Noise noise = random_noise(backup_.integrator(), rows.size, 1, random.fork(rows.begin));
     rows_in(own, rows) = backup_.values(rows_in(states, rows), rows_in(actions, rows), noise);
-    if (with_twin) rows_in(luck, rows) = twin_changes(noise.normals).array() - twin_mean_;
+    if (with_twin)
+      rows_in(luck, rows) = twin_changes(std::move(noise.normals)).array() - twin_mean_;
   });
   Matrix both(states.rows(), 2);
   both << own, luck;

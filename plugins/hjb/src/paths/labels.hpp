@@ -31,6 +31,7 @@ class Labeller {
   /// Per row, the backup of a pair and, if asked for, the luck of its twin.
   Matrix pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
                     const RandomStream& random) const;
+  Vector twin_values(Matrix normals) const;
   Vector twin_changes(Matrix normals) const;
   /// With its standard error.
   std::pair<double, double> mean_twin_change(const RandomStream& random) const;
@@ -39,6 +40,8 @@ class Labeller {
   Backup twin_backup_;
   Matrix twin_state_;
   Matrix twin_action_;
+  /// The twin's backup where all normals are zero.
+  double calm_twin_ = 0;
   double twin_mean_ = 0;
   double twin_weight_ = 0;
   Index pairs_ = 0;

@@ -12,6 +12,8 @@ struct Noise {
   Index pairs = 0;
   /// A row per pair, which all states share; or, pair after pair, a row per state.
   Matrix normals;
+  /// A factor on all of them.
+  double size = 1;
 
   Index paths() const { return std::max<Index>(1, 2 * pairs); }
   bool is_shared() const { return normals.rows() == pairs; }

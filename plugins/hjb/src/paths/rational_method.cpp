@@ -120,30 +120,28 @@ class RationalMethod final : public ExponentialMethod {
            const Visit& visit) const override {
     thread_local Matrix slope;
     thread_local Matrix rest;
-    thread_local Matrix last_rest;
+    thread_local Matrix noise;
     thread_local Vector rate;
     const Model& model = *problem_.model;
     const Index motions = normals.cols() / std::ssize(legs_);
     slope.resizeLike(x);
-    last_rest.resizeLike(x);
+    noise.resizeLike(x);
+    rest.setZero(x.rows(), x.cols());
     rate.resize(x.rows());
     for (Index i = 0; i < std::ssize(legs_); ++i) {
       const Leg& leg = legs_[i];
       const double time = leg.span.time;
       visit(time, x);
       model.drift(time, x, actions, slope);
-      resolvents_.subtract_product(x, rest = slope);
+      resolvents_.follow_rest(x, leg.correction, slope, rest);
       if (i > 0) {
         model.running_cost(time, x, actions, rate);
         costs += leg.span.cost_weight * rate;
-        slope += leg.correction * (rest - last_rest);
       }
-      last_rest.swap(rest);
       if (motions == 0) {
         resolvents_.add<1>(leg.responses.pole, {{{&slope, leg.responses.drift}}}, x);
         continue;
       }
-      Matrix& noise = rest;
       noise_of(problem_, time, x, actions, normals.middleCols(i * motions, motions), noise);
       resolvents_.add<2>(leg.responses.pole,
                          {{{&slope, leg.responses.drift}, {&noise, leg.responses.noise}}}, x);

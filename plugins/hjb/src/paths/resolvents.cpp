@@ -68,7 +68,8 @@ double Resolvents::fill() const {
                  static_cast<double>(matrix_.rows());
 }
 
-void Resolvents::subtract_product(const MatrixView& rows, MatrixSlot sums) const {
+template <typename Use>
+void Resolvents::less_product(const MatrixView& rows, MatrixSlot sums, const Use& use) const {
   in_strips(rows.rows(), [&]<int Rows>(Index first, Strip<Rows> sum) {
     const SparseColumns columns(matrix_);
     const double* const source = rows.data() + first;
@@ -78,9 +79,24 @@ void Resolvents::subtract_product(const MatrixView& rows, MatrixSlot sums) const
     for (Index i = 0, size = rows.cols(); i < size; ++i, target += sums_stride) {
       sum = Strip<Rows>::Map(target);
       columns.subtract(i, source, stride, sum);
-      Strip<Rows>::Map(target) = sum;
+      use(first, i, sum, Strip<Rows>::Map(target));
     }
   });
+}
+
+void Resolvents::subtract_product(const MatrixView& rows, MatrixSlot sums) const {
+  less_product(rows, sums, [](Index, Index, const auto& less, auto sum) { sum = less; });
+}
+
+void Resolvents::follow_rest(const MatrixView& rows, double share, MatrixSlot slopes,
+                             Matrix& rest) const {
+  less_product(rows, slopes,
+               [share, data = rest.data(), stride = rest.rows()]<int Rows>(
+                   Index first, Index i, const Strip<Rows>& found, auto slope) {
+                 auto kept = Strip<Rows>::Map(data + first + i * stride);
+                 slope += share * (found - kept);
+                 kept = found;
+               });
 }
 
 template <int Count>

@@ -34,6 +34,8 @@ class Resolvents {
 
   /// Subtracts rows times A.
   void subtract_product(const MatrixView& rows, MatrixSlot sums) const;
+  /// Sets `rest` to the slopes less rows times A, and adds a share of its change to the slopes.
+  void follow_rest(const MatrixView& rows, double share, MatrixSlot slopes, Matrix& rest) const;
   /// Adds one term or two.
   template <int Count>
   void add(Index pole, const std::array<Term, Count>& terms, MatrixSlot sums) const;
@@ -47,6 +49,10 @@ class Resolvents {
     Vector links;
     Vector inverse_pivots;
   };
+
+  /// Gives `use` the place of each strip of the sums, that strip less rows times A, and the strip.
+  template <typename Use>
+  void less_product(const MatrixView& rows, MatrixSlot sums, const Use& use) const;
 
   SparseMatrix matrix_;
   std::pair<double, double> range_;

@@ -26,6 +26,14 @@ Matrix scan_shares(Index count, Index actions) {
   return shares;
 }
 
+/// Several times as fast as Eigen's `replicate`.
+Matrix repeated(const MatrixView& states, Index times) {
+  Matrix all(times * states.rows(), states.cols());
+  for (Index i = 0; i < states.cols(); ++i)
+    all.col(i).reshaped(states.rows(), times).colwise() = states.col(i);
+  return all;
+}
+
 /// The best of the idle action and of these shares of what is allowed of the spans.
 Matrix best_of_scan(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
                     const Matrix& shares, const MatrixView& states) {
@@ -42,8 +50,15 @@ Matrix best_of_scan(const Backup& backup, const Noise& noise, const ActionBounds
         (low * (1 - shares.col(i).array()).matrix().transpose() + high * shares.col(i).transpose())
             .reshaped();
   }
+  const auto point_of = [&](Index point) { return rows_in(actions, {point * rows, rows}); };
+  // The middle of a span is often the idle action.
+  Index distinct = 1;
+  for (Index point = 1; point < count; ++point) {
+    if (point_of(point) != point_of(0)) point_of(distinct++) = point_of(point);
+  }
   const Matrix values =
-      backup.values(states.replicate(count, 1), actions, noise).reshaped(rows, count);
+      backup.values(repeated(states, distinct), actions.topRows(distinct * rows), noise)
+          .reshaped(rows, distinct);
   Matrix best(rows, shares.cols());
   for (Index row = 0; row < rows; ++row) {
     Index point = 0;

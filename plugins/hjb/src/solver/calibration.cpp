@@ -18,13 +18,13 @@ Index twice_or_one(Index count) { return std::max<Index>(1, 2 * count); }
 }  // namespace
 
 Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, ValuePointer next,
-                         const Effort& effort, const MatrixView& cloud, LookaheadPlan start,
+                         const Effort& effort, const MatrixView& states, LookaheadPlan start,
                          RandomStream random, Planning planning)
     : task_(std::move(task)),
       times_(times),
       next_(std::move(next)),
       effort_(effort),
-      states_(cloud.topRows(std::min(cloud.rows(), tuning::pilot_states))),
+      states_(states),
       plan_(std::move(start)),
       random_(random) {
   plan_.offset = 0;
@@ -165,21 +165,28 @@ void Calibration::raise_search_pairs() {
   const Index pairs = 2 * tuning::most_value_pairs;
   const bool by_rule = 4 * through.integrator().draws() <= pairs;
   const Noise rule = noise_rule(through.integrator(), by_rule ? pairs : 0);
-  const Index copies = by_rule ? 1 : pairs;
-  const Matrix states = states_.topRows(rows).replicate(copies, 1);
-  const auto judged = [&](const Matrix& actions) {
-    const Matrix repeated = actions.topRows(rows).replicate(copies, 1);
-    return by_rule ? backups(through, states, repeated, rule)
-                   : random_backups(through, states, repeated, random_.fork("judge"));
+  const Vector weights = pilot_->weights.head(rows);
+  const auto regrets_against = [&](const Matrix& others, Index copies) -> Vector {
+    const Matrix states = states_.topRows(rows).replicate(copies, 1);
+    const auto judged = [&](const Matrix& actions) {
+      const Matrix repeated = actions.topRows(rows).replicate(copies, 1);
+      return by_rule ? backups(through, states, repeated, rule)
+                     : random_backups(through, states, repeated, random_.fork("judge"));
+    };
+    return tamed(judged(pilot_->best.actions) - judged(others))
+        .reshaped(rows, copies)
+        .rowwise()
+        .mean();
   };
   while (plan_.search_pairs < tuning::most_search_pairs) {
     const Index finer = std::max(tuning::least_reference_pairs, 2 * plan_.search_pairs);
-    const Vector regrets =
-        tamed(judged(pilot_->best.actions) - judged(search(rows, plan_.scan, finer).actions))
-            .reshaped(rows, copies)
-            .rowwise()
-            .mean();
-    if (significant_mean(regrets, pilot_->weights.head(rows)) <= allowed_bias()) return;
+    const Matrix others = search(rows, plan_.scan, finer).actions;
+    // A few paths overstate the regrets' sizes, so they can show that those are small.
+    if (!by_rule &&
+        mean_error(regrets_against(others, tuning::least_reference_pairs)) <= allowed_bias())
+      return;
+    if (significant_mean(regrets_against(others, by_rule ? 1 : pairs), weights) <= allowed_bias())
+      return;
     plan_.search_pairs = twice_or_one(plan_.search_pairs);
     renew_pilot();
   }

@@ -22,7 +22,7 @@ class Calibration {
  public:
   /// It begins a little below `start`, which is usually the plan of the step after.
   Calibration(std::shared_ptr<const Task> task, Interval times, ValuePointer next,
-              const Effort& effort, const MatrixView& cloud, LookaheadPlan start,
+              const Effort& effort, const MatrixView& states, LookaheadPlan start,
               RandomStream random, Planning planning = Planning::raise);
 
   const Pilot& pilot() const { return *pilot_; }

@@ -31,26 +31,11 @@ Matrix strayed(Matrix actions, RandomStream& random) {
   return actions;
 }
 
-/// Where states go in one step. A path that ends, leaves the model's domain, or runs off further
-/// than any fit could follow, begins anew in the box, and has an infinite cost unless it ended.
-Paths moved(const Integrator& integrator, const MatrixView& states, const MatrixView& actions,
-            RandomStream random) {
-  const Problem& problem = integrator.problem();
-  const Interval times = integrator.times();
-  Paths paths = random_paths(integrator, states,
-                             nearest_allowed(problem, times.low, states, strayed(actions, random)),
-                             random.fork("noise"));
-  const Vector reach = box_reach(problem.state_box, paths.states);
-  for (Index row = 0; row < states.rows(); ++row) {
-    double& survival = paths.survivals[row];
-    const bool fails = !std::isfinite(paths.costs[row]) || reach[row] > tuning::furthest_reach;
-    const bool ends = survival < 1 && random.uniform() > survival;
-    survival = ends ? 0 : 1;
-    if (fails || ends) paths.states.row(row) = box_states(problem.state_box, 1, random);
-    if (fails) paths.costs[row] = HUGE_VAL;
-  }
-  paths.states = kept_live(problem, times.high, std::move(paths.states), random.fork("live"));
-  return paths;
+Paths moved_astray(const Integrator& integrator, const MatrixView& states,
+                   const MatrixView& actions, RandomStream random) {
+  const Matrix taken = nearest_allowed(integrator.problem(), integrator.times().low, states,
+                                       strayed(actions, random));
+  return moved(integrator, states, taken, random);
 }
 
 /// Where states go without noise. A row is infinite where finer substeps disagree, as near a pole.
@@ -112,6 +97,24 @@ Vector lowest_near(const ValueFunction& value, const Box& box, Vector state) {
 auto every(Index period, Index first) { return Eigen::seq(first, Eigen::last, period); }
 
 }  // namespace
+
+Paths moved(const Integrator& integrator, const MatrixView& states, const MatrixView& actions,
+            RandomStream random) {
+  const Problem& problem = integrator.problem();
+  const Interval times = integrator.times();
+  Paths paths = random_paths(integrator, states, actions, random.fork("noise"));
+  const Vector reach = box_reach(problem.state_box, paths.states);
+  for (Index row = 0; row < states.rows(); ++row) {
+    double& survival = paths.survivals[row];
+    const bool fails = !std::isfinite(paths.costs[row]) || reach[row] > tuning::furthest_reach;
+    const bool ends = survival < 1 && random.uniform() > survival;
+    survival = ends ? 0 : 1;
+    if (fails || ends) paths.states.row(row) = box_states(problem.state_box, 1, random);
+    if (fails) paths.costs[row] = HUGE_VAL;
+  }
+  paths.states = kept_live(problem, times.high, std::move(paths.states), random.fork("live"));
+  return paths;
+}
 
 Matrix box_states(const Box& box, Index count, RandomStream& random) {
   const Index size = std::ssize(box);
@@ -186,7 +189,7 @@ Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Ind
   for (Index age = 0; age < box_row_period; ++age) {
     if (age > 0)
       generation =
-          moved(integrator, generation, policy.actions(generation), random.fork(age)).states;
+          moved_astray(integrator, generation, policy.actions(generation), random.fork(age)).states;
     cloud(every(box_row_period, age), Eigen::all) = generation;
   }
   return cloud.topRows(count);
@@ -306,7 +309,7 @@ PathCloud::Origins PathCloud::follow(const std::vector<Stage>& stages, Index cou
         kept_live(*problem_, stage.times.low, std::move(states), random.fork("live").fork(step));
     Matrix actions = stage.policy->actions(states);
     const Integrator& integrator = integrators_[step];
-    Paths paths = moved(integrator, states, actions, random.fork(step));
+    Paths paths = moved_astray(integrator, states, actions, random.fork(step));
     now.overruns += paths.costs - (*stage.value)(states) +
                     integrator.discount() * paths.survivals.cwiseProduct(
                                                 (*stages[step + 1].contents().value)(paths.states));
@@ -346,9 +349,10 @@ Matrix PathCloud::at(Index step, Range rows, RandomStream random) const {
   const Index size = std::ssize(problem_->state_box);
   Matrix cloud(rows.size, size);
   cloud(every(box_row_period, 0), Eigen::all) = starts(rows.size - std::ssize(places), random);
-  cloud(places, Eigen::all) = moved(integrators_[earlier], visits.leftCols(size),
-                                    visits.rightCols(visits.cols() - size), random.fork("move"))
-                                  .states;
+  cloud(places, Eigen::all) =
+      moved_astray(integrators_[earlier], visits.leftCols(size),
+                   visits.rightCols(visits.cols() - size), random.fork("move"))
+          .states;
   return cloud;
 }
 

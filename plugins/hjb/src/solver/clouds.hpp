@@ -28,6 +28,11 @@ void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomSt
 /// alike.
 Matrix box_states(const Box& box, Index count, RandomStream& random);
 
+/// Where states go in one step. A path that ends, leaves the model's domain, or runs off further
+/// than any fit could follow, begins anew in the box, and has an infinite cost unless it ended.
+Paths moved(const Integrator& integrator, const MatrixView& states, const MatrixView& actions,
+            RandomStream random);
+
 /// A cloud for when no policy of earlier steps exists: the box, and where the policy of this step
 /// takes it in one step and in two.
 Matrix guessed_cloud(const StepPolicy& policy, const Integrator& integrator, Index count,

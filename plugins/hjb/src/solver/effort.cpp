@@ -10,13 +10,30 @@
 
 namespace treeten::hjb {
 
+namespace {
+
+const tuning::Pass& rung_at(Index rung) {
+  return tuning::passes[std::clamp<Index>(rung, 0, std::ssize(tuning::passes) - 1)];
+}
+
+}  // namespace
+
+Index samples_for(const SolverOptions& options, Index states, Index rung) {
+  const Index most = options.samples.value_or(tuning::most_samples);
+  const Index least = tuning::least_samples + tuning::least_samples_per_state * states;
+  return std::max(std::min(most, least), most / rung_at(rung).samples_divisor);
+}
+
 Effort effort_for(const Task& task, Index pass, double scale) {
   const SolverOptions& options = task.options;
-  const Index last = std::ssize(tuning::passes) - 1;
-  const tuning::Pass& rung = tuning::passes[std::min(pass, last)];
-  const Index most = options.samples.value_or(tuning::most_samples);
-  const Index least = tuning::least_samples + tuning::least_samples_per_state * task.states();
-  return {.samples = std::max(std::min(most, least), most / rung.samples_divisor),
+  const tuning::Pass& rung = rung_at(pass);
+  const Index samples = samples_for(options, task.states(), pass);
+  // A table takes on the errors of its rule for the noise, which may show at rare states only.
+  const Index pilots = affords_table(task) && motion_count(*task.problem) > 0
+                           ? std::max<Index>(1, samples / tuning::most_table_cloud)
+                           : 1;
+  return {.samples = samples,
+          .pilot = pilots * tuning::pilot_states,
           .degree = options.degree.value_or(rung.degree),
           .rank = options.ranks.value_or(rung.rank),
           .tolerance = options.tolerance * rung.aim,
@@ -24,8 +41,8 @@ Effort effort_for(const Task& task, Index pass, double scale) {
           .steps = static_cast<double>(task.problem->steps)};
 }
 
-Index most_passes(const Task& task) {
-  return task.options.passes.value_or(std::ssize(tuning::passes));
+Index most_passes(const SolverOptions& options) {
+  return options.passes.value_or(std::ssize(tuning::passes));
 }
 
 bool affords_table(const Task& task) {

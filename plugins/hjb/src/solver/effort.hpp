@@ -8,6 +8,8 @@ namespace treeten::hjb {
 /// What a pass may spend on each step, and what it aims for.
 struct Effort {
   Index samples = 0;
+  /// The states on which a step is calibrated.
+  Index pilot = 0;
   Index degree = 0;
   Index rank = 0;
   /// The error wanted in the value at time 0, relative to `scale`.
@@ -24,8 +26,9 @@ struct Effort {
   std::shared_ptr<const Quadratic> rest = nullptr;
 };
 
+Index samples_for(const SolverOptions& options, Index states, Index rung);
 Effort effort_for(const Task& task, Index pass, double scale);
-Index most_passes(const Task& task);
+Index most_passes(const SolverOptions& options);
 /// Whether the budget of samples is enough for a grid over all states, and no option asks for a
 /// network.
 bool affords_table(const Task& task);

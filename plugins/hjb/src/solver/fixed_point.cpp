@@ -264,8 +264,9 @@ class FixedPointIteration::Pass {
     const Matrix starts = uniform_in(problem_.state_box, tuning::check_states, random);
     Vector misses;
     try {
-      misses =
-          audit(Solution(problem_, {*stage_}), starts, random, heartbeat).misses.rowwise().mean();
+      misses = audit(Solution(problem_, {*stage_}), starts, tuning::check_paths, random, heartbeat)
+                   .misses.rowwise()
+                   .mean();
     } catch (const ComputationError&) {
       // The pass's check will say why.
       return;

@@ -1,6 +1,7 @@
 #include "quadratic_fit.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "treeten/support/linalg.hpp"
 #include "treeten/support/parallel.hpp"
@@ -33,8 +34,9 @@ GradientFit::GradientFit(const Slabs& states, const VectorView& weights)
       })) {
   const Index size = states.cols();
   Matrix lower = Matrix::Zero(size, size);
+  Matrix room;
   for (const Range rows : offsets_.ranges()) {
-    const Matrix offsets = offsets_.gathered(rows);
+    const MatrixView offsets = offsets_.seen(rows, room);
     for_columns(size, [&](Index first, Index count) {
       lower.block(first, first, size - first, count).noalias() +=
           offsets.rightCols(size - first).transpose() * offsets.middleCols(first, count);
@@ -59,9 +61,10 @@ Vector GradientFit::mean_of(const Slabs& rows) const {
 Quadratic GradientFit::quadratic(const Slabs& gradients) const {
   const Index size = centre_.size();
   Matrix one_sided = Matrix::Zero(size, size);
+  std::array<Matrix, 2> rooms;
   for (const Range rows : offsets_.ranges()) {
-    const Matrix offsets = offsets_.gathered(rows);
-    const Matrix slopes = gradients.gathered(rows);
+    const MatrixView offsets = offsets_.seen(rows, rooms[0]);
+    const MatrixView slopes = gradients.seen(rows, rooms[1]);
     for_columns(size, [&](Index first, Index count) {
       one_sided.middleCols(first, count).noalias() +=
           offsets.transpose() * weighted(rows, slopes.middleCols(first, count));

@@ -28,6 +28,7 @@ struct Candidate {
                    : std::max(check.value_error,
                               check.bellman_residuals.maxCoeff() / tuning::residual_per_error);
   }
+  bool has_failed_paths() const { return failure || check.worst_error > tuning::failed_overrun; }
   /// Lower for a policy that costs less, and for a value that is closer to that cost.
   double score() const {
     return failure ? HUGE_VAL
@@ -62,7 +63,8 @@ class Solver {
     // The latest policy, and the worst before it.
     std::vector<Candidate> guides;
     Index rung = 0;
-    for (pass_ = 0; pass_ < most_passes(*task_); ++pass_) {
+    bool repeats = false;
+    for (pass_ = 0; pass_ < most_passes(task_->options); ++pass_) {
       const Effort effort = effort_for(*task_, rung, best ? best->check.scale : 0);
       const Candidate latest = task_->problem->has_horizon()
                                    ? judged(value_pass(effort, guides))
@@ -70,9 +72,11 @@ class Solver {
       const bool improves = !best || latest.score() <= best->score() + doubt_between(latest, *best);
       if (improves) best = latest;
       if (is_enough(*best, rung, improves)) break;
-      // A pass that does worse has found mistakes that its samples did not cover. The next one
-      // samples there, which is cheaper than more effort. With no horizon, each round has done so.
-      if (improves || !task_->problem->has_horizon()) ++rung;
+      // A pass that does worse, or loses paths, has found mistakes that its samples did not cover.
+      // One more that samples there is cheaper than more effort. With no horizon, rounds do that.
+      repeats = !repeats && rung > 0 && task_->problem->has_horizon() &&
+                (!improves || latest.has_failed_paths());
+      if (!repeats) ++rung;
       // A policy that mostly fails does not show where to sample.
       if (latest.check.scale > tuning::failed_overrun * best->check.scale && best->check.scale > 0)
         continue;

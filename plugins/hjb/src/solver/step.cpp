@@ -7,6 +7,7 @@
 #include "../paths/labels.hpp"
 #include "../statistics.hpp"
 #include "../tuning.hpp"
+#include "lures.hpp"
 #include "tabulation.hpp"
 #include "value_regression.hpp"
 
@@ -25,7 +26,7 @@ class StepSolver {
     const Slabs cloud = draw_cloud(as_table ? std::min(effort_.samples, tuning::most_table_cloud)
                                             : effort_.samples);
     Calibration calibration =
-        calibrate(cloud.gathered(Range{0, std::min(cloud.rows(), tuning::pilot_states)}));
+        calibrate(cloud.gathered(Range{0, std::min(cloud.rows(), effort_.pilot)}));
     ValuePointer value = as_table ? fit_table(calibration, cloud.gathered(Range{0, cloud.rows()}))
                                   : fit_networks(calibration, cloud);
 
@@ -53,6 +54,7 @@ class StepSolver {
       plan_ = guess->plan();
     }
     const std::vector<Range> slabs = slab_ranges(count, task_->states(), role_period);
+    const Backup scouting = task_->backup(order_.times, plan_.scheme, nullptr);
     Slabs cloud(std::ssize(slabs));
     for (const Range rows : slabs) {
       const RandomStream draws = for_slab(random, rows);
@@ -62,8 +64,8 @@ class StepSolver {
                      : mixed_cloud(order_.paths, order_.step, rows, draws),
                own);
       if (devices().scouts)
-        send_scouts(slab, task_->backup(order_.times, plan_.scheme, nullptr),
-                    std::min(order_.step, tuning::most_scout_steps), own.fork("scouts"));
+        send_scouts(slab, scouting, std::min(order_.step, tuning::most_scout_steps),
+                    own.fork("scouts"));
       cloud.append(live(std::move(slab), own));
     }
     return cloud;
@@ -81,14 +83,14 @@ class StepSolver {
         std::max(0.0, later.q_error * later.q_error - later.label_noise * later.label_noise));
   }
 
-  Calibration calibrate(const Matrix& cloud) const {
+  Calibration calibrate(const Matrix& states) const {
     Effort effort = effort_;
     effort.misfit = later_misfit();
     return {task_,
             order_.times,
             order_.next_value ? order_.next_value : value_of(*task_, order_.next),
             effort,
-            cloud,
+            states,
             plan_,
             random_.fork("pilot"),
             order_.planning};
@@ -118,8 +120,9 @@ class StepSolver {
     const Backup& backup = lookahead->backup();
     Slabs actions(std::ssize(cloud.ranges()));
     Vector values(cloud.rows());
+    Matrix room;
     for (const Range rows : cloud.ranges()) {
-      Decision best = lookahead->choose(cloud.gathered(rows));
+      Decision best = lookahead->choose(cloud.seen(rows, room));
       rows_in(values, rows) = best.values;
       actions.append(std::move(best.actions));
     }
@@ -129,25 +132,40 @@ class StepSolver {
     const Labeller labeller = plan_labels(backup, calibration.pilot(), yardstick);
     Vector labels(cloud.rows());
     for (const Range rows : cloud.ranges())
-      rows_in(labels, rows) = labeller(cloud.gathered(rows), actions.gathered(rows),
+      rows_in(labels, rows) = labeller(cloud.seen(rows, room), actions.gathered(rows),
                                        for_slab(random_.fork("labels"), rows));
     if (order_.answers_queries)
       calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
 
-    const NetworkValue none;
-    const auto* later = dynamic_cast<const NetworkValue*>(value_of(*task_, order_.next).get());
-    const Index age = order_.age;
-    const bool explores = later == nullptr || age % tuning::exploring_period == 0 ||
-                          std::has_single_bit(static_cast<std::size_t>(age));
-    const ValueFit fit =
-        regress_value(*task_, effort_, with_gradients(backup, cloud, actions, labels, weights),
-                      yardstick, {later != nullptr ? *later : none, explores}, random_.fork("fit"));
+    const ValueFit fit = regress(with_gradients(backup, cloud, actions, labels, weights), cloud,
+                                 {*task_, calibration.pilot(), *lookahead, labeller, yardstick});
     summary_ = {.antithetic_pairs = labeller.pairs(),
                 .sweeps = fit.sweeps,
                 .start_error = fit.quadratic_error / yardstick.spread(),
                 .q_error = fit.error / yardstick.spread(),
                 .label_noise = labeller.noise() / yardstick.spread()};
     return fit.value;
+  }
+
+  ValueFit regress(ValueSamples samples, const Slabs& cloud, const LureFinder& lures) const {
+    const NetworkValue none;
+    const auto* later = dynamic_cast<const NetworkValue*>(value_of(*task_, order_.next).get());
+    const Index age = order_.age;
+    const bool explores = later == nullptr || age % tuning::exploring_period == 0 ||
+                          std::has_single_bit(static_cast<std::size_t>(age));
+    ValueFit first =
+        regress_value(*task_, effort_, samples, lures.yardstick,
+                      {later != nullptr ? *later : none, explores}, random_.fork("fit"));
+    // With no horizon, each round samples where the last one's value leads.
+    const bool needs_trial = task_->problem->has_horizon() && order_.step > 0;
+    if (!devices().lures || !needs_trial || !lures.may_find_any(first, random_.fork("luck")))
+      return first;
+
+    lures.amend(samples, cloud, first.value, random_.fork("lures"));
+    ValueFit second = regress_value(*task_, effort_, samples, lures.yardstick,
+                                    {*first.value, false}, random_.fork("second fit"));
+    second.sweeps += first.sweeps;
+    return second;
   }
 
   /// The fit averages over the labels, so each may be noisier than the error wanted. Nor does it
@@ -177,9 +195,10 @@ class StepSolver {
     Vector marks = labels.cwiseQuotient(weights);
     const Slabs first = cloud.part({0, count});
     Slabs gradients(std::ssize(first.ranges()));
+    Matrix room;
     for (const Range slab : first.ranges()) {
       Matrix found =
-          state_gradients(backup, first.gathered(slab), actions.gathered(slab), [&](Range rows) {
+          state_gradients(backup, first.seen(slab, room), actions.gathered(slab), [&](Range rows) {
             return random_noise(backup.integrator(), rows.size, 1,
                                 random_.fork("gradients").fork(slab.begin + rows.begin));
           });

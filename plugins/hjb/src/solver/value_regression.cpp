@@ -157,8 +157,15 @@ class ValueRegression {
       attempt(0, [&] { fit_ridges({}); });
   }
 
+  /// That network's cost grows with the states, and every later backup pays it.
+  bool is_worth_states() const {
+    const double patience = std::sqrt(static_cast<double>(task_.states()) / tuning::cheap_states);
+    return task_.options.tree ||
+           error() > std::min(patience, tuning::most_patience) * yardstick_.scatter();
+  }
+
   void try_states(const Inheritance& inherited, const NetworkValue& plain, double quadratic_error) {
-    if (!devices().state_network ||
+    if (!devices().state_network || !is_worth_states() ||
         (value_.on_ridges && !inherited.explores && !inherited.later.on_states))
       return;
     // Ridges that explain little only blur the structure that this network could find.
