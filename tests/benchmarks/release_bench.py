@@ -59,7 +59,10 @@ def timed_solve(command: Path, problem: str) -> float:
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         printed.seek(0)
-        lines = [line for line in printed if not PROGRESS.match(line)]
+        every_line = list(printed)
+    lines = [line for line in every_line if not PROGRESS.match(line)]
+    if status != 0:
+        lines[:0] = [line for line in every_line if PROGRESS.match(line)][-1:]
     print(f"{seconds:.1f} s, peak {usage.ru_maxrss // 1024} MiB\n{''.join(lines)}", flush=True)
     return seconds if status == 0 else math.nan
 
