@@ -2,13 +2,13 @@ find_package(doctest 2.4 REQUIRED)
 add_library(test_main OBJECT support/main.cpp)
 target_link_libraries(test_main PUBLIC doctest::doctest)
 target_include_directories(test_main PUBLIC .)
+# The work is in the libraries; optimising the assertions would only slow the build.
+target_compile_options(test_main PUBLIC -O0)
 
 function(treeten_suite name)
   add_executable(${name}_tests)
   treeten_sources(${name}_tests ${name}/*.cpp)
   target_link_libraries(${name}_tests PRIVATE test_main ${ARGN})
-  # The work is in the libraries; optimising the assertions would only slow the build.
-  target_compile_options(${name}_tests PRIVATE $<IF:$<CONFIG:Release>,-O1,-O0>)
   add_test(NAME ${name} COMMAND ${name}_tests)
 endfunction()
 treeten_suite(core treeten::core)
@@ -27,6 +27,7 @@ foreach(variant IN ITEMS greeter namesake future)
   add_library(${variant}_plugin MODULE)
   treeten_sources(${variant}_plugin plugins/greeter.cpp)
   target_link_libraries(${variant}_plugin PRIVATE treeten::host)
+  target_compile_options(${variant}_plugin PRIVATE -O0)
   set_target_properties(${variant}_plugin
     PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/test_plugins/${variant})
   add_dependencies(host_tests ${variant}_plugin)
