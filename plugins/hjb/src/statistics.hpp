@@ -56,6 +56,18 @@ inline std::vector<Index> finite_rows(const Vector& values) {
   return rows_where(values.array().isFinite());
 }
 
+/// So many rows, each about as often as its share says; none if all shares are zero.
+inline std::vector<Index> resampled(const Eigen::ArrayXd& shares, Index count) {
+  std::vector<Index> rows;
+  const double unit = shares.sum() / static_cast<double>(count);
+  double due = 0.5;
+  for (Index row = 0; row < shares.size() && unit > 0; ++row) {
+    due += shares[row] / unit;
+    rows.resize(static_cast<std::size_t>(due), row);
+  }
+  return rows;
+}
+
 /// Where a function that rises through zero does so, by bisection.
 template <typename Function>
 double rising_root(const Function& f, double low, double high) {

@@ -321,7 +321,8 @@ inline constexpr Index most_operator_pairs = 256;
 
 inline constexpr Index check_states = 256;
 inline constexpr Index check_paths = 4;
-/// A noisy check is repeated with more paths per state, up to this over the steps and the states.
+/// A noisy check is repeated with more paths per state, up to this over the steps and the states;
+/// and fewer where the search for actions takes more than two pairs.
 inline constexpr Index most_check_numbers = 4096;
 /// Stakes above this quantile may come from failed paths.
 inline constexpr double usual_stakes = 0.8;

@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "../policy/lookahead.hpp"
 #include "../q_method/q_step.hpp"
 #include "../statistics.hpp"
 #include "../trajectories.hpp"
@@ -132,11 +133,18 @@ Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audi
 }
 
 /// Where rare paths decide the cost, the usual few say nothing. The noise falls with their root.
-Index paths_to_judge_by(const Check& found, const Problem& problem, Index steps) {
+Index paths_to_judge_by(const Check& found, const Solution& solution, Index steps) {
   if (found.value_noise <= tuning::tolerated_value_error || !faults_of(found).empty()) return 0;
   const double needed =
       tuning::check_paths * std::pow(2 * found.value_noise / tuning::tolerated_value_error, 2);
-  const Index affordable = tuning::most_check_numbers / (steps * std::ssize(problem.state_box));
+  Index work = 0;
+  for (Index step = 0; step < steps; ++step) {
+    const auto* policy =
+        dynamic_cast<const Lookahead*>(stage_at(solution, step).contents().policy.get());
+    work += std::max<Index>(1, policy != nullptr ? policy->plan().search_pairs / 2 : 1);
+  }
+  const Index affordable =
+      tuning::most_check_numbers / (work * std::ssize(solution.problem().state_box));
   return static_cast<Index>(std::min(needed, static_cast<double>(affordable)));
 }
 
@@ -162,7 +170,7 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
            .rest = std::sqrt(tuning::negligible_rest * tuning::extrapolated_rest)})
           .estimates;
   Check found = figures_of(problem, starts, audited, idle);
-  if (const Index paths = paths_to_judge_by(found, problem, audited.steps);
+  if (const Index paths = paths_to_judge_by(found, solution, audited.steps);
       paths >= 2 * tuning::check_paths) {
     Heartbeat again(heartbeat.part(1, 1, ""));
     found = figures_of(problem, starts, audit(solution, starts, paths, random.fork("more"), again),

@@ -88,9 +88,12 @@ void descend(const Backup& backup, const Noise& noise, const MatrixView& states,
 
 Decision continuous_search(const Backup& backup, const ActionSearch& search, const Matrix& shares,
                            const ActionBounds& bounds, const MatrixView& states) {
-  // Without the noise, the scan would be blind to the risk that an action takes.
+  // Without the noise, the scan would be blind to the risk that an action takes. A rule that
+  // needs many pairs has met a kink or a jump, and next to a jump the descent finds no slope.
+  const bool scans_with_noise =
+      has_own_noise(*backup.problem().model) || search.noise.pairs > tuning::least_reference_pairs;
   const Noise none;
-  const Noise& scan_noise = has_own_noise(*backup.problem().model) ? search.noise : none;
+  const Noise& scan_noise = scans_with_noise ? search.noise : none;
   Decision best{Vector(states.rows()), best_of_scan(backup, scan_noise, bounds, shares, states)};
   DescentFrame frame{search.curvatures, search.curvatures.cwiseInverse()};
   for (Index i = 0; i < shares.cols(); ++i) frame.strides[i] = backup.spans()[i].width();

@@ -51,14 +51,14 @@ std::shared_ptr<const Lookahead> Calibration::lookahead() const {
   return std::make_shared<Lookahead>(*task_, times_, next_, plan_);
 }
 
-Decision Calibration::search(Index rows, Index scan, Index pairs) const {
+Decision Calibration::search(const MatrixView& states, Index scan, Index pairs) const {
   const Backup through = backup();
-  return ActionSearch{scan, noise_rule(through.integrator(), pairs), plan_.curvatures}(
-      through, states_.topRows(rows));
+  return ActionSearch{scan, noise_rule(through.integrator(), pairs), plan_.curvatures}(through,
+                                                                                       states);
 }
 
 void Calibration::renew_pilot() {
-  Decision best = search(states_.rows(), plan_.scan, plan_.search_pairs);
+  Decision best = search(states_, plan_.scan, plan_.search_pairs);
   RandomStream draws = random_.fork("others");
   const Matrix others = nearest_allowed(*task_->problem, times_.low, states_,
                                         uniform_in(task_->spans, states_.rows(), draws));
@@ -150,46 +150,77 @@ void Calibration::raise_scan() {
   if (!devices().action_scan || plan_.scan >= tuning::most_scan ||
       !task_->problem->action_values.empty())
     return;
-  const Decision wider = search(states_.rows(), tuning::most_scan, plan_.search_pairs);
+  const Decision wider = search(states_, tuning::most_scan, plan_.search_pairs);
   if (mean_error((pilot_->best.values - wider.values).cwiseMax(0)) <= allowed_bias()) return;
   plan_.scan = tuning::most_scan;
   renew_pilot();
 }
 
-void Calibration::raise_search_pairs() {
-  if (!devices().noisy_search) return;
-  const Index rows = states_.rows() / (task_->problem->has_horizon() ? 4 : 1);
+bool Calibration::regrets_little(const MatrixView& states, const MatrixView& actions,
+                                 const MatrixView& better, const Vector& weights) const {
   const Backup through = backup();
   // Other noise judges the two searches, as each would win under its own. A rule is far more exact
   // than random paths if it has enough pairs for all of the noise.
   const Index pairs = 2 * tuning::most_value_pairs;
   const bool by_rule = 4 * through.integrator().draws() <= pairs;
   const Noise rule = noise_rule(through.integrator(), by_rule ? pairs : 0);
-  const Vector weights = pilot_->weights.head(rows);
-  const auto regrets_against = [&](const Matrix& others, Index copies) -> Vector {
-    const Matrix states = states_.topRows(rows).replicate(copies, 1);
-    const auto judged = [&](const Matrix& actions) {
-      const Matrix repeated = actions.topRows(rows).replicate(copies, 1);
-      return by_rule ? backups(through, states, repeated, rule)
-                     : random_backups(through, states, repeated, random_.fork("judge"));
+  const auto regrets = [&](Index copies) -> Vector {
+    const Matrix starts = states.replicate(copies, 1);
+    const auto judged = [&](const MatrixView& taken) {
+      const Matrix repeated = taken.replicate(copies, 1);
+      return by_rule ? backups(through, starts, repeated, rule)
+                     : random_backups(through, starts, repeated, random_.fork("judge"));
     };
-    return tamed(judged(pilot_->best.actions) - judged(others))
-        .reshaped(rows, copies)
-        .rowwise()
-        .mean();
+    return tamed(judged(actions) - judged(better)).reshaped(states.rows(), copies).rowwise().mean();
   };
+  // A few paths overstate the regrets' sizes, so they can show that those are small.
+  if (!by_rule &&
+      weighted_mean(regrets(tuning::least_reference_pairs).cwiseAbs(), weights) <= allowed_bias())
+    return true;
+  return significant_mean(regrets(by_rule ? 1 : pairs), weights) <= allowed_bias();
+}
+
+void Calibration::raise_search_pairs() {
+  if (!devices().noisy_search) return;
+  const Index rows = states_.rows() / (task_->problem->has_horizon() ? 4 : 1);
+  const Matrix states = states_.topRows(rows);
+  const Vector weights = pilot_->weights.head(rows);
   while (plan_.search_pairs < tuning::most_search_pairs) {
     const Index finer = std::max(tuning::least_reference_pairs, 2 * plan_.search_pairs);
-    const Matrix others = search(rows, plan_.scan, finer).actions;
-    // A few paths overstate the regrets' sizes, so they can show that those are small.
-    if (!by_rule &&
-        mean_error(regrets_against(others, tuning::least_reference_pairs)) <= allowed_bias())
-      return;
-    if (significant_mean(regrets_against(others, by_rule ? 1 : pairs), weights) <= allowed_bias())
+    if (regrets_little(states, pilot_->best.actions.topRows(rows),
+                       search(states, plan_.scan, finer).actions, weights))
       return;
     plan_.search_pairs = twice_or_one(plan_.search_pairs);
     renew_pilot();
   }
+}
+
+void Calibration::heed_rare_risks(const Matrix& visited) {
+  const Backup through = backup();
+  if (!devices().noisy_search || through.integrator().motions() == 0) return;
+  const Matrix idle = idle_actions(*task_->problem, times_.low, visited);
+  const auto under = [&](Index pairs) {
+    return backups(through, visited, idle, noise_rule(through.integrator(), pairs));
+  };
+  Eigen::ArrayXd risks = (under(tuning::most_value_pairs) - under(plan_.search_pairs)).cwiseAbs();
+  risks = risks.isFinite().select(risks, 0);
+  // A search cannot lose much more than its rule misses.
+  if (risks.mean() <= allowed_bias()) return;
+
+  const Eigen::ArrayXd shares = risks + risks.mean();
+  const std::vector<Index> rows = resampled(shares, tuning::pilot_states / 2);
+  const Matrix states = visited(rows, Eigen::all);
+  const auto actions_under = [&](Index pairs) { return search(states, plan_.scan, pairs).actions; };
+  const Matrix best = actions_under(tuning::most_search_pairs);
+  Index pairs = plan_.search_pairs;
+  while (pairs < tuning::most_search_pairs &&
+         !regrets_little(states, actions_under(pairs), best, shares(rows).inverse()))
+    pairs = twice_or_one(pairs);
+  if (pairs == plan_.search_pairs) return;
+  plan_.search_pairs = pairs;
+  // The pilot cannot judge the value's rule at those states either.
+  plan_.value_pairs = tuning::most_value_pairs;
+  renew_pilot();
 }
 
 Index Calibration::least_kicks() const {

@@ -31,6 +31,9 @@ class Calibration {
     return {*task_, effort_, values, least_spread_};
   }
 
+  /// Raises the rules for those of the paths' states at which the noise matters most. Where a loss
+  /// is rare, a pilot holds few of them and counts them for little, yet they decide the mean cost.
+  void heed_rare_risks(const Matrix& visited);
   /// For a rule whose errors go into the next fit.
   void choose_exact_value_rule();
   /// For a rule that only answers queries.
@@ -41,7 +44,7 @@ class Calibration {
 
  private:
   Backup backup() const { return task_->backup(times_, plan_.scheme, next_); }
-  Decision search(Index rows, Index scan, Index pairs) const;
+  Decision search(const MatrixView& states, Index scan, Index pairs) const;
   void renew_pilot();
   /// Care beyond that of the fits is wasted.
   double allowed_bias() const;
@@ -58,6 +61,9 @@ class Calibration {
   Index least_kicks() const;
   void raise_kicks();
   void raise_scan();
+  /// Whether actions lose no more than the allowed bias against those of a finer search.
+  bool regrets_little(const MatrixView& states, const MatrixView& actions, const MatrixView& better,
+                      const Vector& weights) const;
   void raise_search_pairs();
   void raise_value_pairs(double allowed, bool up_to_a_shift, Index most);
 

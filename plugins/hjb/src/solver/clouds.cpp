@@ -59,18 +59,6 @@ Matrix reliable_ends(const Integrator& integrator, const MatrixView& states,
   return ends;
 }
 
-/// As many rows as there are shares, each about as often as its share says; none if all are zero.
-std::vector<Index> resampled(const Eigen::ArrayXd& shares) {
-  std::vector<Index> rows;
-  const double mean = shares.mean();
-  double due = 0.5;
-  for (Index row = 0; row < shares.size() && mean > 0; ++row) {
-    due += shares[row] / mean;
-    rows.resize(static_cast<std::size_t>(due), row);
-  }
-  return rows;
-}
-
 /// The least value within the box that a descent finds.
 Vector lowest_near(const ValueFunction& value, const Box& box, Vector state) {
   Vector lows = state;
@@ -141,6 +129,14 @@ Matrix box_states(const Box& box, Index count, RandomStream& random) {
     }
   }
   return into_box(unit.transpose(), box);
+}
+
+Matrix path_states(const Matrix& cloud) {
+  std::vector<Index> rows;
+  for (Index row = 0; row < cloud.rows(); ++row) {
+    if (row % box_row_period != 0 && !is_scout(row)) rows.push_back(row);
+  }
+  return cloud(rows, Eigen::all);
 }
 
 void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomStream random) {
@@ -218,8 +214,9 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
                  ends = visit.states;
                  if (step == 0) first = std::move(visit);
                });
-    troubled_ = states(resampled((overruns / scale).array().min(tuning::failed_overrun).square()),
-                       Eigen::all);
+    troubled_ = states(
+        resampled((overruns / scale).array().min(tuning::failed_overrun).square(), states.rows()),
+        Eigen::all);
   }
   if (rest != nullptr) {
     home_ = rest->centre.transpose();

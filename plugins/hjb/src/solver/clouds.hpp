@@ -20,6 +20,9 @@ inline constexpr Index role_period = 6 * box_row_period;
 /// ask about, and finds out whether a better way lies there.
 inline bool is_scout(Index row) { return row % (2 * box_row_period) == 2 * box_row_period - 1; }
 
+/// The rows of a cloud that paths have reached: neither the box's nor the scouts'.
+Matrix path_states(const Matrix& cloud);
+
 /// Makes scouts of those rows of a cloud, by holding a random action for up to `most_steps`.
 void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomStream random);
 

@@ -97,7 +97,10 @@ class StepSolver {
   }
 
   ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
-    if (order_.planning != Planning::keep) calibration.choose_exact_value_rule();
+    if (order_.planning != Planning::keep) {
+      calibration.heed_rare_risks(path_states(cloud));
+      calibration.choose_exact_value_rule();
+    }
     const auto lookahead = calibration.lookahead();
     const Yardstick& yardstick = calibration.pilot().yardstick;
     // Whole groups are held out, so that each row keeps its role.
