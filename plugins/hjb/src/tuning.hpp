@@ -261,7 +261,8 @@ inline constexpr double compression_share = 0.25;
 inline constexpr Index cold_sweeps = 16;
 inline constexpr Index warm_sweeps = 6;
 inline constexpr double least_sweep_gain = 0.05;
-/// Fresh directions are tried near the horizon, where the value changes shape, and then this often.
+/// Fresh directions, and a table's rare risks, are tried near the horizon, where the value changes
+/// shape, and then this often.
 inline constexpr Index exploring_period = 8;
 /// The tails of a variable that its squashing compresses.
 inline constexpr double squashed_share = 0.07;

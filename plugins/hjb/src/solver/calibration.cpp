@@ -197,12 +197,14 @@ void Calibration::raise_search_pairs() {
 
 void Calibration::heed_rare_risks(const Matrix& visited) {
   const Backup through = backup();
-  if (!devices().noisy_search || through.integrator().motions() == 0) return;
+  if (!devices().noisy_search || through.integrator().motions() == 0 ||
+      plan_.search_pairs >= tuning::most_search_pairs)
+    return;
   const Matrix idle = idle_actions(*task_->problem, times_.low, visited);
   const auto under = [&](Index pairs) {
     return backups(through, visited, idle, noise_rule(through.integrator(), pairs));
   };
-  Eigen::ArrayXd risks = (under(tuning::most_value_pairs) - under(plan_.search_pairs)).cwiseAbs();
+  Eigen::ArrayXd risks = (under(tuning::most_search_pairs) - under(plan_.search_pairs)).cwiseAbs();
   risks = risks.isFinite().select(risks, 0);
   // A search cannot lose much more than its rule misses.
   if (risks.mean() <= allowed_bias()) return;

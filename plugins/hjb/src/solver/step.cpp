@@ -71,6 +71,12 @@ class StepSolver {
     return cloud;
   }
 
+  /// Costly trials run at few steps, and the others inherit what they found.
+  bool explores() const {
+    return order_.age % tuning::exploring_period == 0 ||
+           std::has_single_bit(static_cast<std::size_t>(order_.age));
+  }
+
   Matrix live(Matrix states, const RandomStream& random) const {
     return kept_live(*task_->problem, order_.times.low, std::move(states), random.fork("live"));
   }
@@ -98,7 +104,8 @@ class StepSolver {
 
   ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
     if (order_.planning != Planning::keep) {
-      calibration.heed_rare_risks(path_states(cloud));
+      if (explores() || !task_->problem->has_horizon())
+        calibration.heed_rare_risks(path_states(cloud));
       calibration.choose_exact_value_rule();
     }
     const auto lookahead = calibration.lookahead();
@@ -153,12 +160,9 @@ class StepSolver {
   ValueFit regress(ValueSamples samples, const Slabs& cloud, const LureFinder& lures) const {
     const NetworkValue none;
     const auto* later = dynamic_cast<const NetworkValue*>(value_of(*task_, order_.next).get());
-    const Index age = order_.age;
-    const bool explores = later == nullptr || age % tuning::exploring_period == 0 ||
-                          std::has_single_bit(static_cast<std::size_t>(age));
-    ValueFit first =
-        regress_value(*task_, effort_, samples, lures.yardstick,
-                      {later != nullptr ? *later : none, explores}, random_.fork("fit"));
+    ValueFit first = regress_value(
+        *task_, effort_, samples, lures.yardstick,
+        {later != nullptr ? *later : none, later == nullptr || explores()}, random_.fork("fit"));
     // With no horizon, each round samples where the last one's value leads.
     const bool needs_trial = task_->problem->has_horizon() && order_.step > 0;
     if (!devices().lures || !needs_trial || !lures.may_find_any(first, random_.fork("luck")))
