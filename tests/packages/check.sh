@@ -50,18 +50,14 @@ done
 
 python3 -m venv venv
 export PATH=$scratch/venv/bin:$PATH CMAKE_ARGS="${flags[*]}" SKBUILD_BUILD_DIR=build
-# pip would put the build's tools in a new folder each time, and ccache would not know their headers.
-mapfile -t tools < <(grep '^requires =' source/pyproject.toml | grep -o '"[^"]*"' | tr -d '"')
-quietly pip install --target tools "${tools[@]}"
-build_and_install() { PYTHONPATH=$scratch/tools quietly pip install --no-build-isolation "$1"; }
 step "pip install git+file://"
-build_and_install "git+file://$scratch/source"
+quietly pip install "git+file://$scratch/source"
 test "$(solves_with treeten)" = "$expected"
 quietly pip install pytest scikit-learn pandas mypy
 pytest --quiet -p no:cacheprovider source/tests/python/control_test.py -k riccati
 
 step "pip install ."
 quietly pip uninstall --yes treeten
-(cd source && build_and_install .)
+(cd source && quietly pip install .)
 TREETEN_PREFIX=$scratch/prefix pytest --quiet -p no:cacheprovider source/tests/python
 step "done"
