@@ -29,6 +29,7 @@ find_package(OpenMP REQUIRED)
 find_package(nlohmann_json 3.11 REQUIRED)
 find_package(CLI11 2.1 REQUIRED)
 find_package(tomlplusplus 3.3 REQUIRED)
+find_package(ICU 66 REQUIRED COMPONENTS uc i18n)
 # Debian's CMake package for libzip insists on command-line tools that the library does not need.
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(libzip REQUIRED IMPORTED_TARGET libzip)
@@ -76,9 +77,10 @@ target_compile_definitions(treeten_core
   PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=64 PRIVATE EIGEN_DONT_PARALLELIZE)
 
 treeten_layer(networks networks
-  PUBLIC treeten::core PRIVATE nlohmann_json::nlohmann_json PkgConfig::libzip)
+  PUBLIC treeten::core PRIVATE Boost::headers nlohmann_json::nlohmann_json PkgConfig::libzip)
 treeten_layer(algorithms algorithms PUBLIC treeten::networks)
-treeten_layer(host plugins/host PUBLIC treeten::algorithms PRIVATE CLI11::CLI11 ${CMAKE_DL_LIBS})
+treeten_layer(host plugins/host
+  PUBLIC treeten::algorithms PRIVATE CLI11::CLI11 ICU::uc ICU::i18n ${CMAKE_DL_LIBS})
 target_compile_definitions(treeten_host PRIVATE TREETEN_VERSION="${PROJECT_VERSION}")
 
 # The command links no plugin. It finds them in the folder treeten beside the host library.

@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include <Eigen/Eigenvalues>
 #include <Eigen/QR>
 
 #include "treeten/detail/linalg.hpp"
 #include "treeten/error.hpp"
+
+#include "eigenproblem.hpp"
 
 namespace treeten {
 namespace {
@@ -44,8 +45,8 @@ struct Directions {
 /// Eigenvalues descending.
 template <typename Scalar>
 Directions<Scalar> eigenpairs_of(const MatrixOf<Scalar>& hermitian) {
-  const Eigen::SelfAdjointEigenSolver<MatrixOf<Scalar>> solver(hermitian);
-  return {solver.eigenvectors().rowwise().reverse(), solver.eigenvalues().reverse()};
+  const auto [vectors, values] = detail::solve_eigenproblem(hermitian);
+  return {vectors.rowwise().reverse(), values.reverse()};
 }
 
 template <typename Scalar>
@@ -190,8 +191,8 @@ detail::HermitianSpectrum detail::hermitian_spectrum(const ComplexMatrix& hermit
     const auto [vectors, values] = spectrum(Matrix(hermitian.real()));
     return {vectors.cast<Complex>(), values};
   }
-  const Directions<Complex> pairs = eigenpairs_of(hermitian);
-  return {pairs.vectors.rowwise().reverse(), pairs.values.reverse()};
+  auto [vectors, values] = solve_eigenproblem(hermitian);
+  return {std::move(vectors), std::move(values)};
 }
 
 TensorQr qr(const Tensor& tensor, const Legs& legs) {

@@ -4,11 +4,13 @@
 #include <limits>
 
 #include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
+#include <Eigen/LU>
 #include <Eigen/QR>
 #include <Eigen/SVD>
 
 #include "treeten/error.hpp"
+
+#include "eigenproblem.hpp"
 
 namespace treeten {
 namespace {
@@ -55,6 +57,8 @@ Svd svd(const MatrixView& matrix) {
   const Matrix triangle = reduced.matrixQR().topRows(rank).triangularView<Eigen::Upper>();
   const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> factors(
       triangle, Eigen::ComputeFullU | Eigen::ComputeFullV);
+  if (factors.info() != Eigen::Success)
+    throw ComputationError("the SVD of a {} by {} matrix failed", matrix.rows(), rank);
   Matrix u = Matrix::Zero(matrix.rows(), rank);
   u.topRows(rank) = factors.matrixU();
   return {reduced.householderQ() * u, scale * factors.singularValues(),
@@ -62,10 +66,8 @@ Svd svd(const MatrixView& matrix) {
 }
 
 Spectrum spectrum(const MatrixView& symmetric) {
-  const Matrix lower = symmetric.triangularView<Eigen::Lower>();
-  require_finite(lower);
-  const Eigen::SelfAdjointEigenSolver<Matrix> solver(lower);
-  return {solver.eigenvectors(), solver.eigenvalues()};
+  auto [vectors, values] = detail::solve_eigenproblem(Matrix(symmetric));
+  return {std::move(vectors), std::move(values)};
 }
 
 Matrix pseudo_inverse(const MatrixView& matrix, double cutoff) {
@@ -87,6 +89,17 @@ Matrix ordered_whitener(const MatrixView& gram) {
 
 Matrix detail::solve_semidefinite(const MatrixView& symmetric, const MatrixView& right_sides) {
   return shifted_cholesky(symmetric).solve(Matrix(right_sides));
+}
+
+std::optional<Matrix> detail::solve_square(Matrix square, const MatrixView& right_sides,
+                                           double most_condition) {
+  require_finite(square);
+  const Eigen::PartialPivLU<Eigen::Ref<Matrix>> factors(square);
+  const Vector pivots = factors.matrixLU().diagonal().cwiseAbs();
+  if (!(pivots.minCoeff() > pivots.maxCoeff() / most_condition)) return std::nullopt;
+  Matrix solution = factors.solve(Matrix(right_sides));
+  if (!solution.allFinite()) return std::nullopt;
+  return solution;
 }
 
 Index detail::rank_for_error(const VectorView& singular_values, double error) {

@@ -2,13 +2,18 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cmath>
+#include <cstdlib>
 #include <ctime>
 #include <exception>
+#include <fstream>
 #include <mutex>
+#include <sstream>
 
 #include <omp.h>
 #include <pthread.h>
 
+#include "treeten/detail/control_groups.hpp"
 #include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
@@ -23,12 +28,30 @@ constexpr int max_threads = 4096;
 
 std::atomic<int> chosen_thread_count = 0;
 
-/// OpenMP's threads do not survive a fork, and a child that asked for them would wait for ever.
-std::atomic<bool> lost_threads = false;
+/// Whether this process is a fork that has not started a program of its own.
+bool is_forked() {
+  constexpr unsigned forked_without_exec = 0x40;
+  constexpr int fields_before_flags = 6;
+  std::string line;
+  std::getline(std::ifstream("/proc/self/stat"), line);
+  std::istringstream fields(line.substr(line.rfind(')') + 1));
+  for (int field = 0; field < fields_before_flags; ++field) fields >> line;
+  unsigned flags = 0;
+  return fields >> flags && (flags & forked_without_exec) != 0;
+}
 
-void watch_for_forks() {
-  [[maybe_unused]] static const int watching =
-      pthread_atfork(nullptr, nullptr, [] { lost_threads = true; });
+// OpenMP's threads do not survive a fork, and a child that asked for them would wait for ever. Any
+// library may have started them. So they are ended before each fork, and a child that was forked
+// before this library was loaded does without.
+const int fork_handler =
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+const bool lost_threads = fork_handler != 0 || is_forked();
+
+int default_thread_count() {
+  static const double quota = std::getenv("OMP_NUM_THREADS") != nullptr
+                                  ? HUGE_VAL
+                                  : std::ceil(detail::control_group_limits().processors);
+  return static_cast<int>(std::clamp<double>(quota, 1, omp_get_max_threads()));
 }
 
 /// Part `part` of `parts` nearly equal runs of whole blocks.
@@ -92,7 +115,6 @@ void detail::run_tasks(Index tasks, const std::function<void(Index)>& work) {
     }
     return;
   }
-  watch_for_forks();
   std::atomic<Index> first_failed = tasks;
   std::exception_ptr failure;
   std::mutex failure_mutex;
@@ -130,7 +152,7 @@ void set_thread_count(int count) {
 
 int thread_count() {
   const int chosen = chosen_thread_count;
-  return chosen > 0 ? chosen : omp_get_max_threads();
+  return chosen > 0 ? chosen : default_thread_count();
 }
 
 void for_blocks(Index count, Index block_size, const std::function<void(Range)>& work) {

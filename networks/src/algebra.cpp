@@ -16,12 +16,13 @@
 namespace treeten {
 namespace {
 
-void require_same_space(const TreeFunction& f, const TreeFunction& g) {
-  detail::require_same_tree(f.tree(), g.tree());
+TreeFunction in_space_of(const TreeFunction& f, const TreeFunction& other) {
+  TreeFunction g = detail::renumbered(other, f.tree());
   for (Index variable = 0; variable < f.tree().variable_count(); ++variable) {
     detail::require(f.space().basis(variable) == g.space().basis(variable),
                     "the functions have different bases for '{}'", f.tree().names()[variable]);
   }
+  return g;
 }
 
 /// The coefficients over orthonormal bases of the same spans, whose norm is the function's.
@@ -47,8 +48,7 @@ TreeFunction function_of(const TreeNetwork& coefficients, const std::vector<Basi
 }  // namespace
 
 TreeFunction operator+(const TreeFunction& f, const TreeFunction& g) {
-  require_same_space(f, g);
-  return TreeFunction::from_network(f.network() + g.network(), f.space().bases());
+  return TreeFunction::from_network(f.network() + in_space_of(f, g).network(), f.space().bases());
 }
 
 TreeFunction operator-(const TreeFunction& f, const TreeFunction& g) { return f + -1.0 * g; }
@@ -58,8 +58,7 @@ TreeFunction operator*(double factor, const TreeFunction& f) {
 }
 
 double inner(const TreeFunction& f, const TreeFunction& g) {
-  require_same_space(f, g);
-  return detail::Overlaps(f, g, detail::grams_of(f.space())).total();
+  return detail::Overlaps(f, in_space_of(f, g), detail::grams_of(f.space())).total();
 }
 
 double mean(const TreeFunction& f) {

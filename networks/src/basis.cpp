@@ -65,6 +65,18 @@ Basis Basis::with_labels(std::vector<std::string> labels) const {
   return copy;
 }
 
+Basis Basis::with_observed(const Quadrature* rule) const {
+  Basis copy = *this;
+  copy.observed_.reset();
+  if (rule == nullptr) return copy;
+  detail::require(rule->nodes.size() == rule->weights.size() && rule->nodes.allFinite() &&
+                      (rule->weights.array() >= 0).all() &&
+                      std::abs(rule->weights.sum() - 1) < 1e-8,
+                  "an observed distribution needs finite nodes, and weights with a sum of 1");
+  copy.observed_ = std::make_shared<const Quadrature>(*rule);
+  return copy;
+}
+
 bool Basis::operator==(const Basis& other) const {
   return labels() == other.labels() &&
          (functions_ == other.functions_ ||

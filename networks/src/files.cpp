@@ -4,6 +4,7 @@
 #include <cerrno>
 #include <cstdio>
 #include <memory>
+#include <random>
 #include <system_error>
 
 #include <fcntl.h>
@@ -37,16 +38,36 @@ void sync_folder_of(const std::filesystem::path& path) {
   close(folder);
 }
 
+bool is_descriptor(const std::filesystem::path& path) {
+  std::error_code absent;
+  return std::filesystem::is_symlink(path, absent) &&
+         std::filesystem::equivalent(path.parent_path(), "/proc/self/fd", absent);
+}
+
+/// Takes over the descriptor, which may be that of a failed call.
+OpenFile stream_on(int descriptor, const std::filesystem::path& path) {
+  OpenFile file(descriptor >= 0 ? fdopen(descriptor, "wb") : nullptr);
+  if (file) return file;
+  const std::string cause = last_system_error();
+  if (descriptor >= 0) close(descriptor);
+  throw InputError("cannot write {}: {}", path.string(), cause);
+}
+
 }  // namespace
 
 std::filesystem::path behind_links(std::filesystem::path path) {
   constexpr int most_links = 40;
   std::error_code absent;
-  for (int links = 0; std::filesystem::is_symlink(path, absent); ++links) {
+  for (int links = 0; std::filesystem::is_symlink(path, absent) && !is_descriptor(path); ++links) {
     detail::require(links < most_links, "{} is a loop of links", path.string());
     path = path.parent_path() / std::filesystem::read_symlink(path);
   }
   return path;
+}
+
+std::optional<int> descriptor_named(const std::filesystem::path& path) {
+  const std::filesystem::path target = behind_links(path);
+  return is_descriptor(target) ? std::optional(std::stoi(target.filename())) : std::nullopt;
 }
 
 std::string read_file(const std::filesystem::path& path) {
@@ -73,23 +94,29 @@ void write_file_atomically(const std::filesystem::path& path, std::string_view b
   if (!is_leader()) return;
   struct stat old {};
   const bool exists = stat(path.c_str(), &old) == 0;
-  // A pipe or a device cannot be replaced, only written to.
-  const bool is_stream = exists && !S_ISREG(old.st_mode);
-  const std::filesystem::path target = is_stream ? path : behind_links(path);
-  const std::string partial = fmt::format("{}.{}.partial", target.string(), getpid());
-  const OpenFile file(std::fopen(is_stream ? path.c_str() : partial.c_str(), "wb"));
-  if (!file) throw InputError("cannot write {}: {}", path.string(), last_system_error());
-  const int descriptor = fileno(file.get());
-  if (exists && !is_stream) {
+  // These cannot be replaced. A descriptor also knows where its file goes on.
+  const std::optional<int> inherited = descriptor_named(path);
+  if (inherited || (exists && !S_ISREG(old.st_mode))) {
+    std::fflush(nullptr);
+    const OpenFile stream =
+        stream_on(inherited ? dup(*inherited) : open(path.c_str(), O_WRONLY | O_CLOEXEC), path);
+    if (write_all(stream.get(), bytes)) return;
+    throw ComputationError("cannot write {}: {}", path.string(), last_system_error());
+  }
+  const std::filesystem::path target = behind_links(path);
+  const std::string partial = fmt::format("{}.{}.partial", target.string(), std::random_device()());
+  // It must be new, and nobody else may open it before it has the old file's mode.
+  const int descriptor =
+      open(partial.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? 0600 : 0666);
+  const OpenFile file = stream_on(descriptor, path);
+  if (exists) {
     // Only root may give a file away, and some file systems have no modes.
     std::ignore = fchown(descriptor, old.st_uid, old.st_gid);
     std::ignore = fchmod(descriptor, old.st_mode & ALLPERMS);
   }
-  if (write_all(file.get(), bytes)) {
-    if (is_stream) return;
-    if (fsync(descriptor) == 0 && std::rename(partial.c_str(), target.c_str()) == 0)
-      return sync_folder_of(target);
-  }
+  if (write_all(file.get(), bytes) && fsync(descriptor) == 0 &&
+      std::rename(partial.c_str(), target.c_str()) == 0)
+    return sync_folder_of(target);
   const std::string cause = last_system_error();
   std::remove(partial.c_str());
   throw ComputationError("cannot write {}: {}", path.string(), cause);

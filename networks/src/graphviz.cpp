@@ -21,7 +21,7 @@ std::string dot_label(const std::string& name) {
 
 /// Empty lists of sizes give edges with no labels.
 std::string dot_text(const Tree& tree, const std::vector<Index>& ranks,
-                     const std::vector<Index>& basis_sizes) {
+                     const std::vector<Index>& site_sizes) {
   const auto label = [](const std::vector<Index>& sizes, Index i) {
     return sizes.empty() ? "" : fmt::format(" [label=\"{}\"]", sizes[i]);
   };
@@ -35,7 +35,7 @@ std::string dot_text(const Tree& tree, const std::vector<Index>& ranks,
   for (Index variable = 0; variable < tree.variable_count(); ++variable) {
     text += fmt::format("  v{0} [label=\"{1}\"];\n  n{2} -- v{0}{3};\n", variable,
                         dot_label(tree.names()[variable]), tree.homes()[variable],
-                        label(basis_sizes, variable));
+                        label(site_sizes, variable));
   }
   return text + "}\n";
 }
@@ -44,10 +44,8 @@ std::string dot_text(const Tree& tree, const std::vector<Index>& ranks,
 
 std::string to_dot(const Tree& tree) { return dot_text(tree, {}, {}); }
 
-std::string to_dot(const TreeFunction& f) {
-  std::vector<Index> basis_sizes;
-  for (const Basis& basis : f.space().bases()) basis_sizes.push_back(basis.size());
-  return dot_text(f.tree(), f.ranks(), basis_sizes);
-}
+std::string to_dot(const TreeNetwork& u) { return dot_text(u.tree(), u.ranks(), u.sizes()); }
+
+std::string to_dot(const TreeFunction& f) { return to_dot(f.network()); }
 
 }  // namespace treeten

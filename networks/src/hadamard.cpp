@@ -51,32 +51,35 @@ Array paired_axes(const Array& first, const Array& second) {
 }  // namespace
 
 TreeFunction hadamard(const TreeFunction& f, const TreeFunction& g) {
-  detail::require_same_tree(f.tree(), g.tree());
+  const TreeFunction other = detail::renumbered(g, f.tree());
   std::vector<Basis> bases;
   for (Index variable = 0; variable < f.tree().variable_count(); ++variable) {
-    const auto basis = detail::product_basis(f.space().basis(variable), g.space().basis(variable));
+    const auto basis =
+        detail::product_basis(f.space().basis(variable), other.space().basis(variable));
     if (!basis) {
       throw InputError(
           "no built-in basis holds the products of the two bases of '{}'; give the bases to "
           "project on",
           f.tree().names()[variable]);
     }
-    bases.push_back(*basis);
+    const Quadrature* observed = f.space().basis(variable).observed();
+    bases.push_back(basis->with_observed(
+        observed != nullptr ? observed : other.space().basis(variable).observed()));
   }
-  return hadamard(f, g, bases);
+  return hadamard(f, other, bases);
 }
 
 TreeFunction hadamard(const TreeFunction& f, const TreeFunction& g,
                       const std::vector<Basis>& bases) {
-  detail::require_same_tree(f.tree(), g.tree());
+  const TreeFunction other = detail::renumbered(g, f.tree());
   const Tree& tree = f.tree();
   FunctionSpace space(tree, bases);
   std::vector<Array> cores;
   for (Node node = 0; node < tree.node_count(); ++node) {
-    Array core = paired_axes(f.cores()[node], g.cores()[node]);
+    Array core = paired_axes(f.cores()[node], other.cores()[node]);
     for (const Index variable : tree.variables_at(node)) {
       const Basis& first = f.space().basis(variable);
-      const Basis& second = g.space().basis(variable);
+      const Basis& second = other.space().basis(variable);
       detail::require(
           first.domain() == second.domain() && first.domain() == bases[variable].domain(),
           "the bases of '{}' have different domains", tree.names()[variable]);

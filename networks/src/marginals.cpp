@@ -4,6 +4,7 @@
 
 #include "treeten/detail/contract_variables.hpp"
 #include "treeten/detail/gauge.hpp"
+#include "treeten/detail/observed.hpp"
 #include "treeten/error.hpp"
 #include "treeten/message_cache.hpp"
 
@@ -132,7 +133,7 @@ class VariableContraction {
 
 detail::Functionals detail::means_of(const FunctionSpace& space) {
   Functionals means;
-  for (const Basis& basis : space.bases()) means.push_back(basis.means());
+  for (const Basis& basis : space.bases()) means.push_back(expected_values(basis));
   return means;
 }
 
@@ -171,7 +172,7 @@ TreeFunction integrate(const TreeFunction& f, const Names& variables) {
   detail::Functionals functionals(f.space().variable_count());
   for (const std::string& name : variables) {
     const Index variable = f.tree().variable(name);
-    functionals[variable] = f.space().basis(variable).means();
+    functionals[variable] = detail::expected_values(f.space().basis(variable));
   }
   return detail::unscaled(detail::contract_variables(f, functionals));
 }

@@ -9,7 +9,7 @@ namespace treeten::detail {
 namespace {
 
 constexpr const char* model_format = "treeten-model";
-constexpr Index newest_model_version = 2;
+constexpr Index newest_model_version = 3;
 constexpr const char* manifest_member = "manifest.json";
 constexpr std::size_t max_manifest_bytes = std::size_t{1} << 28;
 constexpr int max_manifest_depth = 16;
@@ -24,7 +24,7 @@ bool is_finite(const Tensor& tensor) {
 
 }  // namespace
 
-std::string archive_bytes(const TreeNetwork& network, std::string_view kind, Index version,
+std::string archive_bytes(const TreeNetwork& network, std::string_view kind,
                           const std::function<void(Index, Manifest&)>& describe) {
   const Tree& tree = network.tree();
   Manifest variables = Manifest::array();
@@ -33,7 +33,7 @@ std::string archive_bytes(const TreeNetwork& network, std::string_view kind, Ind
     describe(i, variables.back());
   }
   const Manifest manifest{{"format", model_format},
-                          {"version", version},
+                          {"version", newest_model_version},
                           {"kind", kind},
                           {"nodes", tree.node_count()},
                           {"root", tree.root()},

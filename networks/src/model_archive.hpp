@@ -17,7 +17,7 @@ namespace treeten::detail {
 using Manifest = nlohmann::ordered_json;
 
 /// `describe` adds the kind's own keys to the entry of each variable.
-std::string archive_bytes(const TreeNetwork& network, std::string_view kind, Index version,
+std::string archive_bytes(const TreeNetwork& network, std::string_view kind,
                           const std::function<void(Index, Manifest&)>& describe);
 
 class ModelArchive {

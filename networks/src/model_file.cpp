@@ -12,10 +12,15 @@ namespace {
 using detail::Manifest;
 using detail::ModelArchive;
 
-/// Each kind is written in the oldest version that can hold it.
-constexpr Index function_version = 1;
-constexpr Index network_version = 2;
-constexpr Index labels_version = 2;
+std::vector<double> as_list(const Vector& numbers) { return {numbers.begin(), numbers.end()}; }
+
+std::optional<Quadrature> observed_in(const Manifest& variable) {
+  if (!variable.contains("observed")) return std::nullopt;
+  const auto list = [&](const char* key) {
+    return detail::to_vector(variable.at("observed").at(key).get<std::vector<double>>());
+  };
+  return Quadrature{list("nodes"), list("weights")};
+}
 
 Basis basis_of(const BasisDescription& description, const BasisLoaders& loaders) {
   const auto own = loaders.find(description.family);
@@ -36,8 +41,10 @@ StoredModel model_in(const ModelArchive& archive, const BasisLoaders& loaders) {
     variable.at("basis").at("family").get_to(description.family);
     variable.at("basis").at("parameters").get_to(description.parameters);
     const bool repeats = !bases.empty() && bases.back().functions().description() == description;
+    const std::optional<Quadrature> observed = observed_in(variable);
     bases.push_back((repeats ? bases.back() : basis_of(description, loaders))
-                        .with_labels(variable.value("labels", Names())));
+                        .with_labels(variable.value("labels", Names()))
+                        .with_observed(observed ? &*observed : nullptr));
     sizes.push_back(bases.back().size());
   }
   return {TreeFunction::from_network(archive.network(sizes), std::move(bases)),
@@ -45,7 +52,7 @@ StoredModel model_in(const ModelArchive& archive, const BasisLoaders& loaders) {
 }
 
 std::string plain_bytes(const TreeNetwork& network, std::string_view kind) {
-  return detail::archive_bytes(network, kind, network_version, [&](Index i, Manifest& variable) {
+  return detail::archive_bytes(network, kind, [&](Index i, Manifest& variable) {
     variable["size"] = network.sites()[i].size();
   });
 }
@@ -68,21 +75,19 @@ detail::AnyModel any_model_in(const ModelArchive& archive) {
 }  // namespace
 
 std::string detail::model_bytes(const TreeFunction& f, ModelKind kind) {
-  const bool has_labels = std::ranges::any_of(
-      f.space().bases(), [](const Basis& each) { return !each.labels().empty(); });
-  return archive_bytes(
-      f.network(), to_string(kind), has_labels ? labels_version : function_version,
-      [&](Index i, Manifest& variable) {
-        const BasisDescription basis = f.space().basis(i).functions().description();
-        for (const auto& [name, numbers] : basis.parameters) {
-          require(to_vector(numbers).allFinite(),
-                  "the parameter '{}' of the basis of '{}' is not finite, so it cannot be saved",
-                  name, f.tree().names()[i]);
-        }
-        variable["basis"] = {{"family", basis.family}, {"parameters", basis.parameters}};
-        if (const Names& labels = f.space().basis(i).labels(); !labels.empty())
-          variable["labels"] = labels;
-      });
+  return archive_bytes(f.network(), to_string(kind), [&](Index i, Manifest& variable) {
+    const BasisDescription basis = f.space().basis(i).functions().description();
+    for (const auto& [name, numbers] : basis.parameters) {
+      require(to_vector(numbers).allFinite(),
+              "the parameter '{}' of the basis of '{}' is not finite, so it cannot be saved", name,
+              f.tree().names()[i]);
+    }
+    variable["basis"] = {{"family", basis.family}, {"parameters", basis.parameters}};
+    if (const Names& labels = f.space().basis(i).labels(); !labels.empty())
+      variable["labels"] = labels;
+    if (const Quadrature* rule = f.space().basis(i).observed())
+      variable["observed"] = {{"nodes", as_list(rule->nodes)}, {"weights", as_list(rule->weights)}};
+  });
 }
 
 std::string detail::model_bytes(const TreeNetwork& u) { return plain_bytes(u, "network"); }

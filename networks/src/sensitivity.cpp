@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "treeten/algebra.hpp"
+#include "treeten/detail/observed.hpp"
 #include "treeten/error.hpp"
 
 #include "overlaps.hpp"
@@ -63,11 +64,13 @@ std::vector<Matrix> constant_metrics(const FunctionSpace& space) {
 }  // namespace
 
 double variance(const TreeFunction& f) {
+  if (detail::has_observed(f.space())) return variance(detail::observed_stand_in(f));
   const Fluctuation fluctuation(f);
   return std::scalbln(fluctuation.squared_norm, 2 * fluctuation.exponent);
 }
 
 SobolIndices sobol_indices(const TreeFunction& f) {
+  if (detail::has_observed(f.space())) return sobol_indices(detail::observed_stand_in(f));
   const Fluctuation fluctuation(f);
   const TreeFunction& g = fluctuation.function;
   detail::Overlaps others_integrated(g, g, constant_metrics(f.space()));
@@ -84,6 +87,7 @@ SobolIndices sobol_indices(const TreeFunction& f) {
 }
 
 SobolSetIndices sobol_indices(const TreeFunction& f, const Names& set) {
+  if (detail::has_observed(f.space())) return sobol_indices(detail::observed_stand_in(f), set);
   std::vector<Matrix> all_vary = constant_metrics(f.space());
   std::vector<Matrix> only_these = all_vary;
   std::vector<Matrix> only_others = detail::grams_of(f.space());

@@ -101,11 +101,4 @@ void walk(const Tree& tree, Node start, const Walk& steps) {
   }
 }
 
-void detail::require_same_tree(const Tree& first, const Tree& second, std::string_view what) {
-  if (first == second) return;
-  throw InputError(
-      "the {} are on different trees: {:.200} and {:.200}; convert one to the other's tree", what,
-      first.newick(), second.newick());
-}
-
 }  // namespace treeten

@@ -109,4 +109,13 @@ Matrix TreeFunction::gradient(const MatrixView& points) const {
 
 Array TreeFunction::coefficients() const { return network_.dense().array(); }
 
+TreeFunction detail::renumbered(const TreeFunction& f, const Tree& tree) {
+  if (tree.is_numbered_like(f.tree())) return f;
+  TreeNetwork network = renumbered(f.network(), tree);
+  std::vector<Basis> bases;
+  for (const std::string& name : tree.names())
+    bases.push_back(f.space().basis(f.tree().variable(name)));
+  return TreeFunction::from_network(std::move(network), std::move(bases));
+}
+
 }  // namespace treeten

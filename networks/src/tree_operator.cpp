@@ -28,10 +28,16 @@ TreeOperator::TreeOperator(TreeFunction kernel, const Names& inputs) : kernel_(s
 //    ----(f's core)-----
 TreeFunction TreeOperator::operator()(const TreeFunction& f) const {
   const FunctionSpace expected = input_space();
+  // The function's variables stand for the inputs in their order, whatever they are called.
+  const auto under_its_names = [&] {
+    return Tree(expected.tree().graph(), f.tree().names(), expected.tree().homes());
+  };
   detail::require(
-      f.tree().graph() == expected.tree().graph() && f.tree().homes() == expected.tree().homes(),
+      f.tree().variable_count() == expected.variable_count() && under_its_names() == f.tree(),
       "the operator needs a function on the tree {:.200}, not on {:.200}", expected.tree().newick(),
       f.tree().newick());
+  if (!f.tree().is_numbered_like(under_its_names()))
+    return (*this)(detail::renumbered(f, under_its_names()));
   for (Index i = 0; i < expected.variable_count(); ++i) {
     detail::require(f.space().basis(i) == expected.basis(i),
                     "the basis of '{}' differs from that of the operator's input '{}'",

@@ -32,7 +32,7 @@ struct FitOptions {
   /// The most fits, each with other rows held out, whose mean is returned. A mean predicts noisy
   /// targets better, and has higher ranks.
   std::optional<Index> max_averaged;
-  /// Stop once the validation error is this small.
+  /// Stop once the validation error is this share of the targets' standard deviation.
   double tolerance = 3e-9;
   std::uint64_t seed = default_seed;
   ProgressCallback progress;
@@ -57,7 +57,8 @@ struct Fit {
   FitSummary summary;
 };
 
-/// `points` has a row per value. Every row bears on the result, and copies of a row count once.
+/// `points` has a row per value. Every row bears on the result, and equal rows are held out
+/// together.
 Fit fit(const MatrixView& points, const VectorView& values, const FitOptions& options = {});
 
 struct SizeAndError {

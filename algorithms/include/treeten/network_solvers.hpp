@@ -62,7 +62,7 @@ struct EigenOptions {
   Index count = 1;
   /// Also tries other trees. The states are then on the best one.
   bool adapt_tree = false;
-  /// Where the search for the lowest state begins; by default at random.
+  /// Where the search for the lowest state begins. By default several starts are tried.
   std::optional<TreeNetwork> start;
 };
 
@@ -75,7 +75,8 @@ struct Eigenpairs {
   SweepSummary summary;
 };
 
-/// The lowest eigenpairs of a Hermitian operator, to an estimated relative error of the values.
+/// The lowest eigenpairs of a Hermitian operator, to an estimated relative error of the values. For
+/// a value that rounding cannot tell from zero, the error is absolute.
 Eigenpairs lowest(const NetworkOperator& h, const EigenOptions& wanted = {},
                   const SweepOptions& options = {});
 

@@ -37,6 +37,8 @@ struct BondRule {
   /// the state as it is.
   double growth = 0.5;
   Index least_growth = 4;
+  /// The cut keeps this many directions more than its tolerance needs.
+  Index spare_rank = 0;
 };
 
 /// Optimises a network one tensor at a time. The centre tours the tree, the environments of
@@ -67,6 +69,7 @@ class Sweep {
   double cross(const Arc& arc, const BondRule& rule, const Step& on_bond = {});
 
   const Tensor& centre() const { return tensors_[centre_]; }
+  const Tensor& tensor(Node node) const { return tensors_[node]; }
   TreeNetwork state() const { return {tree_, sites_, tensors_}; }
 
  private:

@@ -4,6 +4,7 @@
 
 #include "treeten/algebra.hpp"
 #include "treeten/detail/contract_variables.hpp"
+#include "treeten/sensitivity.hpp"
 #include "treeten/support/memory.hpp"
 
 #include "../checks.hpp"
@@ -40,7 +41,8 @@ TreeFunction with_mass_one(const TreeFunction& f) {
 }  // namespace
 
 Density::Density(const TreeFunction& relative)
-    : conditionals_(std::make_shared<const detail::Conditionals>(with_mass_one(relative), floor)) {}
+    : conditionals_(std::make_shared<const detail::Conditionals>(
+          with_mass_one(without_data(relative)), floor)) {}
 
 const TreeFunction& Density::function() const { return conditionals_->function(); }
 

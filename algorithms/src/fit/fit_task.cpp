@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 #include "treeten/algebra.hpp"
 #include "treeten/detail/gauge.hpp"
+#include "treeten/detail/observed.hpp"
 
 #include "../als/validated_fit.hpp"
 #include "../checks.hpp"
@@ -24,6 +24,7 @@ constexpr double absolute_core_limit = 1 << 24;
 /// A mean of more standard deviations than this is taken out. Taking out a lesser one would cost a
 /// product of functions its rank of one.
 constexpr double largest_kept_mean = 1000;
+constexpr double target_rounding = 2e-16;
 constexpr double precise_share = 0.003;
 constexpr Index least_rows_per_label = 4;
 constexpr Index highest_steady_degree = 2;
@@ -41,21 +42,30 @@ Names checked_names(Index columns, const FitOptions& options) {
   return options.names;
 }
 
-/// Copies of a row tell nothing new, but would pass for evidence and be found among the held-out
-/// rows. Where a label has few distinct rows, holding those out would leave it unknown.
-DealtSamples checked_samples(const DealtRows& points, const VectorView& values, const Names& names,
-                             const Categories& categories) {
+/// Makes one weighted sample of the rows of each point, with their mean value. Least squares are
+/// the same for it, and copies can neither pass for evidence nor be found among the held-out rows.
+/// Where points repeat by chance, only rows that are equal in their value too are merged.
+DealtSamples merged_samples(const DealtRows& points, const VectorView& values, const Names& names,
+                            const Categories& categories) {
   DealtSamples samples{points, values, {}};
   require_samples(Tree::train(names), samples, "samples");
-  const std::vector<Index> originals = originals_of(points, samples.values);
+  const std::vector<Index> same_point = originals_of(points);
+  const std::vector<Index> same_row = originals_of(points, samples.values);
+  Vector counts = Vector::Zero(points.rows());
+  Vector shifts = Vector::Zero(points.rows());
   std::vector<Index> kept;
   for (Index row = 0; row < points.rows(); ++row) {
-    if (originals[row] == row) kept.push_back(row);
+    const Index first = std::min(same_point[row], same_row[row]);
+    if (first == row) kept.push_back(row);
+    ++counts[first];
+    shifts[first] += (values[row] - values[first] - shifts[first]) / counts[first];
   }
+  if (std::ssize(kept) == points.rows()) return samples;
+  // Where a label has few distinct rows, holding those out would leave it unknown.
   for (const auto& [name, labels] : categories) {
     if (std::ssize(kept) < least_rows_per_label * std::ssize(labels)) return samples;
   }
-  return std::ssize(kept) == points.rows() ? samples : samples.picked(kept);
+  return DealtSamples{points, values + shifts, counts}.picked(kept);
 }
 
 /// Those whose slope at the ends can be followed. That of a noisy polynomial of high degree is
@@ -88,21 +98,22 @@ bool Candidate::beats(const Candidate& other) const {
 FitTask::FitTask(const DealtRows& points, const VectorView& values, const FitOptions& options)
     : options_(&options),
       names_(checked_names(points.cols(), options)),
-      samples_(checked_samples(points, values, names_, options.categories)),
-      columns_(samples_.points, names_, options.categories),
-      grouped_rows_(samples_.values.size()) {
-  const std::vector<Index> originals = originals_of(samples_.points);
-  std::iota(grouped_rows_.begin(), grouped_rows_.end(), 0);
-  std::ranges::stable_sort(grouped_rows_, {}, [&](Index row) { return originals[row]; });
-  for (Index i = 0; i < std::ssize(grouped_rows_); ++i) {
-    if (originals[grouped_rows_[i]] == grouped_rows_[i]) group_starts_.push_back(i);
-  }
-  group_starts_.push_back(std::ssize(grouped_rows_));
-
+      points_(points),
+      samples_(merged_samples(points, values, names_, options.categories)),
+      columns_(samples_.points, names_, options.categories) {
+  Vector all = values;
+  exponent_ = static_cast<int>(extract_exponent(all));
   Vector& targets = samples_.values;
-  exponent_ = static_cast<int>(extract_exponent(targets));
-  if (!targets.isZero(0)) root_mean_square_ = std::sqrt(targets.array().square().mean());
-  deviation_ = std::sqrt((targets.array() - targets.mean()).square().mean());
+  for (double& target : targets) target = std::scalbn(target, -exponent_);
+  if (!all.isZero(0)) root_mean_square_ = std::sqrt(all.array().square().mean());
+  const double variance = (all.array() - all.mean()).square().mean();
+  deviation_ = std::sqrt(variance);
+  if (samples_.weights.size() > 0) {
+    const double between = (targets.array() - all.mean()).square().matrix().dot(samples_.weights) /
+                           static_cast<double>(all.size());
+    // Exact copies leave only rounding error here.
+    if (variance - between > 1e-12 * variance) scatter_ = std::sqrt(variance - between);
+  }
   // Adding the mean again raises the ranks by one.
   if (deviation_ > 0 && std::abs(targets.mean()) > largest_kept_mean * deviation_ &&
       options.max_rank != 1) {
@@ -136,16 +147,19 @@ Index FitTask::rank_limit(const Tree& tree) const {
   return std::min(*options_->max_rank - (offset_ != 0 ? 1 : 0), rank_for(absolute_core_limit));
 }
 
-double FitTask::tolerance() const { return options_->tolerance * root_mean_square_; }
+double FitTask::tolerance() const {
+  if (deviation_ <= target_rounding * root_mean_square_)
+    return options_->tolerance * root_mean_square_;
+  return std::max(options_->tolerance * deviation_,
+                  std::min(options_->tolerance, target_rounding) * root_mean_square_);
+}
 
 bool FitTask::is_precise(double error) const { return error <= precise_share * deviation_; }
 
-Index FitTask::fold_count() const {
-  return std::min(usual_fold_count, std::ssize(group_starts_) - 1);
-}
+Index FitTask::fold_count() const { return std::min(usual_fold_count, samples_.values.size()); }
 
 Fold FitTask::fold(Index number) const {
-  const Index count = std::ssize(group_starts_) - 1;
+  const Index count = samples_.values.size();
   if (count == 1) return {samples_, samples_};
   const Index folds = fold_count();
   const std::vector<Index> order =
@@ -155,9 +169,7 @@ Fold FitTask::fold(Index number) const {
   for (Index i = 0; i < count; ++i) {
     const bool is_held =
         i >= count * (number % folds) / folds && i < count * (number % folds + 1) / folds;
-    std::copy(grouped_rows_.begin() + group_starts_[order[i]],
-              grouped_rows_.begin() + group_starts_[order[i] + 1],
-              std::back_inserter(is_held ? validation : training));
+    (is_held ? validation : training).push_back(order[i]);
   }
   return {samples_.picked(training), samples_.picked(validation)};
 }
@@ -173,20 +185,24 @@ Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, doub
                                        ? std::vector(degrees.size(), true)
                                        : steady_columns(samples_.points, degrees);
   for (Index i = 0; i < std::ssize(degrees); ++i) {
-    bases.push_back(
+    const Basis basis =
         columns_.basis(i, degrees[i], stretched[i],
-                       options_->tails.value_or(steady[i] ? Tails::linear : Tails::constant)));
+                       options_->tails.value_or(steady[i] ? Tails::linear : Tails::constant));
+    const Quadrature observed = observed_rule(basis, sorted(points_.column(i)));
+    bases.push_back(basis.with_observed(&observed));
   }
   std::vector<Array> cores = shifted.cores();
   spread_exponent(cores, exponent_);
-  summary.validation_rmse = std::scalbn(error, exponent_);
+  summary.validation_rmse = std::scalbn(std::hypot(error, scatter_), exponent_);
   summary.validation_error = relative(error);
   return {{FunctionSpace(shifted.tree(), std::move(bases)), std::move(cores)}, summary};
 }
 
 double rms_error(const TreeFunction& f, const DealtSamples& samples) {
+  const Vector squares = (values_at(f, samples.points) - samples.values).cwiseAbs2();
   const double error =
-      std::sqrt((values_at(f, samples.points) - samples.values).array().square().mean());
+      std::sqrt(samples.weights.size() > 0 ? squares.dot(samples.weights) / samples.weights.sum()
+                                           : squares.array().mean());
   return std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
 }
 

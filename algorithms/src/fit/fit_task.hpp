@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <limits>
 #include <optional>
 #include <string>
@@ -59,23 +60,23 @@ class FitTask {
   Fit result(const TreeFunction& f, const std::optional<Tree>& tree, double error,
              FitSummary summary) const;
   /// An error in the scaled targets, as FitSummary::validation_error.
-  double relative(double error) const { return error / root_mean_square_; }
+  double relative(double error) const { return std::hypot(error, scatter_) / root_mean_square_; }
 
  private:
   const FitOptions* options_;
   Names names_;
+  DealtRows points_;
+  /// A weighted sample per point.
   DealtSamples samples_;
   Columns columns_;
-  /// The rows of one point are held out together. They follow each other here, and each such group
-  /// ends where the next starts.
-  std::vector<Index> grouped_rows_;
-  std::vector<Index> group_starts_;
   /// target = 2^exponent * (scaled target + offset)
   int exponent_ = 0;
   double offset_ = 0;
   /// Of the scaled targets plus the offset; one if they are all zero.
   double root_mean_square_ = 1;
   double deviation_ = 0;
+  /// Of the rows around the means of their points. It adds to every error that is reported.
+  double scatter_ = 0;
 };
 
 double rms_error(const TreeFunction& f, const DealtSamples& samples);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include <Eigen/LU>
+#include "treeten/detail/linalg.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -17,6 +17,12 @@ constexpr int most_moves = 3;
 constexpr double rounding_share = 3e-14;
 constexpr Index most_cross_entries = Index{1} << 20;
 
+Matrix solved(Matrix crossing, const MatrixView& right_sides) {
+  std::optional<Matrix> solution = solve_square(std::move(crossing), right_sides, HUGE_VAL);
+  if (!solution) throw SingularCrossing();
+  return std::move(*solution);
+}
+
 }  // namespace
 
 GreedyCross::GreedyCross(const Tree& tree, std::vector<Vector> nodes, GridSampler& sampler,
@@ -27,8 +33,12 @@ GreedyCross::GreedyCross(const Tree& tree, std::vector<Vector> nodes, GridSample
       max_rank_(max_rank),
       random_(random),
       pivots_(tree.graph().edge_count(), first_pivot),
-      crossings_(pivots_.size(), sampler.at(first_pivot)) {
-  for (const Arc& down : tree.graph().descent(tree.root())) arcs_.push_back(down.reversed());
+      crossings_(pivots_.size(), sampler.at(first_pivot)),
+      uppers_(pivots_.size()) {
+  for (const Arc& down : tree.graph().descent(tree.root())) {
+    arcs_.push_back(down.reversed());
+    uppers_[down.edge] = down.from;
+  }
   std::ranges::reverse(arcs_);
   for (Node node = 0; node < tree.node_count(); ++node)
     values_.push_back(sampler.on_grid(axes_at(node, -1, {})));
@@ -66,9 +76,10 @@ Matrix GreedyCross::crossing(const Arc& arc, const Matrix& behind, const Matrix&
 }
 
 Matrix GreedyCross::weights(const Arc& arc) const {
-  const Eigen::PartialPivLU<Matrix> factors(crossings_[arc.edge].transpose());
-  const Matrix values = values_[arc.from].unfold(tree_.axis_of(arc)).transpose();
-  return factors.solve(values).transpose();
+  const Matrix& crossing = crossings_[arc.edge];
+  return solved(uppers_[arc.edge] == arc.to ? Matrix(crossing.transpose()) : crossing,
+                values_[arc.from].unfold(tree_.axis_of(arc)).transpose())
+      .transpose();
 }
 
 bool GreedyCross::can_grow(const Arc& arc) const {
@@ -148,7 +159,7 @@ bool GreedyCross::insert(const Matrix& point, double threshold) {
     if (!can_grow(arc)) continue;
     const Matrix& pivots = pivots_[arc.edge];
     const Vector row = crossing(arc, point, pivots).transpose();
-    const Vector shares = crossings_[arc.edge].partialPivLu().solve(crossing(arc, pivots, point));
+    const Vector shares = solved(crossings_[arc.edge], crossing(arc, pivots, point));
     const double terms = std::abs(value) + row.cwiseAbs().dot(shares.cwiseAbs());
     if (!(std::abs(value - row.dot(shares)) >
           std::max(least_miss(arc, threshold), rounding_share * terms)))
@@ -156,6 +167,31 @@ bool GreedyCross::insert(const Matrix& point, double threshold) {
     add(arc, point);
     has_grown = true;
   }
+  return has_grown;
+}
+
+bool GreedyCross::challenge(const Arc& arc, const Matrix& point, double threshold) {
+  if (!can_grow(arc)) return false;
+  const Matrix shares = weights(arc);
+  const Vector at_pivots = crossing(arc, pivots_[arc.edge], point);
+  const Vector values = slice(arc, point);
+  const Vector rounding =
+      rounding_share * (values.cwiseAbs() + shares.cwiseAbs() * at_pivots.cwiseAbs());
+  Index row = 0;
+  if (!(((values - shares * at_pivots).cwiseAbs() - rounding).maxCoeff(&row) >
+        least_miss(arc, threshold)))
+    return false;
+  Matrix pivot = point;
+  place(arc, row, pivot);
+  add(uppers_[arc.edge] == arc.to ? arc : arc.reversed(), pivot);
+  return true;
+}
+
+bool GreedyCross::challenge(const Matrix& point, double threshold) {
+  bool has_grown = false;
+  for (const Arc& up : arcs_) has_grown = challenge(up, point, threshold) || has_grown;
+  for (auto up = arcs_.rbegin(); up != arcs_.rend(); ++up)
+    has_grown = challenge(up->reversed(), point, threshold) || has_grown;
   return has_grown;
 }
 

@@ -6,6 +6,9 @@
 
 namespace treeten::detail {
 
+/// Thrown when rounding has made the values at a bond's pivots singular.
+struct SingularCrossing : std::exception {};
+
 /// Cross approximation on a tree, one pivot at a time, after Savostyanov (2014). A bond's pivots
 /// are grid points, and a node keeps the function's values where its variables' nodes cross its
 /// bonds' pivots. Pivots only ever join, so nearly every evaluation stays in use.
@@ -23,6 +26,9 @@ class GreedyCross {
   bool sweep(double threshold);
   /// Offers one grid point to all bonds. That finds what no two neighbours show.
   bool insert(const Matrix& point, double threshold);
+  /// Crosses each node's whole grid with one point beyond each of its bonds. That follows a jump on
+  /// a grid of digits down to the last one.
+  bool challenge(const Matrix& point, double threshold);
 
   /// With the variables' axes on their nodes.
   std::vector<Array> cores() const;
@@ -36,6 +42,7 @@ class GreedyCross {
   Matrix crossing(const Arc& arc, const Matrix& behind, const Matrix& ahead);
   /// The values at arc.from as combinations of those at the bond's pivots.
   Matrix weights(const Arc& arc) const;
+  bool challenge(const Arc& arc, const Matrix& point, double threshold);
   bool can_grow(const Arc& arc) const;
   double least_miss(const Arc& arc, double threshold) const;
   bool search(const Arc& arc, double threshold);
@@ -50,8 +57,10 @@ class GreedyCross {
   std::vector<Arc> arcs_;
   std::vector<Array> values_;
   /// Per bond, its pivots, and the values where their two sides cross, with the root's in columns.
+  /// `uppers_` has the end that is nearer to the root.
   std::vector<Matrix> pivots_;
   std::vector<Matrix> crossings_;
+  std::vector<Node> uppers_;
 };
 
 /// The places of the nodes that are nearest to a point's coordinates.

@@ -29,9 +29,21 @@ constexpr double cross_aim = 0.5;
 /// It looks at the whole grid after this many sweeps without gain, and gives up after as many
 /// without a pivot.
 constexpr Index cross_patience = 3;
+/// Before a result is accepted, so many corners challenge it, for misses of this many tolerances.
+constexpr Index challenging_corners = 4;
+constexpr double challenge_threshold = 10;
 /// If the misses at the nearest grid points are below this share of those at the worst points, the
 /// fault lies with the bases or with the limit on ranks.
 constexpr double blameless_share = 0.2;
+
+/// False if the cross breaks down.
+bool unless_singular(const std::function<bool()>& work) {
+  try {
+    return work();
+  } catch (const detail::SingularCrossing&) {
+    return false;
+  }
+}
 
 class Interpolator {
  public:
@@ -49,9 +61,10 @@ class Interpolator {
     try {
       choose_nodes(points_.follows_given_points(), candidates(pivot_candidates));
       if (has_local_nodes_ && !grid_.hold_beyond(space_)) choose_nodes(false, {});
-      summary.reason = cross_settles_it() ? StopReason::stalled : sketch_in_rounds();
+      summary.reason = unless_singular([&] { return cross_settles_it(); }) ? StopReason::stalled
+                                                                           : sketch_in_rounds();
     } catch (const detail::OutOfEvaluations&) {
-      if (cross_) offer(function_of(cross_->cores()));
+      if (cross_) unless_singular([&] { return offer(function_of(cross_->cores())) > 0; });
       if (!best_) throw;
     }
     summary.validation_error = points_.error_of(*best_);
@@ -78,7 +91,9 @@ class Interpolator {
   /// Keeps the better of the function and the best before it, and returns its error.
   double offer(const TreeFunction& f) {
     const double error = points_.error_of(f);
-    if (!best_ || error < points_.error_of(*best_)) best_ = f;
+    // Of two that the points cannot tell apart, the later one has met more challenges.
+    if (!best_ || error <= std::max(cross_aim * options_.tolerance, points_.error_of(*best_)))
+      best_ = f;
     return error;
   }
 
@@ -127,6 +142,25 @@ class Interpolator {
            blameless_share * blameless_share * error * values.stableNorm();
   }
 
+  /// Searches for misses that the measuring points are too few to show. The cross takes up those
+  /// that it can. With a discrete variable, they may lie at any depth.
+  bool withstands_search(const TreeFunction& f) {
+    if (points_.corners().rows() == 0) return true;
+    const double threshold = challenge_threshold * options_.tolerance * points_.scale();
+    bool has_grown = false;
+    if (std::ranges::any_of(space_.bases(),
+                            [](const Basis& each) { return each.functions().is_discrete(); })) {
+      for (Index corner = 0; corner < challenging_corners; ++corner)
+        has_grown = cross_->challenge(points_.corners().row(corner), threshold) || has_grown;
+    }
+    if (has_grown) return false;
+    const std::optional<Matrix> corner = points_.inspect_corners(f, options_.tolerance);
+    if (!corner || points_.error_of(f) <= options_.tolerance) return true;
+    notable_ = stacked(notable_, *corner);
+    cross_->challenge(*corner, threshold);
+    return false;
+  }
+
   /// Whether the cross leaves nothing that sketches could mend.
   bool cross_settles_it() {
     const auto scouts = [&] {
@@ -146,7 +180,10 @@ class Interpolator {
       const TreeFunction found = function_of(cross_->cores());
       const double error = offer(found);
       report(error);
-      if (error <= (idle > 0 ? 1 : cross_aim) * options_.tolerance) return true;
+      if (error <= (idle > 0 ? 1 : cross_aim) * options_.tolerance) {
+        if (withstands_search(found)) return true;
+        if (points_.error_of(found) <= options_.tolerance) continue;
+      }
       stalls = error < least_error / 2 ? 0 : stalls + 1;
       least_error = std::min(least_error, error);
       // Other nodes may suit the typical points better.
@@ -178,6 +215,7 @@ class Interpolator {
       offer(found);
       ++rounds_;
       points_.keep_pace();
+      points_.inspect_corners(found, std::max(options_.tolerance, points_.error_of(found)));
       const double error = offer(found);
       report(error);
       stalls = rounds_ > 1 && !(error < 0.8 * least_error) ? stalls + 1 : 0;

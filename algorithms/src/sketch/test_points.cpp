@@ -28,6 +28,10 @@ constexpr Index least_peak_chains = 16;
 constexpr Index least_chain_steps = 60;
 constexpr Index chain_steps_per_variable = 8;
 constexpr Index most_chain_steps = 400;
+constexpr Index corner_pairs = 5;
+/// A miss is unexplained at this many times the error.
+constexpr double unexplained_miss = 100;
+constexpr Index points_per_zoom = 12;
 
 double ratio_of(double miss, double size) {
   if (std::isnan(miss)) return HUGE_VAL;
@@ -59,7 +63,66 @@ TestPoints::TestPoints(const FunctionSpace& space, const InterpolationOptions& o
     count *= 2;
   } while (count < 2 * validation_points &&
            level_and_telling_points().second <= most_telling_points);
-  if (!is_given_) find_peaks();
+  if (is_given_) return;
+  if (sampler.max_evaluations() / limited_one_in > broad_.points.rows() + 2 * corner_pairs)
+    corners_ = known(some_corners());
+  // Where all else is level, a corner may show the way.
+  if (const auto [level, telling] = level_and_telling_points(); telling == 0) {
+    const Vector heights = corners_.values.array() - level;
+    hints_ = known(stacked(hints_.points,
+                           worst_rows(corners_.points, heights, (heights.array() != 0).count())));
+  }
+  find_peaks();
+}
+
+Matrix TestPoints::some_corners() {
+  Matrix corners(2 * corner_pairs, space_.variable_count());
+  RandomStream random = random_.fork("corners");
+  for (Index variable = 0; variable < corners.cols(); ++variable) {
+    // The function may be infinite at the very ends.
+    const Vector nodes = space_.basis(variable).functions().quadrature(2).nodes;
+    for (Index pair = 0; pair < corner_pairs; ++pair) {
+      const Index low = pair == 0 ? 0 : random.below(2);
+      corners(2 * pair + low, variable) = nodes.minCoeff();
+      corners(2 * pair + 1 - low, variable) = nodes.maxCoeff();
+    }
+  }
+  return corners;
+}
+
+TestPoints::Zoom TestPoints::zoom_on(const Matrix& corner, double side) {
+  Matrix points = uniform(points_per_zoom);
+  double share = 1;
+  for (Index variable = 0; variable < points.cols(); ++variable) {
+    const BasisFunctions& basis = space_.basis(variable).functions();
+    const bool is_low = corner(0, variable) < basis.domain().centre();
+    if (!basis.is_discrete()) {
+      const double end = is_low ? basis.domain().low : basis.domain().high;
+      points.col(variable) = end + side * (points.col(variable).array() - end);
+      share *= side;
+      continue;
+    }
+    const Vector values = basis.breakpoints();
+    const double count = std::ceil(side * static_cast<double>(values.size()));
+    const Index first = is_low ? 0 : values.size() - std::lround(count);
+    for (double& x : points.col(variable)) x = values[first + random_.below(std::lround(count))];
+    share *= count / static_cast<double>(values.size());
+  }
+  return {known(std::move(points)), share};
+}
+
+std::optional<Matrix> TestPoints::inspect_corners(const TreeFunction& f, double error) {
+  if (corners_.points.rows() == 0) return std::nullopt;
+  const Vector misses = (f(corners_.points) - corners_.values).cwiseAbs();
+  const Vector allowed = unexplained_miss * error * corners_.values.cwiseAbs().cwiseMax(scale());
+  Index worst = 0;
+  if (!((misses - allowed).maxCoeff(&worst) > 0)) return std::nullopt;
+  const Matrix corner = corners_.points.row(worst);
+  if (!zooms_.contains(worst)) {
+    for (const double side : {0.7, 0.45, 0.25, 0.1, 0.03})
+      zooms_[worst].push_back(zoom_on(corner, side));
+  }
+  return corner;
 }
 
 TestPoints::Known TestPoints::known(Matrix points) {
@@ -198,6 +261,8 @@ double TestPoints::error_of(const TreeFunction& f) const {
   const auto miss_on = [&](const Known& some) {
     return root_mean_square(f(some.points) - some.values);
   };
+  if (!std::ranges::all_of(f.cores(), [](const Array& core) { return core.entries().allFinite(); }))
+    return HUGE_VAL;
   double size = scale();
   double error = 0;
   if (peaks_.points.rows() > 0) {
@@ -206,6 +271,10 @@ double TestPoints::error_of(const TreeFunction& f) const {
     error = ratio_of(miss_on(peaks_), root_mean_square(peaks_.values));
   }
   error = std::max(error, ratio_of(miss_on(broad_), size));
+  for (const auto& [corner, zooms] : zooms_) {
+    for (const Zoom& zoom : zooms)
+      error = std::max(error, ratio_of(std::sqrt(zoom.share) * miss_on(zoom.known), size));
+  }
   if (hints_.points.rows() == 0) return error;
   return std::max(error,
                   ratio_of(miss_on(hints_), std::max(size, root_mean_square(hints_.values))));

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <map>
+#include <optional>
+
 #include "grid_sampler.hpp"
 
 namespace treeten::detail {
@@ -21,7 +24,13 @@ class TestPoints {
   double error_of(const TreeFunction& f) const;
   /// The points that make most of that error.
   Matrix most_missed(const TreeFunction& f, Index count) const;
-  /// Adds points for measuring it, up to a share of the other evaluations.
+  /// Corners of the grid, of which the first two are the lowest and the highest. A region that the
+  /// uniform points pass over most often holds one.
+  const Matrix& corners() const { return corners_.points; }
+  /// The corner that f misses by far more than this relative error explains, if there is one. From
+  /// then on, errors are also measured in ever smaller boxes around it.
+  std::optional<Matrix> inspect_corners(const TreeFunction& f, double error);
+  /// Adds points for measuring the error, up to a share of the other evaluations.
   void keep_pace();
   /// The function's root mean square on the typical points or the whole domain.
   double scale() const;
@@ -34,7 +43,15 @@ class TestPoints {
     Vector values;
   };
 
+  /// Uniform points in a box that has this share of the whole domain.
+  struct Zoom {
+    Known known;
+    double share = 1;
+  };
+
   Known known(Matrix points);
+  Matrix some_corners();
+  Zoom zoom_on(const Matrix& corner, double side);
   Matrix uniform(Index count);
   void split_given();
   /// Up to this many in all, as far as there are any.
@@ -58,6 +75,9 @@ class TestPoints {
   /// With no rows unless the function is concentrated.
   Known peaks_;
   Known hints_;
+  Known corners_;
+  /// By the corner that they close in on.
+  std::map<Index, std::vector<Zoom>> zooms_;
 };
 
 /// Up to so many of the points, by falling size of their misses.

@@ -21,6 +21,21 @@ constexpr double starting_share = 0.2;
 /// A share of the whole time.
 constexpr double shortest_step = 1e-14;
 
+/// Where parts of the state can grow, bonds keep this many directions that are as yet too small.
+constexpr Index spare_rank = 2;
+/// The run that measures how errors grow is this much rougher.
+constexpr double rough_factor = 30;
+constexpr double roughest_tolerance = 0.05;
+/// Rounding errors of this size come with every start.
+constexpr double start_rounding = 2e-16;
+
+struct Evolved {
+  TreeNetwork state;
+  /// Relative.
+  double error = 0;
+  bool is_capped = false;
+};
+
 struct Advanced {
   /// Of norm one.
   TreeNetwork state;
@@ -48,11 +63,13 @@ class LastingMiss {
 
 class Evolution {
  public:
-  Evolution(const NetworkOperator& h, Complex time, const SweepOptions& options)
+  Evolution(const NetworkOperator& h, Complex time, const SweepOptions& options, bool is_unitary,
+            detail::SweepJob& job)
       : h_(h),
         time_(time),
         options_(options),
-        job_(options),
+        is_unitary_(is_unitary),
+        job_(job),
         bonds_(detail::root_of_bonds(h.tree())) {
     // A tour from one end, less its first descent, crosses each bond of a chain only once.
     const std::vector<Arc> descent = h.tree().graph().descent(h.tree().root());
@@ -66,9 +83,9 @@ class Evolution {
          }});
   }
 
-  SweepResult run(TreeNetwork u) && {
-    detail::checked_size(h_);
-    double logarithm = detail::normalize_input(u, "the network");
+  /// The error is the sum of those of the steps.
+  Evolved run(TreeNetwork u) && {
+    double logarithm = u.normalize(u.tree().root());
     double error = u.max_rank() > options_.max_rank ? u.truncate({0, options_.max_rank}) : 0;
     bool is_capped = error > 0;
     double length = 1 / std::max(1.0, 4 * std::abs(time_) * detail::spread_of(h_));
@@ -107,8 +124,7 @@ class Evolution {
     }
     error += u.truncate({options_.tolerance / 10, options_.max_rank});
     u.scale_by_exp(logarithm);
-    return {std::move(u),
-            job_.summary(error, is_capped ? SweepStop::rank_limit : SweepStop::stalled)};
+    return {std::move(u), error, is_capped};
   }
 
  private:
@@ -116,7 +132,10 @@ class Evolution {
     Sweep sweep(u, RandomStream(options_.seed).fork(attempts_++).bits());
     const auto local_operator = sweep.track(h_);
     const double per_bond = std::max(bond_rounding, allowed / (3 * bonds_));
-    BondRule rule{{per_bond, options_.max_rank}, growth_, least_evolution_growth};
+    BondRule rule{{per_bond, options_.max_rank},
+                  growth_,
+                  least_evolution_growth,
+                  is_unitary_ ? 0 : spare_rank};
     // Near the rank limit a sweep would widen less, and the steps would shrink for it.
     const Index rank = std::min(u.max_rank(), options_.max_rank);
     const Index wanted = std::lround(growth_ * static_cast<double>(rank));
@@ -127,8 +146,8 @@ class Evolution {
       return [&, share](const Tensor& centre) {
         job_.beat();
         const LocalOperator map = local_operator();
-        LocalFlow local =
-            exponential(std::cref(map), centre, share * length / parts * time_, per_bond);
+        LocalFlow local = exponential(std::cref(map), centre, share * length / parts * time_,
+                                      is_unitary_ ? per_bond : bond_rounding);
         log_norm += local.log_norm;
         return std::move(local.end);
       };
@@ -153,7 +172,8 @@ class Evolution {
   const NetworkOperator& h_;
   Complex time_;
   const SweepOptions& options_;
-  detail::SweepJob job_;
+  bool is_unitary_;
+  detail::SweepJob& job_;
   double bonds_;
   double growth_ = least_growth_share;
   LastingMiss lasting_;
@@ -163,13 +183,83 @@ class Evolution {
   std::uint64_t attempts_ = 0;
 };
 
+/// The flow of an operator under which some parts of a state grow faster than others. An error that
+/// is small when it is made may then decide the result.
+class UnevenFlow {
+ public:
+  UnevenFlow(const NetworkOperator& h, Complex time, const SweepOptions& options,
+             detail::SweepJob& job)
+      : h_(h), time_(time), options_(options), job_(job) {}
+
+  /// The start has norm one. What a first cut would drop of it is followed on its own.
+  Evolved of(const TreeNetwork& u) const {
+    TreeNetwork head = u;
+    const double tail_size = head.truncate({std::min(rough_factor * options_.tolerance, 1e-4)});
+    if (tail_size < bond_rounding / 2) return checked(u, options_.tolerance);
+    TreeNetwork tail = u - head;
+    tail.truncate({std::min(0.01, 10 * start_rounding / tail_size)});
+    Evolved small = run(tail, roughest_tolerance, 0);
+    const Evolved large = checked(head, options_.tolerance / 2);
+    const double weight = std::exp(std::min(0.0, small.state.log_norm() - large.state.log_norm()));
+    if (const double needed = options_.tolerance / (2 * weight); needed < roughest_tolerance)
+      small = checked(tail, std::max(needed, start_rounding / tail_size));
+    small.error += start_rounding / tail_size;
+    Evolved sum{large.state + small.state, 0, large.is_capped || small.is_capped};
+    const double log_norm = sum.state.log_norm();
+    for (const Evolved& part : {large, small})
+      sum.error += part.error * std::exp(part.state.log_norm() - log_norm);
+    sum.error += sum.state.truncate({options_.tolerance / 20, options_.max_rank});
+    return sum;
+  }
+
+ private:
+  Evolved run(const TreeNetwork& u, double tolerance, int number) const {
+    SweepOptions own = options_;
+    own.tolerance = tolerance;
+    own.seed += number;
+    return Evolution(h_, time_, own, false, job_).run(u);
+  }
+
+  /// The distance from a rougher run, over that run's sum of errors, is how much errors grow. If
+  /// that spoils the tolerance, a finer run follows.
+  Evolved checked(const TreeNetwork& u, double tolerance) const {
+    Evolved rough = run(u, std::min(rough_factor * tolerance, std::sqrt(tolerance)), 1);
+    for (double asked = tolerance, number = 2;; ++number) {
+      const Evolved fine = run(u, asked, static_cast<int>(number));
+      const double distance =
+          std::exp((fine.state - rough.state).log_norm() - fine.state.log_norm());
+      const double share = fine.error < rough.error ? fine.error / rough.error : 1;
+      const double error = std::max(fine.error, distance * share);
+      const double least = std::max(bond_rounding, tolerance / std::pow(rough_factor, 3));
+      if (error <= tolerance || fine.is_capped || asked <= least || share > 0.5)
+        return {fine.state, error, fine.is_capped};
+      asked = std::max(least, std::min(asked, fine.error) * std::min(0.1, tolerance / (2 * error)));
+      rough = fine;
+    }
+  }
+
+  const NetworkOperator& h_;
+  Complex time_;
+  const SweepOptions& options_;
+  detail::SweepJob& job_;
+};
+
 }  // namespace
 
 SweepResult evolve(const NetworkOperator& h, const TreeNetwork& u, Complex time,
                    const SweepOptions& options) {
-  detail::require_same_sites(h.tree(), h.sizes(), u);
+  detail::SweepJob job(options);
+  const NetworkOperator own = detail::aligned(h, u.tree(), u.sizes());
   detail::require(std::isfinite(std::abs(time)), "the time is not finite");
-  return Evolution(h, time, options).run(u);
+  detail::checked_size(own);
+  TreeNetwork unit = u;
+  const double logarithm = detail::normalize_input(unit, "the network");
+  const bool is_even = !std::isfinite(logarithm) || (Complex(0, 1) * time * own).is_hermitian();
+  Evolved result = is_even ? Evolution(own, time, options, true, job).run(unit)
+                           : UnevenFlow(own, time, options, job).of(unit);
+  result.state.scale_by_exp(logarithm);
+  return {std::move(result.state),
+          job.summary(result.error, result.is_capped ? SweepStop::rank_limit : SweepStop::stalled)};
 }
 
 }  // namespace treeten

@@ -76,7 +76,7 @@ double normalize_input(TreeNetwork& u, std::string_view what) {
 }
 
 double checked_size(const NetworkOperator& h) {
-  require_finite_network(h.entries(), "the operator");
+  require_finite_network(h.pieces(), "the operator");
   return h.typical_size();
 }
 

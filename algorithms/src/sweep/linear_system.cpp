@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "treeten/detail/linalg.hpp"
 #include "treeten/local_solvers.hpp"
 #include "treeten/sweep.hpp"
 
@@ -18,6 +19,10 @@ constexpr Index system_patience = 4;
 constexpr double rounding_residual = 1e-6;
 /// A vector that the matrix shrinks to this share of its typical size shows that it is singular.
 constexpr double singular_share = 1e-7;
+
+/// The most real unknowns of a system that is solved as a dense one.
+constexpr double most_dense_unknowns = 8192;
+constexpr double most_dense_condition = 1e12;
 
 struct Attempt {
   TreeNetwork solution;
@@ -75,11 +80,38 @@ Attempt galerkin_sweeps(const NetworkOperator& a, const TreeNetwork& b,
   return best;
 }
 
+/// Nothing if the system is too large, or singular.
+std::optional<TreeNetwork> dense_solution(const NetworkOperator& a, const TreeNetwork& b,
+                                          Index max_rank) {
+  const Index parts = a.is_complex() ? 2 : 1;
+  auto unknowns = static_cast<double>(parts);
+  for (const Index size : a.sizes()) unknowns *= static_cast<double>(size);
+  if (unknowns > most_dense_unknowns) return std::nullopt;
+  const ComplexVector side = b.dense().complex_entries();
+  const Index size = side.size();
+  Matrix matrix(parts * size, parts * size);
+  Matrix sides(matrix.rows(), 2 / parts);
+  sides.reshaped() << side.real(), side.imag();
+  if (const ComplexMatrix whole = a.dense(); a.is_complex()) {
+    matrix << whole.real(), -whole.imag(), whole.imag(), whole.real();
+  } else {
+    matrix = whole.real();
+  }
+  const auto solved = detail::solve_square(std::move(matrix), sides, most_dense_condition);
+  if (!solved) return std::nullopt;
+  ComplexVector x(size);
+  x.real() = solved->reshaped().head(size);
+  x.imag() = solved->reshaped().tail(size);
+  return TreeNetwork::from_dense(b.tree(), Tensor::from_entries(b.sites(), x), {0, max_rank});
+}
+
 }  // namespace
 
 SweepResult solve(const NetworkOperator& a, const TreeNetwork& b, const SweepOptions& options) {
   detail::SweepJob job(options);
-  detail::require_same_sites(a.tree(), a.sizes(), b);
+  if (!a.tree().is_numbered_like(b.tree()))
+    return solve(detail::aligned(a, b.tree(), b.sizes()), b, options);
+  detail::require_equal_sizes(a.tree(), a.sizes(), b.sizes());
   const double size = detail::checked_size(a);
   detail::require(size > 0, "the system is singular: its matrix is zero");
   TreeNetwork side = b;
@@ -88,17 +120,22 @@ SweepResult solve(const NetworkOperator& a, const TreeNetwork& b, const SweepOpt
 
   const auto judge = [&](const TreeNetwork& x) { return (a * x - side).norm(); };
   Attempt best = galerkin_sweeps(a, side, judge, options, job);
+  // Inside a spectrum, iterations need about as many products as there are unknowns.
+  if (best.residual > options.tolerance && best.stop != SweepStop::sweep_limit) {
+    if (auto x = dense_solution(a, side, options.max_rank)) {
+      if (const double residual = judge(*x); residual < best.residual)
+        best = {std::move(*x), residual, best.stop};
+    }
+  }
   // The projections of an indefinite matrix can be singular. Those of a'a are not, unless a is.
   if (best.residual > std::max(options.tolerance, rounding_residual) &&
       best.stop != SweepStop::rank_limit && options.max_sweeps > system_patience) {
     const NetworkOperator adjoint = 1 / size * a.adjoint();
-    TreeNetwork normal = (adjoint * a).entries();
-    normal.truncate();
+    const NetworkOperator normal = (adjoint * a).truncated();
     TreeNetwork normal_side = adjoint * side;
     if (const double scale = normal_side.norm(); scale > singular_share) {
       normal_side.normalize(a.tree().root());
-      Attempt other =
-          galerkin_sweeps(1 / scale * NetworkOperator(normal), normal_side, judge, options, job);
+      Attempt other = galerkin_sweeps(1 / scale * normal, normal_side, judge, options, job);
       if (other.residual < best.residual * (1 + singular_share)) best = std::move(other);
     }
     const double pull = (adjoint * (a * best.solution - side)).norm();

@@ -9,11 +9,10 @@ namespace treeten {
 
 SweepResult multiply(const NetworkOperator& h, const TreeNetwork& u, const SweepOptions& options) {
   detail::SweepJob job(options);
-  detail::require_same_sites(h.tree(), h.sizes(), u);
   detail::checked_size(h);
   TreeNetwork unit = u;
   const double logarithm = detail::normalize_input(unit, "the network");
-  if (h.entries().max_rank() == 1 && u.max_rank() <= options.max_rank)
+  if (h.max_rank() == 1 && u.max_rank() <= options.max_rank)
     return {h * u, job.summary(0, SweepStop::tolerance_met)};
 
   Sweep sweep(unit, options.seed);

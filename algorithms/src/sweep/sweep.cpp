@@ -42,15 +42,17 @@ Tensor side_by_side(const Tensor& first, const Tensor& second, const Legs& rows)
 
 namespace detail {
 
-/// A fixed network. Its messages say how much each position on a bond weighs in the whole.
+/// A fixed network, with one or more factors at each node. Its messages say how much each position
+/// on a bond weighs in the whole.
 class WeighedNetwork {
  public:
-  WeighedNetwork(TreeNetwork network, std::vector<Tensor> tensors)
+  /// The network is on the sweep's tree or on a finer one, as an operator's pieces are.
+  WeighedNetwork(TreeNetwork network, std::vector<std::vector<Tensor>> factors)
       : network_(std::move(network)),
-        tensors_(std::move(tensors)),
+        factors_(std::move(factors)),
         weights_(network_.tree().graph(), [this](const Arc& arc, auto inbox,
                                                  std::optional<Tensor>& out) {
-          Tensor behind = tensors_[arc.from];
+          Tensor behind = network_.tensor(arc.from);
           for (const auto* weight : inbox) {
             if (weight != nullptr) behind = behind * weight->value();
           }
@@ -58,13 +60,20 @@ class WeighedNetwork {
           out = (factor.norm() > 0 ? 1 / factor.norm() : 0) * factor;
         }) {}
 
-  const Tensor& tensor(Node node) const { return tensors_[node]; }
+  void add_to(Network& parts, Node node) const {
+    for (const Tensor& factor : factors_[node]) parts.add(factor);
+  }
   /// Of the part that the arc leads into. It has a leg of its own, and then the bond.
-  const Tensor& weight_ahead(const Arc& arc) { return weights_.get(arc.reversed()).value(); }
+  const Tensor& weight_ahead(const Tree& tree, const Arc& arc) {
+    const auto [first, second] = network_.tree().graph().edges()[arc.edge];
+    const Arc along{first, second, arc.edge};
+    const bool is_along = tree.graph().edges()[arc.edge].first == arc.to;
+    return weights_.get(is_along ? along : along.reversed()).value();
+  }
 
  private:
   TreeNetwork network_;
-  std::vector<Tensor> tensors_;
+  std::vector<std::vector<Tensor>> factors_;
   TensorMessages weights_;
 };
 
@@ -94,18 +103,19 @@ class Sweep::Tracked {
                         out = contract(layers);
                       }) {
     const Shape sizes = sizes_of(sweep.sites_);
+    std::vector<std::vector<Tensor>> factors(sweep.tree_.node_count());
     if (h != nullptr) {
-      detail::require_same_sites(h->tree(), h->sizes(), sweep.state());
-      std::vector<Tensor> tensors;
-      tensors.reserve(sweep.tree_.node_count());
+      const NetworkOperator own = detail::aligned(*h, sweep.tree_, sizes);
       for (Node node = 0; node < sweep.tree_.node_count(); ++node)
-        tensors.push_back(h->tensor(node, sweep.sites_));
-      operator_.emplace(h->entries(), std::move(tensors));
+        factors[node] = own.factors(node, sweep.sites_);
+      operator_.emplace(own.pieces(), factors);
     }
     if (v != nullptr) {
-      detail::require_same_sites(sweep.tree_, sizes, *v);
-      const TreeNetwork ket = v->on_sites(h != nullptr ? sweep.sites_ : twins(sweep.sites_));
-      ket_.emplace(ket, ket.tensors());
+      const TreeNetwork ket = detail::aligned(*v, sweep.tree_, sizes)
+                                  .on_sites(h != nullptr ? sweep.sites_ : twins(sweep.sites_));
+      for (Node node = 0; node < sweep.tree_.node_count(); ++node)
+        factors[node] = {ket.tensor(node)};
+      ket_.emplace(ket, factors);
     }
   }
 
@@ -117,8 +127,8 @@ class Sweep::Tracked {
     for (const Arc& arc : sweep_.tree_.graph().arcs_from(node)) {
       if (arc.edge != skipped) parts.add(environments_.get(arc.reversed()).value());
     }
-    if (operator_) parts.add(operator_->tensor(node));
-    if (ket_) parts.add(ket_->tensor(node));
+    if (operator_) operator_->add_to(parts, node);
+    if (ket_) ket_->add_to(parts, node);
     return parts;
   }
 
@@ -142,7 +152,7 @@ class Sweep::Tracked {
     Network parts = around(arc.from, arc.edge);
     Legs far{samples};
     if (ket_) {
-      const Tensor& weight = ket_->weight_ahead(arc);
+      const Tensor& weight = ket_->weight_ahead(sweep_.tree_, arc);
       far.push_back(weight.legs().front());
       parts.add(weight);
     } else {
@@ -154,7 +164,7 @@ class Sweep::Tracked {
       parts.add(contract(scaled, kept.u.legs()));
     }
     if (operator_) {
-      const Tensor& weight = operator_->weight_ahead(arc);
+      const Tensor& weight = operator_->weight_ahead(sweep_.tree_, arc);
       far.push_back(weight.legs().front());
       parts.add(weight);
     }
@@ -234,6 +244,8 @@ double Sweep::cross(const Arc& arc, const BondRule& rule, const Step& on_bond) {
                   arc.to);
   const Legs near = without(legs(), {bonds_[arc.edge]});
   Split kept = split(centre(), near, rule.truncation);
+  if (const Index rank = kept.bond.size() + rule.spare_rank; rule.spare_rank > 0 && kept.error > 0)
+    kept = split(centre(), near, {0, std::min(rank, rule.truncation.max_rank)});
   widen(arc, kept, rule);
   const Leg far = std::exchange(bonds_[arc.edge], kept.bond);
   place(arc.from, std::move(kept.u));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "treeten/detail/operator_classes.hpp"
 #include "treeten/detail/regrowth.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
@@ -92,7 +93,7 @@ Tree tree_of_pairs(
 }  // namespace
 
 Tree detail::coupling_tree(const NetworkOperator& h) {
-  TreeNetwork entries = (h - NetworkOperator(h.tree(), h.sizes(), {{h.mean(), {}}})).entries();
+  TreeNetwork entries = (h - NetworkOperator(h.tree(), h.sizes(), {{h.mean(), {}}})).pieces();
   entries.truncate();
   entries.normalize(h.tree().root());
   std::vector<Tensor> identities;
@@ -138,6 +139,17 @@ std::optional<TreeNetwork> detail::converted_if_cheap(const TreeNetwork& u, cons
   } catch (const TooDear&) {
     return std::nullopt;
   }
+}
+
+std::optional<NetworkOperator> detail::converted_if_cheap(const NetworkOperator& h,
+                                                          const Tree& tree) {
+  std::vector<TreeNetwork> classes = operator_classes(h.pieces());
+  for (TreeNetwork& each : classes) {
+    auto moved = converted_if_cheap(each, tree, TruncationOptions().tolerance);
+    if (!moved) return std::nullopt;
+    each = std::move(*moved);
+  }
+  return NetworkOperator(sum_of(classes));
 }
 
 TreeNetwork on_better_tree(const TreeNetwork& u, double tolerance,

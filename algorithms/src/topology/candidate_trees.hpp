@@ -15,5 +15,6 @@ Tree correlation_tree(const TreeNetwork& u);
 /// Nothing if the ranks on the way grow to many times those of u.
 std::optional<TreeNetwork> converted_if_cheap(const TreeNetwork& u, const Tree& tree,
                                               double tolerance);
+std::optional<NetworkOperator> converted_if_cheap(const NetworkOperator& h, const Tree& tree);
 
 }  // namespace treeten::detail

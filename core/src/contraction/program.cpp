@@ -55,6 +55,21 @@ void multiply_parts(const Step& step, PartsAt<const double> a, PartsAt<const dou
   if (b.imaginary != nullptr) step.run({a.real, b.imaginary, result.imaginary, accumulate || both});
 }
 
+Index largest_exponent(PartsAt<double> parts, Index size) {
+  double largest = 0;
+  for (const double* part : {parts.real, parts.imaginary}) {
+    if (part != nullptr)
+      largest = std::max(largest, Eigen::Map<const Vector>(part, size).lpNorm<Eigen::Infinity>());
+  }
+  return std::isnormal(largest) ? std::ilogb(largest) : 0;
+}
+
+void scale_parts(PartsAt<double> parts, Index size, Index exponent) {
+  for (double* part : {parts.real, parts.imaginary}) {
+    for (Index i = 0; i < size && part != nullptr; ++i) part[i] = std::scalbln(part[i], exponent);
+  }
+}
+
 }  // namespace
 
 Program::Program(const Einsum& einsum, const std::vector<std::vector<Index>>& merges,
@@ -106,7 +121,7 @@ void Program::place_intermediates(const IndexSets& sets) {
   // The last instruction writes to the result.
   for (Index i = 0; i + 1 < std::ssize(instructions_); ++i) {
     Instruction& instruction = instructions_[i];
-    const double size = sets.size(sets.of(operand_count_ + i));
+    const double size = instruction.size = sets.size(sets.of(operand_count_ + i));
     const double alignment = size >= min_aligned_entries ? double{entries_per_line} : 1;
     for (const auto& [begin, end] : end_of_live) {
       if (instruction.offset + size <= begin) break;
@@ -140,7 +155,7 @@ void Program::build_steps(const Einsum& einsum, const IndexSets& sets,
 
   const Factor one;
   steps_.reserve(instructions_.size());
-  for (const auto& [first, second, offset] : instructions_) {
+  for (const auto& [first, second, offset, size] : instructions_) {
     Factor& result = arrays[operand_count_ + std::ssize(steps_)];
     steps_.emplace_back(arrays[first], second == unit ? one : arrays[second], result,
                         &result == &arrays.back(), einsum.sizes());
@@ -148,6 +163,15 @@ void Program::build_steps(const Einsum& einsum, const IndexSets& sets,
 }
 
 Program::Parts Program::run(const Operands& operands) const {
+  Parts result = run_steps(operands, false);
+  if (steps_.size() < 2) return result;
+  // An intermediate may have left the range of a double, though the result is within it.
+  const double size = result.real.entries().lpNorm<1>() +
+                      (result.imaginary ? result.imaginary->entries().lpNorm<1>() : 0);
+  return std::isnormal(size) ? std::move(result) : run_steps(operands, true);
+}
+
+Program::Parts Program::run_steps(const Operands& operands, bool rescales) const {
   if (has_no_terms_) return {Array(result_shape_), {}};
   detail::require(!steps_.empty(),
                   "the plan makes an array of {:.3g} entries, past the limit of {}; plan with a "
@@ -178,6 +202,7 @@ Program::Parts Program::run(const Operands& operands) const {
     const auto start = [&](Index array) { return is_sliced ? slice_starts_[array].at(slice) : 0; };
     for (Index i = 0; i < operand_count_; ++i)
       arrays[i] = PartsAt<const double>{operands[i].data(), operands[i].imaginary()} + start(i);
+    Index exponent = 0;
     for (Index i = 0; i < std::ssize(steps_); ++i) {
       const auto first = source(instructions_[i].first);
       const auto second = source(instructions_[i].second);
@@ -189,6 +214,12 @@ Program::Parts Program::run(const Operands& operands) const {
           result + (is_last ? start(operand_count_) : static_cast<Index>(instructions_[i].offset));
       multiply_parts(steps_[i], first, second, result, is_last && is_sliced);
       arrays[operand_count_ + i] = {result.real, result.imaginary};
+      if (!rescales || is_last) continue;
+      const auto size = static_cast<Index>(instructions_[i].size);
+      const Index own = largest_exponent(result, size);
+      exponent += own;
+      // The last step takes up the one before it, which gives all the factors back.
+      scale_parts(result, size, (i + 2 == std::ssize(steps_) ? exponent : 0) - own);
     }
   }
   Parts result{{result_shape_, std::move(real)}, {}};

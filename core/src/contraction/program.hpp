@@ -34,7 +34,11 @@ class Program {
     Index second = unit;
     /// Where the result lies in the workspace. A plan may be far too large for an Index.
     double offset = 0;
+    double size = 0;
   };
+
+  /// With `rescales`, each intermediate is held as a power of two times entries of about one.
+  Parts run_steps(const Operands& operands, bool rescales) const;
 
   IndexSets list_instructions(const Einsum& einsum, const std::vector<std::vector<Index>>& merges,
                               const std::vector<Index>& sliced);

@@ -91,6 +91,12 @@ class Basis {
   /// The basis must be discrete on those values.
   Basis with_labels(std::vector<std::string> labels) const;
 
+  /// For a basis of a fit, the distribution of its variable in the data. Otherwise null. Means,
+  /// variances and Sobol indices follow it in place of the measure.
+  const Quadrature* observed() const { return observed_.get(); }
+  /// With null, it has none. It has no part in equality.
+  Basis with_observed(const Quadrature* rule) const;
+
   bool operator==(const Basis& other) const;
 
  private:
@@ -103,6 +109,7 @@ class Basis {
   std::shared_ptr<const BasisFunctions> functions_;
   std::shared_ptr<const Moments> moments_;
   std::shared_ptr<const std::vector<std::string>> labels_;
+  std::shared_ptr<const Quadrature> observed_;
 };
 
 /// By the name of a variable, the labels of its values 0, 1, ...

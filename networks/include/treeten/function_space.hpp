@@ -28,7 +28,10 @@ class FunctionSpace {
   /// The same graph with these variables only, in this order.
   FunctionSpace with_only(const std::vector<Index>& variables) const;
 
-  bool operator==(const FunctionSpace&) const = default;
+  /// Whether the cores of a function in one space mean the same in the other.
+  bool operator==(const FunctionSpace& other) const {
+    return tree_.is_numbered_like(other.tree_) && bases_ == other.bases_;
+  }
 
  private:
   Tree tree_;

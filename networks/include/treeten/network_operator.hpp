@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -15,22 +16,29 @@ struct LocalTerm {
 };
 
 /// A square matrix that acts on tree networks. It is a tree network with two legs per site.
+///
+/// A node of many legs is held as a chain of small pieces, since its whole tensor would grow as the
+/// square of a state's.
 class NetworkOperator {
  public:
   /// The sum of the terms, at its least ranks.
   NetworkOperator(const Tree& tree, const Shape& sizes, const std::vector<LocalTerm>& terms);
   /// A site of size n * n holds the row and then the column.
-  explicit NetworkOperator(TreeNetwork entries);
+  explicit NetworkOperator(const TreeNetwork& entries);
 
-  /// That network. Its norm is the Frobenius norm, in which truncating and converting it measure
-  /// their errors.
-  const TreeNetwork& entries() const { return entries_; }
-  const Tree& tree() const { return entries_.tree(); }
+  /// That network. Its norm is the Frobenius norm, in which a projector on many sites counts for
+  /// nothing, so truncate and convert the operator and not its entries.
+  const TreeNetwork& entries() const;
+  const Tree& tree() const { return tree_; }
   const Shape& sizes() const { return sizes_; }
-  std::vector<Index> ranks() const { return entries_.ranks(); }
+  std::vector<Index> ranks() const;
+  Index max_rank() const;
+  bool is_complex() const { return pieces_.is_complex(); }
 
   /// A node's tensor, with its columns on a network's sites and its rows on their twins.
   Tensor tensor(Node node, const Legs& sites) const;
+  /// The same as a product of small tensors.
+  std::vector<Tensor> factors(Node node, const Legs& sites) const;
   /// Rows and columns are row-major over the sites. The size is exponential in their number.
   ComplexMatrix dense() const;
 
@@ -41,9 +49,26 @@ class NetworkOperator {
   /// The root mean square of the singular values.
   double typical_size() const;
 
+  /// At lower ranks. The tolerance is relative, in the Frobenius norm and in an estimate of the
+  /// spectral norm, so that a term stays if it matters to any state.
+  NetworkOperator truncated(const TruncationOptions& options = {}) const;
+  /// The same operator on another tree with the same names, truncated likewise.
+  NetworkOperator converted(const Tree& tree, const TruncationOptions& options = {}) const;
+
+  /// The entries on a finer tree, which has this tree's nodes and bonds first.
+  const TreeNetwork& pieces() const { return pieces_; }
+  /// An operator on the same tree, from other entries on that finer one.
+  NetworkOperator with_pieces(TreeNetwork pieces) const { return {tree_, std::move(pieces)}; }
+
  private:
-  TreeNetwork entries_;
+  struct JoinedPieces;
+
+  NetworkOperator(Tree tree, TreeNetwork pieces);
+
+  Tree tree_;
+  TreeNetwork pieces_;
   Shape sizes_;
+  std::shared_ptr<JoinedPieces> joined_;
 };
 
 /// These are exact: ranks add up in a sum and multiply in a product.
@@ -53,4 +78,10 @@ NetworkOperator operator*(Complex factor, const NetworkOperator& a);
 NetworkOperator operator*(const NetworkOperator& a, const NetworkOperator& b);
 TreeNetwork operator*(const NetworkOperator& a, const TreeNetwork& u);
 
+namespace detail {
+
+/// The same operator with the numbering of an equal tree, which must have these sizes.
+NetworkOperator aligned(const NetworkOperator& h, const Tree& tree, const Shape& sizes);
+
+}  // namespace detail
 }  // namespace treeten

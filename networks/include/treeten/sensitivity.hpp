@@ -2,9 +2,9 @@
 
 #include "treeten/tree_function.hpp"
 
-// The analysis of variance under the product of the bases' probability measures. Each basis must
-// span the constants. The indices of a constant function are zero. For a fit that measure is
-// uniform on a box around the data, which is seldom what the data follow: see moments_under.
+// The analysis of variance, with independent variables. Those of a fit are distributed as in its
+// data, and any other by its basis's measure. Each basis must span the constants. The indices of a
+// constant function are zero.
 namespace treeten {
 
 double variance(const TreeFunction& f);
@@ -36,5 +36,8 @@ struct Moments {
 };
 /// With each variable distributed as its column of `points`, and independent of the others.
 Moments moments_under(const TreeFunction& f, const MatrixView& points);
+
+/// The same function, with its moments under its bases' measures, which are uniform for a fit.
+TreeFunction without_data(const TreeFunction& f);
 
 }  // namespace treeten

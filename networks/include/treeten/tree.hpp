@@ -82,7 +82,11 @@ class Tree {
   /// The same graph with these variables only, in this order.
   Tree with_only(const std::vector<Index>& variables) const;
 
-  bool operator==(const Tree& other) const {
+  /// Whether both have one shape, with the same names in the same places. The root does not count,
+  /// nor how nodes, bonds and variables are numbered.
+  bool operator==(const Tree& other) const;
+  /// Whether they are also numbered alike, so that the arrays of one fit the other.
+  bool is_numbered_like(const Tree& other) const {
     return data_ == other.data_ ||
            (graph() == other.graph() && names() == other.names() && homes() == other.homes());
   }
@@ -111,7 +115,14 @@ struct Walk {
 void walk(const Tree& tree, Node start, const Walk& steps);
 
 namespace detail {
-void require_same_tree(const Tree& first, const Tree& second, std::string_view what = "functions");
-}
 
+/// For each node of the first tree its place in the second, if the trees are equal.
+std::optional<std::vector<Node>> matching_nodes(const Tree& first, const Tree& second);
+
+}  // namespace detail
 }  // namespace treeten
+
+template <>
+struct std::hash<treeten::Tree> {
+  std::size_t operator()(const treeten::Tree& tree) const;
+};

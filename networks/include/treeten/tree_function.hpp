@@ -52,4 +52,9 @@ class TreeFunction {
   TreeNetwork network_;
 };
 
+namespace detail {
+/// The same function with the numbering of an equal tree. Any other tree is an error.
+TreeFunction renumbered(const TreeFunction& f, const Tree& tree);
+}  // namespace detail
+
 }  // namespace treeten

@@ -101,7 +101,7 @@ class TreeNetwork {
 };
 
 /// Ranks add up in a sum; truncate brings them down again.
-TreeNetwork operator+(const TreeNetwork& u, const TreeNetwork& v);
+TreeNetwork operator+(const TreeNetwork& u, const TreeNetwork& other);
 TreeNetwork operator-(const TreeNetwork& u, const TreeNetwork& v);
 TreeNetwork operator*(Complex factor, TreeNetwork u);
 
@@ -112,8 +112,13 @@ Legs legs_at(const Tree& tree, Node node, const Legs& sites, const Legs& bonds);
 /// Per bond, the largest rank up to `limit` that the sites and the other bonds can support.
 std::vector<Index> feasible_ranks(const Tree& tree, const Shape& sizes, Index limit);
 
-/// Requires one tree and the same size at each site.
-void require_same_sites(const Tree& tree, const Shape& sizes, const TreeNetwork& other);
+/// The same network with the numbering of an equal tree. Any other tree is an error.
+TreeNetwork renumbered(const TreeNetwork& u, const Tree& tree);
+/// The same, for an operand that must also have these sizes.
+TreeNetwork aligned(const TreeNetwork& u, const Tree& tree, const Shape& sizes);
+
+void require_equal_trees(const Tree& first, const Tree& second);
+void require_equal_sizes(const Tree& tree, const Shape& first, const Shape& second);
 
 }  // namespace detail
 }  // namespace treeten

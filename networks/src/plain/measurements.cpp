@@ -18,11 +18,12 @@ TreeNetwork unit_state(TreeNetwork u, Node centre) {
 }  // namespace
 
 Complex matrix_element(const TreeNetwork& u, const NetworkOperator& h, const TreeNetwork& v) {
-  detail::require_same_sites(h.tree(), h.sizes(), u);
-  detail::require_same_sites(h.tree(), h.sizes(), v);
-  const TreeNetwork ket = v.on_sites(u.sites());
+  const NetworkOperator between = detail::aligned(h, u.tree(), u.sizes());
+  const TreeNetwork ket = detail::aligned(v, u.tree(), u.sizes()).on_sites(u.sites());
   const auto layers = [&](Node node) {
-    return std::vector{ket.tensor(node), h.tensor(node, u.sites()), u.tensor(node).bra()};
+    std::vector<Tensor> all = between.factors(node, u.sites());
+    all.insert(all.end(), {ket.tensor(node), u.tensor(node).bra()});
+    return all;
   };
   return detail::contract_layers(u.tree(), u.tree().root(), layers).value();
 }

@@ -24,9 +24,9 @@ void add_block(Array& array, const Array& block, const Shape& corner) {
 }  // namespace
 
 // The two tensors of a node become the diagonal blocks along every bond.
-TreeNetwork operator+(const TreeNetwork& u, const TreeNetwork& v) {
+TreeNetwork operator+(const TreeNetwork& u, const TreeNetwork& other) {
   const Tree& tree = u.tree();
-  detail::require_same_sites(tree, u.sizes(), v);
+  const TreeNetwork v = detail::aligned(other, tree, u.sizes());
   Legs bonds;
   for (Edge edge = 0; edge < tree.graph().edge_count(); ++edge)
     bonds.emplace_back(u.bonds()[edge].size() + v.bonds()[edge].size());
@@ -66,8 +66,7 @@ TreeNetwork operator*(Complex factor, TreeNetwork u) {
 }
 
 Complex TreeNetwork::inner(const TreeNetwork& other) const {
-  detail::require_same_sites(tree_, sizes(), other);
-  const TreeNetwork ket = other.on_sites(sites_);
+  const TreeNetwork ket = detail::aligned(other, tree_, sizes()).on_sites(sites_);
   return detail::contract_layers(tree_, tree_.root(),
                                  [&](Node node) {
                                    return std::vector{tensor(node).conjugate(), ket.tensor(node)};

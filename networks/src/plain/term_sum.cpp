@@ -5,17 +5,13 @@
 #include <compare>
 #include <unordered_map>
 
+#include "treeten/detail/operator_classes.hpp"
+#include "treeten/detail/spectral_sizes.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
 
 namespace treeten::detail {
 namespace {
-
-/// What a bond drops of the sum's norm as rounding error.
-constexpr double sum_rounding = 3e-14;
-/// A term like a projector on many sites has a tiny Frobenius norm for its effect, and would be
-/// dropped beside the others. So terms are compressed in classes that lie this far apart.
-constexpr double class_width = 1e-6;
 
 /// The operators that terms use on one site, in a basis that begins with the identity and is
 /// orthonormal in the mean square of the singular values.
@@ -42,7 +38,7 @@ class SiteSpan {
       found[i] += share;
       rest -= share * basis_[i];
     }
-    if (const double left = rest.norm() / std::sqrt(size_); left > sum_rounding / 10) {
+    if (const double left = rest.norm() / std::sqrt(size_); left > class_rounding / 10) {
       basis_.emplace_back(rest / left);
       found.conservativeResize(dimension());
       found[dimension() - 1] = left;
@@ -123,7 +119,7 @@ class TermElimination {
     tensors[tree_.root()] = Tensor::from_entries(top, gather(tree_.root(), top).front().second);
 
     TreeNetwork compressed(tree_, coordinates_, tensors);
-    compressed.truncate_bonds([](const Arc&) { return TruncationOptions{sum_rounding}; });
+    compressed.truncate_bonds([](const Arc&) { return TruncationOptions{class_rounding}; });
     tensors = compressed.tensors();
     for (Index site = 0; site < tree_.variable_count(); ++site) {
       Tensor& home = tensors[tree_.homes()[site]];
@@ -219,11 +215,10 @@ Index class_of(const LocalTerm& term, Index number, const Tree& tree, const Shap
             "term {} has a {} by {} matrix for '{}', whose size is {}", number, matrix.rows(),
             matrix.cols(), name, size);
     require(matrix.allFinite(), "term {} has NaN or infinity in its matrix for '{}'", number, name);
-    const double mean_square = matrix.squaredNorm() / static_cast<double>(size);
-    if (mean_square > 0)
-      thinness += std::min(0.0, std::log(mean_square / matrix.cwiseAbs2().maxCoeff()) / 2);
+    if (const double typical = matrix.norm() / std::sqrt(size); typical > 0)
+      thinness += std::log(spectral_norm(matrix) / typical);
   }
-  return static_cast<Index>(thinness / std::log(class_width));
+  return class_of_thinness(thinness);
 }
 
 }  // namespace
@@ -244,10 +239,10 @@ TreeNetwork sum_of_terms(const Tree& tree, const Shape& sizes,
     classes.try_emplace(own, tree, sizes).first->second.add(terms[number]);
   }
   if (classes.empty()) classes.try_emplace(0, tree, sizes);
-  TreeNetwork total = std::move(classes.begin()->second).sum(sites);
-  for (auto next = std::next(classes.begin()); next != classes.end(); ++next)
-    total = total + std::move(next->second).sum(sites);
-  return total;
+  std::vector<TreeNetwork> sums;
+  sums.reserve(classes.size());
+  for (auto& [number, each] : classes) sums.push_back(std::move(each).sum(sites));
+  return sum_of(sums);
 }
 
 }  // namespace treeten::detail

@@ -242,12 +242,41 @@ std::vector<Index> detail::feasible_ranks(const Tree& tree, const Shape& sizes, 
   return ranks;
 }
 
-void detail::require_same_sites(const Tree& tree, const Shape& sizes, const TreeNetwork& other) {
-  require_same_tree(tree, other.tree(), "operands");
+TreeNetwork detail::renumbered(const TreeNetwork& u, const Tree& tree) {
+  if (tree.is_numbered_like(u.tree())) return u;
+  require_equal_trees(tree, u.tree());
+  const std::vector<Node> places = matching_nodes(tree, u.tree()).value_or(std::vector<Node>());
+  std::vector<Tensor> tensors;
+  tensors.reserve(places.size());
+  for (const Node place : places) tensors.push_back(u.tensor(place));
+  Legs sites;
+  for (const std::string& name : tree.names()) sites.push_back(u.sites()[u.tree().variable(name)]);
+  return {tree, std::move(sites), tensors};
+}
+
+TreeNetwork detail::aligned(const TreeNetwork& u, const Tree& tree, const Shape& sizes) {
+  TreeNetwork same = renumbered(u, tree);
+  require_equal_sizes(tree, sizes, same.sizes());
+  return same;
+}
+
+void detail::require_equal_trees(const Tree& first, const Tree& second) {
+  if (first == second) return;
+  // Long texts are shown from where they begin to differ.
+  const std::string one = first.newick();
+  const std::string other = second.newick();
+  const Index alike = std::ranges::mismatch(one, other).in1 - one.begin();
+  const Index skipped = alike > 150 ? static_cast<Index>(one.rfind(',', alike - 50) + 1) : 0;
+  throw InputError(
+      "the operands are on different trees: {0}{1:.200} and {0}{2:.200}; convert one to the "
+      "other's tree",
+      skipped > 0 ? "..." : "", one.substr(skipped), other.substr(skipped));
+}
+
+void detail::require_equal_sizes(const Tree& tree, const Shape& first, const Shape& second) {
   for (Index i = 0; i < tree.variable_count(); ++i) {
-    require(sizes[i] == other.sites()[i].size(),
-            "'{}' has size {} in one operand and {} in the other", tree.names()[i], sizes[i],
-            other.sites()[i].size());
+    require(first[i] == second[i], "'{}' has size {} in one operand and {} in the other",
+            tree.names()[i], first[i], second[i]);
   }
 }
 

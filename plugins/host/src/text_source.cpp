@@ -2,16 +2,64 @@
 
 #include <algorithm>
 #include <numeric>
+#include <span>
 #include <utility>
 
-#include "treeten/detail/text.hpp"
+#include <unicode/ucnv.h>
+#include <unicode/ucsdet.h>
+
 #include "treeten/error.hpp"
 #include "treeten/support/memory.hpp"
+#include "treeten/support/text.hpp"
 
 namespace treeten {
 namespace {
 
-using namespace std::string_view_literals;
+/// The bytes from where a text is first more than plain ASCII, which alone can show its encoding.
+std::string telling_part(const detail::TextSource::ReadBytes& read, Index size) {
+  constexpr Index stride = 1 << 14;
+  const auto is_plain = [](signed char byte) { return byte > 0; };
+  Index start = 0;
+  while (start + stride < size && std::ranges::all_of(read({start, stride}), is_plain))
+    start += stride;
+  return read({start, 2 * stride});
+}
+
+/// ICU knows Unicode by its form. It knows code pages only by the words of a language, which a
+/// table lacks, so those guesses all stand for the one that treeten reads.
+std::string encoding_of(std::string sample) {
+  // Any bytes at all get this much for UTF-16.
+  constexpr int no_evidence = 10;
+  // A last byte that begins a character would be excused as cut off.
+  sample += '\n';
+  UErrorCode status = U_ZERO_ERROR;
+  const icu::LocalUCharsetDetectorPointer detector(ucsdet_open(&status));
+  ucsdet_setText(detector.getAlias(), sample.data(), static_cast<int>(sample.size()), &status);
+  int count = 0;
+  const UCharsetMatch** matches = ucsdet_detectAll(detector.getAlias(), &count, &status);
+  for (const UCharsetMatch* match : std::span(matches, count)) {
+    std::string name = ucsdet_getName(match, &status);
+    if (name.starts_with("UTF") && ucsdet_getConfidence(match, &status) > no_evidence) return name;
+  }
+  return "windows-1252";
+}
+
+std::string recoded(std::string_view bytes, const std::string& from, const std::string& to) {
+  UErrorCode status = U_ZERO_ERROR;
+  const icu::LocalUConverterPointer decoder(ucnv_open(from.c_str(), &status));
+  const icu::LocalUConverterPointer encoder(ucnv_open(to.c_str(), &status));
+  ucnv_setToUCallBack(decoder.getAlias(), UCNV_TO_U_CALLBACK_STOP, nullptr, nullptr, nullptr,
+                      &status);
+  std::string text(4 * bytes.size(), '\0');
+  const char* in = bytes.data();
+  char* out = text.data();
+  ucnv_convertEx(encoder.getAlias(), decoder.getAlias(), &out, out + text.size(), &in,
+                 in + bytes.size(), nullptr, nullptr, nullptr, nullptr, 1, 1, &status);
+  detail::require(U_SUCCESS(status) != 0,
+                  "it looks like {} text, but is not valid as such; save it anew as UTF-8", from);
+  text.resize(out - text.data());
+  return text;
+}
 
 void unify_line_ends(std::string& text) {
   std::size_t out = std::min(text.find('\r'), text.size());
@@ -32,7 +80,12 @@ std::string decode_text(std::string_view bytes) {
 namespace detail {
 
 TextSource::TextSource(ReadBytes read, Index size, Index piece_bytes)
-    : read_(std::move(read)), size_(size), piece_bytes_(piece_bytes), encoding_(find_encoding()) {
+    : read_(std::move(read)),
+      size_(size),
+      piece_bytes_(piece_bytes),
+      encoding_(encoding_of(telling_part(read_, size))),
+      line_feed_(recoded("\n", "UTF-8", encoding_)),
+      carriage_return_(recoded("\r", "UTF-8", encoding_)) {
   for (Piece piece; !ends_at(piece.end);) {
     piece = piece_at(piece.end);
     for (const unsigned char letter : piece.text) ++counts_[letter];
@@ -46,26 +99,8 @@ TextSource::ReadBytes TextSource::reader_of(std::string_view bytes) {
 
 Index TextSource::length() const { return std::reduce(counts_.begin(), counts_.end()); }
 
-/// Wide encodings show in their byte-order mark, or in the zero byte of a first ASCII character.
-TextSource::Encoding TextSource::find_encoding() const {
-  const std::string first = read_({0, 4});
-  if (first == "\xFF\xFE\0\0"sv) return {"UTF-32LE", "\n\0\0\0"sv, "\r\0\0\0"sv};
-  if (first == "\0\0\xFE\xFF"sv) return {"UTF-32BE", "\0\0\0\n"sv, "\0\0\0\r"sv};
-  if (first.starts_with("\xFF\xFE") || (first.size() > 1 && first[1] == '\0'))
-    return {"UTF-16LE", "\n\0"sv, "\r\0"sv};
-  if (first.starts_with("\xFE\xFF") || first.starts_with('\0'))
-    return {"UTF-16BE", "\0\n"sv, "\0\r"sv};
-  const Encoding utf8{"UTF-8", "\n", "\r"};
-  for (Index byte = 0; !ends_at(byte);) {
-    const std::string lines = lines_at(byte, utf8);
-    if (!is_ascii(lines) && !recoded(lines, utf8.name)) return {"WINDOWS-1252", "\n", "\r"};
-    byte += std::ssize(lines);
-  }
-  return utf8;
-}
-
-std::string TextSource::lines_at(Index byte, const Encoding& encoding) const {
-  const Index unit = std::ssize(encoding.line_feed);
+std::string TextSource::lines_at(Index byte) const {
+  const Index unit = std::ssize(line_feed_);
   for (Index wanted = piece_bytes_;; wanted *= 2) {
     const Range part{byte, std::min(wanted, size_ - byte)};
     std::string bytes = read_(part);
@@ -75,7 +110,7 @@ std::string TextSource::lines_at(Index byte, const Encoding& encoding) const {
     for (Index place = last; place >= 0; place -= unit) {
       const std::string_view letter = std::string_view(bytes).substr(place, unit);
       // A line feed may yet follow the last letter.
-      if (letter == encoding.line_feed || (letter == encoding.carriage_return && place < last)) {
+      if (letter == line_feed_ || (letter == carriage_return_ && place < last)) {
         bytes.resize(place + unit);
         return bytes;
       }
@@ -85,15 +120,9 @@ std::string TextSource::lines_at(Index byte, const Encoding& encoding) const {
 }
 
 TextSource::Piece TextSource::piece_at(Index byte) const {
-  std::string text = lines_at(byte, encoding_);
-  const Index end = byte + std::ssize(text);
-  if (encoding_.name != "UTF-8"sv) {
-    std::optional<std::string> utf8 = recoded(text, encoding_.name);
-    require(utf8 || encoding_.line_feed.size() == 1,
-            "it begins like {} text, but is not valid as such", encoding_.name);
-    if (!utf8) throw InputError("its encoding is unknown; save it as UTF-8 text");
-    text = std::move(*utf8);
-  }
+  const std::string bytes = lines_at(byte);
+  const Index end = byte + std::ssize(bytes);
+  std::string text = recoded(bytes, encoding_, "UTF-8");
   constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
   std::size_t marks = 0;
   while (byte == 0 && std::string_view(text).substr(marks).starts_with(byte_order_mark))

@@ -11,21 +11,21 @@ class CallableModel final : public hjb::Model {
   Names actions() const override { return callables_.actions; }
 
   void drift(double time, const MatrixView& x, const MatrixView& a, MatrixSlot out) const override {
-    call("drift", callables_.drift, out, time, Matrix(x), Matrix(a));
+    call("drift", callables_.states, callables_.drift, out, time, Matrix(x), Matrix(a));
   }
   void running_cost(double time, const MatrixView& x, const MatrixView& a,
                     VectorSlot out) const override {
-    call("running_cost", callables_.running_cost, out, time, Matrix(x), Matrix(a));
+    call("running_cost", {}, callables_.running_cost, out, time, Matrix(x), Matrix(a));
   }
   void terminal_cost(const MatrixView& x, VectorSlot out) const override {
     if (!callables_.terminal_cost) return Model::terminal_cost(x, out);
-    call("terminal_cost", *callables_.terminal_cost, out, Matrix(x));
+    call("terminal_cost", {}, *callables_.terminal_cost, out, Matrix(x));
   }
   bool has_diffusion() const override { return callables_.diffusion.has_value(); }
   void diffusion(double time, const MatrixView& x, const MatrixView& a,
                  MatrixSlot out) const override {
     if (!has_diffusion()) return Model::diffusion(time, x, a, out);
-    call("diffusion", *callables_.diffusion, out, time, Matrix(x), Matrix(a));
+    call("diffusion", callables_.states, *callables_.diffusion, out, time, Matrix(x), Matrix(a));
   }
 
   Index brownian_motions() const override { return callables_.motions; }
@@ -33,19 +33,19 @@ class CallableModel final : public hjb::Model {
                    const MatrixView& increments, MatrixSlot out) const override {
     if (!callables_.noise) return Model::apply_noise(time, x, a, increments, out);
     const nb::gil_scoped_acquire gil;
-    out = ArrayLike{support("noise_times")((*callables_.noise)(time, Matrix(x), Matrix(a)),
-                                           Matrix(increments), out.cols())}
+    out = ArrayLike{support("noise_times")(Matrix(increments), out.cols(), *callables_.noise, time,
+                                           Matrix(x), Matrix(a))}
               .matrix("noise");
   }
 
   bool has_stop() const override { return callables_.stop.has_value(); }
   void stop_level(double time, const MatrixView& x, VectorSlot out) const override {
     if (!callables_.stop) return Model::stop_level(time, x, out);
-    call("stop", *callables_.stop, out, time, Matrix(x));
+    call("stop", {}, *callables_.stop, out, time, Matrix(x));
   }
   void stop_cost(double time, const MatrixView& x, VectorSlot out) const override {
     if (!callables_.stop_cost) return Model::stop_cost(time, x, out);
-    call("stop_cost", *callables_.stop_cost, out, time, Matrix(x));
+    call("stop_cost", {}, *callables_.stop_cost, out, time, Matrix(x));
   }
 
   bool has_action_limits() const override {
@@ -53,8 +53,10 @@ class CallableModel final : public hjb::Model {
   }
   void action_limits(double time, const MatrixView& x, MatrixSlot low,
                      MatrixSlot high) const override {
-    if (callables_.action_low) call("action_low", *callables_.action_low, low, time, Matrix(x));
-    if (callables_.action_high) call("action_high", *callables_.action_high, high, time, Matrix(x));
+    if (callables_.action_low)
+      call("action_low", callables_.actions, *callables_.action_low, low, time, Matrix(x));
+    if (callables_.action_high)
+      call("action_high", callables_.actions, *callables_.action_high, high, time, Matrix(x));
   }
 
   /// Enough to outweigh the interpreter's cost per call.
@@ -64,10 +66,11 @@ class CallableModel final : public hjb::Model {
 
  private:
   template <typename... Arguments>
-  static void call(const char* name, nb::handle function, MatrixSlot out, Arguments... arguments) {
+  static void call(const char* name, const Names& columns, nb::handle function, MatrixSlot out,
+                   Arguments... arguments) {
     const nb::gil_scoped_acquire gil;
-    out = ArrayLike{support("shaped")(function(std::move(arguments)...), name, out.rows(),
-                                      out.cols())}
+    out = ArrayLike{support("shaped")(name, columns, std::pair(out.rows(), out.cols()), function,
+                                      std::move(arguments)...)}
               .matrix(name);
   }
 

@@ -49,7 +49,7 @@ auto at_points(Vector (Density::*method)(const MatrixView&) const) {
 }  // namespace
 
 void bind_densities(nb::module_& module) {
-  const nb::call_guard<nb::gil_scoped_release> unlocked;
+  const nb::call_guard<Unlocked> unlocked;
   nb::class_<Density> type(module, "Density",
                            "A probability density of mass one, in the variables' own units.");
   type.def(nb::init<const TreeFunction&>(), "relative"_a,
@@ -62,13 +62,14 @@ void bind_densities(nb::module_& module) {
           "sample",
           [](const Density& density, Index count, std::uint64_t seed,
              const ProgressChoice& progress) {
-            return with_progress(progress, [&](const ProgressCallback& report) {
+            Matrix points = with_progress(progress, [&](const ProgressCallback& report) {
               return density.sample(count, {.seed = seed, .progress = report}).points;
             });
+            return shown_points(density.function().space(), std::move(points));
           },
           "count"_a, nb::kw_only(), "seed"_a = default_seed, "progress"_a = true,
           "Independent rows. One seed gives the same rows each time. A category is a place in its "
-          "basis's labels.")
+          "basis's labels, or the label itself if all are numbers.")
       .def("marginal", &Density::marginal, "kept"_a, unlocked, "The density of these variables.")
       .def(
           "given",

@@ -7,10 +7,11 @@
 namespace treeten::python {
 namespace {
 
-using Texts = std::vector<std::optional<std::string>>;
+using Texts = std::vector<std::string>;
 
 nb::object columns_of(const nb::object& table, const std::optional<Names>& variables) {
-  return nb::module_::import_("treeten._frames").attr("Columns")(table, variables);
+  return nb::module_::import_("treeten._frames")
+      .attr("Columns")(table, nb::cpp_function(&detail::is_gap), variables);
 }
 
 Vector numbers_in(const nb::object& columns, Index place, const std::string& name) {
@@ -21,41 +22,71 @@ Texts texts_in(const nb::object& columns, Index place) {
   return nb::cast<Texts>(columns.attr("texts")(place));
 }
 
-/// With no names, numbers are places among the labels, as `sample` returns them.
-Vector places_in(const nb::object& columns, Index place, const std::string& name,
-                 const Names& labels, bool is_named) {
-  if (!is_named && !nb::cast<bool>(columns.attr("holds_text")(place))) {
-    Vector places = numbers_in(columns, place, name);
-    for (const double each : places) {
-      detail::require(
-          each >= 0 && each < static_cast<double>(labels.size()) && each == std::round(each),
-          "{} is no place among the {} labels of '{}'", each, labels.size(), name);
-    }
-    return places;
-  }
-  const Texts texts = texts_in(columns, place);
+Vector places_of(const Texts& texts, const Names& labels, const std::string& name) {
+  std::map<std::string_view, double> known;
   Vector places(texts.size());
-  for (Index row = 0; row < places.size(); ++row)
-    places[row] = detail::place_of_label(labels, texts[row].value_or(""), name);
+  for (Index row = 0; row < places.size(); ++row) {
+    const auto [entry, is_new] = known.try_emplace(texts[row]);
+    if (is_new) entry->second = detail::place_of_label(labels, texts[row], name);
+    places[row] = entry->second;
+  }
   return places;
 }
 
-/// Writes the places of the kept rows, and returns the labels.
-Names encoded(const Texts& texts, const std::vector<Index>& rows, const std::string& name,
-              VectorSlot out) {
-  std::set<std::string> distinct;
-  for (const Index row : rows) distinct.insert(texts[row].value_or(""));
-  detail::require(detail::is_category(std::ssize(distinct), out.size()),
+/// For labels that are not all numbers, as `sample` returns them.
+double checked_place(double place, const Names& labels, const std::string& name) {
+  const std::optional<Index> label = detail::find_label(labels, fmt::to_string(place));
+  detail::require(!label || static_cast<double>(*label) == place,
+                  "{} may be a label of '{}' or a place among its labels; give labels as text",
+                  place, name);
+  detail::require(
+      place >= 0 && place < static_cast<double>(labels.size()) && place == std::round(place),
+      "{} is no place among the {} labels of '{}'", place, labels.size(), name);
+  return place;
+}
+
+Vector places_in(const nb::object& columns, Index place, const std::string& name,
+                 const Names& labels, bool is_named) {
+  if (is_named || detail::numbers_of_labels(labels) ||
+      nb::cast<bool>(columns.attr("holds_strings")(place)))
+    return places_of(texts_in(columns, place), labels, name);
+  Vector places = numbers_in(columns, place, name);
+  for (const double each : std::set(places.begin(), places.end()))
+    checked_place(each, labels, name);
+  return places;
+}
+
+/// Writes the places of the texts, and returns the labels.
+Names encoded(const Texts& texts, const std::string& name, bool is_declared, VectorSlot out) {
+  detail::CellCounts counts;
+  for (const std::string& text : texts) ++counts[text];
+  if (const auto cell = is_declared ? std::nullopt : detail::faulty_cell(counts)) {
+    throw InputError(
+        "the column '{}' holds numbers, but also '{:.40}'; mend the cell, or make the column a "
+        "pandas category",
+        name, *cell);
+  }
+  detail::require(detail::is_category(std::ssize(counts), out.size()),
                   "the column '{}' holds text with {} distinct values, too many for a category; "
                   "convert it to numbers, or ignore it",
-                  name, distinct.size());
-  Names labels(distinct.begin(), distinct.end());
-  for (Index i = 0; i < out.size(); ++i)
-    out[i] = detail::place_of_label(labels, texts[rows[i]].value_or(""), name);
+                  name, counts.size());
+  Names cells;
+  for (const auto& [cell, count] : counts) cells.push_back(cell);
+  Names labels = detail::labels_of(cells, fmt::format("'{}'", name));
+  out = places_of(texts, labels, name);
   return labels;
 }
 
 }  // namespace
+
+Matrix shown_points(const FunctionSpace& space, Matrix points) {
+  for (Index i = 0; i < points.cols(); ++i) {
+    const std::optional<Vector> numbers = detail::numbers_of_labels(space.basis(i).labels());
+    if (!numbers || numbers->size() == 0) continue;
+    for (double& place : points.col(i)) place = (*numbers)[std::lround(place)];
+  }
+  return points;
+}
 
 Matrix points_in(const ArrayLike& table, std::string_view what, const Names& variables,
                  const std::vector<Basis>& bases) {
@@ -84,11 +115,18 @@ Matrix points_in(const ArrayLike& table, std::string_view what, const Names& var
 Assignment assignment_in(const FunctionSpace& space, const NamedValues& values) {
   Assignment numbers;
   for (const auto& [name, value] : values) {
-    const auto* label = std::get_if<std::string>(&value);
-    numbers[name] = label == nullptr
-                        ? std::get<double>(value)
-                        : detail::place_of_label(space.basis(space.tree().variable(name)).labels(),
-                                                 *label, name);
+    const Names& labels = space.basis(space.tree().variable(name)).labels();
+    const auto* number = std::get_if<double>(&value);
+    const std::string text =
+        number != nullptr ? fmt::to_string(*number) : std::get<std::string>(value);
+    if (number != nullptr && labels.empty()) {
+      numbers[name] = *number;
+    } else if (number == nullptr || detail::numbers_of_labels(labels) ||
+               detail::find_label(labels, text)) {
+      numbers[name] = detail::place_of_label(labels, text, name);
+    } else {
+      numbers[name] = checked_place(*number, labels, name);
+    }
   }
   return numbers;
 }
@@ -110,8 +148,8 @@ Dataset dataset_in(const ArrayLike& table, const std::optional<Names>& names,
     Vector column;
     if (nb::cast<bool>(columns.attr("holds_text")(kept[i]))) {
       const Texts& own = texts[i] = texts_in(columns, kept[i]);
-      column = Vector::NullaryExpr(std::ssize(own),
-                                   [&](Index row) { return own[row] ? 0 : std::nan(""); });
+      column = Vector::NullaryExpr(
+          std::ssize(own), [&](Index row) { return detail::is_gap(own[row]) ? std::nan("") : 0; });
     } else {
       column = numbers_in(columns, kept[i], name);
     }
@@ -140,9 +178,16 @@ Dataset dataset_in(const ArrayLike& table, const std::optional<Names>& names,
   }
   data.table.values = values(rows, Eigen::all);
   if (targets != nullptr) *targets = ends(rows);
-  for (const auto& [i, own] : texts)
+  for (const auto& [i, own] : texts) {
+    Texts left;
+    for (const Index row : rows) left.push_back(own[row]);
     data.categories[data.table.columns[i]] =
-        encoded(own, rows, data.table.columns[i], data.table.values.col(i));
+        encoded(left, data.table.columns[i], nb::cast<bool>(columns.attr("is_category")(kept[i])),
+                data.table.values.col(i));
+  }
+  detail::require_no_totals(detail::DealtRows::borrowing(data.table.values), data);
+  if (targets != nullptr)
+    detail::require_no_totals(detail::DealtRows::borrowing(*targets), {{.columns = {"y"}}});
   data.dropped_rows = values.rows() - std::ssize(rows);
   if (data.dropped_rows > 0)
     support("warn")(

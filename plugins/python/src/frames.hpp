@@ -16,6 +16,9 @@ inline Matrix points_in(const ArrayLike& table, std::string_view what, const Fun
   return points_in(table, what, space.tree().names(), space.bases());
 }
 
+/// The points as an array holds them: a numbered category by its numbers, and not its places.
+Matrix shown_points(const FunctionSpace& space, Matrix points);
+
 /// By name, numbers or the labels of categories.
 using NamedValues = std::map<std::string, std::variant<double, std::string>>;
 Assignment assignment_in(const FunctionSpace& space, const NamedValues& values);

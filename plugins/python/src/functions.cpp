@@ -1,4 +1,6 @@
 #include "treeten/conversion.hpp"
+#include "treeten/detail/observed.hpp"
+#include "treeten/detail/user_files.hpp"
 #include "treeten/extrema.hpp"
 #include "treeten/graphviz.hpp"
 #include "treeten/hadamard.hpp"
@@ -16,6 +18,15 @@ using Function = const TreeFunction&;
 
 TreeFunction shifted(Function f, double term) {
   return f + TreeFunction::constant(f.space(), term);
+}
+
+/// Only a fit has a range of data to leave.
+Matrix checked_points(Function f, const ArrayLike& points) {
+  Matrix rows = points_in(points, "points", f.space());
+  if (!detail::has_observed(f.space())) return rows;
+  if (const auto warning = detail::extrapolation_warning(f.space(), rows))
+    support("warn")(*warning);
+  return rows;
 }
 
 void bind_making(nb::class_<TreeFunction>& type) {
@@ -56,14 +67,14 @@ void bind_reading(nb::class_<TreeFunction>& type) {
   type.def(
           "__call__",
           [](Function f, const ArrayLike& points) {
-            const Matrix rows = points_in(points, "points", f.space());
+            const Matrix rows = checked_points(f, points);
             return without_gil([&] { return f(rows); });
           },
           "points"_a, "A value per row of an (N, d) array.")
       .def(
           "gradient",
           [](Function f, const ArrayLike& points) {
-            const Matrix rows = points_in(points, "points", f.space());
+            const Matrix rows = checked_points(f, points);
             return without_gil([&] { return f.gradient(rows); });
           },
           "points"_a, "A row of partial derivatives per row of an (N, d) array.")
@@ -119,7 +130,9 @@ void bind_arithmetic(nb::class_<TreeFunction>& type) {
           nb::is_operator());
 }
 
-std::pair<double, Vector> as_pair(Extremum found) { return {found.value, std::move(found.point)}; }
+std::pair<double, Vector> as_pair(Function f, const Extremum& found) {
+  return {found.value, shown_points(f.space(), found.point.transpose()).transpose()};
+}
 
 using Data = std::optional<ArrayLike>;
 
@@ -129,7 +142,7 @@ Moments moments_in(Function f, const ArrayLike& data) {
 }
 
 void bind_algebra(nb::class_<TreeFunction>& type) {
-  const nb::call_guard<nb::gil_scoped_release> unlocked;
+  const nb::call_guard<Unlocked> unlocked;
   const auto tolerance = "tolerance"_a = TruncationOptions().tolerance;
   type.def("inner", &inner, "other"_a, unlocked,
            "The mean of the product with a function on the same tree.")
@@ -141,15 +154,16 @@ void bind_algebra(nb::class_<TreeFunction>& type) {
           "data"_a = nb::none(),
           "With each variable distributed as its column of `data`, and independent of the "
           "others.\n\n"
-          "Without `data` it is under the bases' measures, which for a fit are uniform on a box.")
+          "The default is a fit's own data, and for other functions the bases' measures.")
       .def(
           "variance",
           [](Function f, const Data& data) {
             return data ? moments_in(f, *data).variance : without_gil([&] { return variance(f); });
           },
-          "data"_a = nb::none(),
-          "Under the columns of `data`, or else the bases' measures; see `mean`.")
-      .def("norm", &norm, unlocked, "The root mean square.")
+          "data"_a = nb::none(), "Under the same distribution as `mean`.")
+      .def("without_data", &without_data,
+           "The same function, with its means under the bases' measures and not a fit's data.")
+      .def("norm", &norm, unlocked, "The root mean square under the bases' measures.")
       .def("log_norm", &log_norm, unlocked, "Finite even where the norm is past a float's range.")
       .def("singular_values", &singular_values, unlocked,
            "Per bond, those of the function across it, divided by its norm.")
@@ -161,13 +175,13 @@ void bind_algebra(nb::class_<TreeFunction>& type) {
             return std::pair(std::move(indices.first_order), std::move(indices.total));
           },
           "data"_a = nb::none(),
-          "The first-order and the total index of each variable.\n\nThey are under the columns of "
-          "`data`, or else the bases' measures; see `mean`.")
+          "The first-order and the total index of each variable.\n\nThey are under the same "
+          "distribution as `mean`.")
       .def(
-          "minimum", [](Function f) { return as_pair(without_gil([&] { return minimum(f); })); },
+          "minimum", [](Function f) { return as_pair(f, without_gil([&] { return minimum(f); })); },
           "The least value that a search finds on the bases' domains, and its point.")
       .def(
-          "maximum", [](Function f) { return as_pair(without_gil([&] { return maximum(f); })); },
+          "maximum", [](Function f) { return as_pair(f, without_gil([&] { return maximum(f); })); },
           "Like `minimum`.")
       .def(
           "fix",
@@ -210,7 +224,7 @@ void bind_functions(nb::module_& module) {
       .def(nb::init<TreeFunction, const Names&>(), "kernel"_a, "inputs"_a,
            "`inputs` names the kernel's variables that meet the operand's.")
       .def_prop_ro("input_space", &TreeOperator::input_space, "The space of the operands.")
-      .def("__call__", &TreeOperator::operator(), "f"_a, nb::call_guard<nb::gil_scoped_release>(),
+      .def("__call__", &TreeOperator::operator(), "f"_a, nb::call_guard<Unlocked>(),
            "The integral of the kernel times f over the inputs.");
 }
 

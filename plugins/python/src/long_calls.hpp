@@ -1,11 +1,8 @@
 #pragma once
 
-#include <chrono>
-
 #include "treeten/progress.hpp"
-#include "treeten/support/interrupt.hpp"
 
-#include "bindings.hpp"
+#include "unlocked.hpp"
 
 namespace treeten::python {
 
@@ -15,14 +12,7 @@ using ProgressChoice = std::variant<bool, nb::typed<nb::callable, nb::object(dou
 /// Runs `work` while other Python threads go on. Ctrl-C ends it.
 template <typename Work>
 auto without_gil(const Work& work) {
-  using Clock = std::chrono::steady_clock;
-  const InterruptScope scope([last = Clock::now()]() mutable {
-    if (Clock::now() - last < std::chrono::milliseconds(50)) return;
-    const nb::gil_scoped_acquire gil;
-    last = Clock::now();
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-  });
-  const nb::gil_scoped_release released;
+  const Unlocked unlocked;
   return work();
 }
 

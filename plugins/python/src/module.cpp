@@ -58,6 +58,7 @@ NB_MODULE(_core, module) {
   module.def("set_thread_count", &treeten::set_thread_count, "count"_a,
              "Sets how many threads treeten uses; 0 means all cores. Results do not depend on it.");
   module.def("thread_count", &treeten::thread_count, "How many threads treeten uses.");
+  end_calls_at_exit();
   bind_errors(module);
   bind_trees(module);
   bind_functions(module);

@@ -71,7 +71,7 @@ void bind_network_making(nb::class_<TreeNetwork>& type) {
 }
 
 void bind_network_reading(nb::class_<TreeNetwork>& type) {
-  const nb::call_guard<nb::gil_scoped_release> unlocked;
+  const nb::call_guard<Unlocked> unlocked;
   type.def_prop_ro("tree", &TreeNetwork::tree, "The tree.")
       .def_prop_ro("sizes", &TreeNetwork::sizes, "The size of each site.")
       .def_prop_ro("ranks", &TreeNetwork::ranks, "The size of each bond.")
@@ -131,8 +131,13 @@ void bind_network_reading(nb::class_<TreeNetwork>& type) {
       });
 }
 
-const TreeNetwork& entries_of(Plain u) { return u; }
-const TreeNetwork& entries_of(const NetworkOperator& h) { return h.entries(); }
+TreeNetwork truncated(TreeNetwork u, const TruncationOptions& options) {
+  u.truncate(options);
+  return u;
+}
+NetworkOperator truncated(const NetworkOperator& h, const TruncationOptions& options) {
+  return h.truncated(options);
+}
 
 /// What networks and operators have in common.
 template <typename Model>
@@ -155,9 +160,7 @@ void bind_linear_space(nb::class_<Model>& type) {
       .def(
           "truncate",
           [](Self a, double error, Rank rank) {
-            TreeNetwork cut = entries_of(a);
-            without_gil([&] { return cut.truncate(truncation(error, rank)); });
-            return Model(std::move(cut));
+            return without_gil([&] { return truncated(a, truncation(error, rank)); });
           },
           tolerance, "rank"_a = nb::none(),
           "Lowers the ranks, within a relative error unless `rank` prevails.")
@@ -165,8 +168,7 @@ void bind_linear_space(nb::class_<Model>& type) {
           "convert",
           [](Self a, const TreeChoice& tree, double error, Rank rank) {
             const Tree other = tree_over(tree, a.tree().names());
-            return Model(without_gil(
-                [&] { return entries_of(a).converted(other, truncation(error, rank)); }));
+            return without_gil([&] { return a.converted(other, truncation(error, rank)); });
           },
           "tree"_a, tolerance, "rank"_a = nb::none(),
           "The same on another tree, truncated likewise.");
@@ -199,7 +201,8 @@ void bind_networks(nb::module_& module) {
   nb::class_<NetworkOperator> operators(
       module, "NetworkOperator",
       "A matrix that acts on tree networks; `operator` builds one.\n\n"
-      "Sums and products of operators are exact. `truncate` and `convert` use the Frobenius norm.");
+      "Sums and products of operators are exact. `truncate` and `convert` keep every term that "
+      "matters to some state.");
   bind_linear_space(operators);
   operators.def_prop_ro("tree", &NetworkOperator::tree, "The tree.")
       .def_prop_ro("sizes", &NetworkOperator::sizes, "The size of each site.")
@@ -211,7 +214,7 @@ void bind_networks(nb::module_& module) {
           "expectation",
           [](Operator h, Plain u) {
             return number_of(without_gil([&] { return expectation(h, u); }),
-                             u.is_complex() || h.entries().is_complex());
+                             u.is_complex() || h.is_complex());
           },
           "state"_a, "u.inner(h @ u) / u.inner(u), without forming h @ u.")
       .def(
@@ -221,7 +224,7 @@ void bind_networks(nb::module_& module) {
            "Truncated to rounding; see `multiply`.")
       .def("__repr__", [](Operator h) {
         return fmt::format("<NetworkOperator on {} sites, rank {}>", h.sizes().size(),
-                           h.entries().max_rank());
+                           h.max_rank());
       });
 }
 

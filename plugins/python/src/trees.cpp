@@ -61,7 +61,13 @@ void bind_tree(nb::module_& module) {
       .def(
           "__eq__", [](const Tree& tree, const Tree& other) { return tree == other; },
           nb::is_operator(), nb::sig("def __eq__(self, other: object, /) -> bool"))
-      .def("__repr__", [](const Tree& tree) { return nb::str("Tree({!r})").format(tree.newick()); })
+      .def("__hash__", [](const Tree& tree) { return std::hash<Tree>()(tree); })
+      .def("__repr__",
+           [](const Tree& tree) {
+             if (Tree::parse(tree.newick()).names() == tree.names())
+               return nb::str("Tree({!r})").format(tree.newick());
+             return nb::str("Tree({!r}, {!r})").format(tree.newick(), tree.names());
+           })
       .def("__getstate__",
            [](const Tree& tree) {
              return State(tree.graph().edges(), tree.names(), tree.homes(), tree.root());

@@ -1,6 +1,6 @@
 """Data frames and series as named columns. The rules for them are the command's, in C++."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from ._support import as_floats
 class Columns:
     """The columns of a data frame, of a record array, of one named point, or of a plain array."""
 
-    def __init__(self, data: Any, variables: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, data: Any, is_gap: Callable[[str], bool], variables: Sequence[str] | None
+    ) -> None:
+        self._is_gap = is_gap
         self._data = data
         self._keys: list[Any] = list(getattr(data, "columns", ()))
         if isinstance(data, np.ndarray):
@@ -60,28 +63,32 @@ class Columns:
         column = self._column(place)
         if np.ma.isMaskedArray(column):
             return np.asarray(np.ma.filled(column.astype(float), np.nan))
-        if np.asarray(column).dtype == object:
-            column = [np.nan if _is_gap(cell) else cell for cell in np.asarray(column)]
+        if np.asarray(column).dtype.kind in "OUT":
+            column = [
+                np.nan if self._is_gap(_text_of(cell)) else cell
+                for cell in np.asarray(column, object)
+            ]
         return as_floats(column, f"the column '{name}'", "K")
 
-    def texts(self, place: int) -> list[str | None]:
-        """Gaps are None."""
-        return [
-            None if _is_gap(cell) else str(cell).strip()
-            for cell in np.asarray(self._column(place), object)
-        ]
+    def texts(self, place: int) -> list[str]:
+        return [_text_of(cell) for cell in np.asarray(self._column(place), object)]
+
+    def is_category(self, place: int) -> bool:
+        return str(getattr(self._column(place), "dtype", "")) == "category"
+
+    def _strings(self, place: int) -> set[str]:
+        cells = np.asarray(self._column(place))
+        if cells.dtype.kind not in "OUT":
+            return set()
+        return {cell.strip() for cell in cells if isinstance(cell, str)}
+
+    def holds_strings(self, place: int) -> bool:
+        return bool(self._strings(place))
 
     def holds_text(self, place: int) -> bool:
-        column = self._column(place)
-        if str(getattr(column, "dtype", "")) == "category":
-            return True
-        cells = np.asarray(column)
-        words = (
-            {cell for cell in cells if isinstance(cell, str)}
-            if cells.dtype.kind in "OUT"
-            else set()
+        return self.is_category(place) or not all(
+            _is_number(word) or self._is_gap(word) for word in self._strings(place)
         )
-        return not all(_is_number(word) or _is_gap(word) for word in words)
 
 
 def _is_number(text: str) -> bool:
@@ -92,7 +99,5 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def _is_gap(cell: object) -> bool:
-    if isinstance(cell, str):
-        return not cell.strip()
-    return cell is None or str(cell) in ("nan", "<NA>", "NaT")
+def _text_of(cell: object) -> str:
+    return "" if cell is None else str(cell).strip()

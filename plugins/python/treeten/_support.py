@@ -5,7 +5,7 @@ import json
 import sys
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -45,11 +45,44 @@ def as_parts(data: ArrayLike, what: str) -> tuple[NDArray[np.float64], NDArray[n
     return as_floats(numbers.real, what, "C"), imaginary
 
 
-def shaped(result: ArrayLike, name: str, rows: int, columns: int) -> NDArray[np.float64]:
-    """What a model's callable has returned, as a matrix. One number stands for all entries."""
-    numbers = as_floats(result, f"the result of {name}", "K")
+def _require_constant(
+    name: str, numbers: NDArray[np.float64], function: Callable[..., ArrayLike], *arguments: Any
+) -> None:
+    """A result with no row per state must not depend on the batch, as a sum over it would."""
+    last_row = [each[-1:] if isinstance(each, np.ndarray) else each for each in arguments]
+    alone = as_floats(function(*last_row), f"the result of {name}", "K")
+    if not np.array_equal(alone.ravel(), numbers.ravel(), equal_nan=True):
+        raise InputError(
+            f"{name} returned one result for a whole batch, and it depends on the batch; "
+            "return one per row, as with sum(axis=1)"
+        )
+
+
+def _in_order(result: Any, name: str, labels: Sequence[str]) -> Any:
+    """The columns of a data frame or of a record array are matched by name."""
+    fields = getattr(getattr(result, "dtype", None), "names", None)
+    keys = list(getattr(result, "columns", fields or ()))
+    if len(labels) < 2 or not any(isinstance(key, str) for key in keys):
+        return result
+    if sorted(map(str, keys)) != sorted(labels):
+        raise InputError(f"{name} returned the columns {keys}; they must be {list(labels)}")
+    return np.column_stack([result[label] for label in labels])
+
+
+def shaped(
+    name: str,
+    labels: Sequence[str],
+    shape: tuple[int, int],
+    function: Callable[..., ArrayLike],
+    *arguments: Any,
+) -> NDArray[np.float64]:
+    """What a model's callable returns, as a matrix. A constant stands for all entries."""
+    rows, columns = shape
+    result = function(*arguments)
+    numbers = as_floats(_in_order(result, name, labels), f"the result of {name}", "K")
     wanted = (rows,) if columns == 1 else (rows, columns)
     if numbers.ndim == 0:
+        _require_constant(name, numbers, function, *arguments)
         return np.full(wanted, numbers)
     if numbers.shape not in (wanted, (rows, columns)):
         raise InputError(f"{name} returned the shape {numbers.shape}; it must be {wanted}")
@@ -67,12 +100,14 @@ def motion_count(noise: Callable[..., ArrayLike], box: ArrayLike, sizes: tuple[i
 
 
 def noise_times(
-    noise: ArrayLike, increments: NDArray[np.float64], states: int
+    increments: NDArray[np.float64], states: int, noise: Callable[..., ArrayLike], *arguments: Any
 ) -> NDArray[np.float64]:
-    matrices = as_floats(noise, "the result of noise", "K")
+    matrices = as_floats(noise(*arguments), "the result of noise", "K")
     wanted = (len(increments), states, increments.shape[1])
     if matrices.shape not in (wanted, wanted[1:]):
         raise InputError(f"noise returned the shape {matrices.shape}; it must be {wanted}")
+    if matrices.shape != wanted:
+        _require_constant("noise", matrices, noise, *arguments)
     product: NDArray[np.float64] = np.einsum("...ij,...j->...i", matrices, increments)
     return product
 

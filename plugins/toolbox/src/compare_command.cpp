@@ -1,6 +1,7 @@
 #include <ostream>
 
 #include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/team.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/support/drawing.hpp"
 #include "treeten/support/files.hpp"
@@ -50,12 +51,15 @@ class CompareCommand final : public Command {
   }
 
   void run(const CommandContext& context) override {
-    if (plot_) detail::require_writable(*plot_, arguments_.data());
+    std::vector<std::filesystem::path> inputs(trees_.begin(), trees_.end());
+    inputs.push_back(arguments_.data());
+    if (plot_) detail::require_writable(*plot_, inputs);
     const FitInput input = arguments_.read(context);
     const Names labels = trees_.empty() ? Names{"binary", "train", "learn"} : trees_;
     std::vector<std::string> shapes;
     shapes.reserve(labels.size());
-    for (const std::string& label : labels) shapes.push_back(newick_or_shape(label));
+    for (const std::string& label : labels)
+      detail::require_same_on_all_ranks(shapes.emplace_back(newick_or_shape(label)), "trees");
     const auto comparisons = detail::compare(input.points, input.values, shapes, input.options);
 
     context.out << "tree,validation_error,validation_rmse,parameters,max_rank,seconds,newick\n";

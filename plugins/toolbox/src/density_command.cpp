@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/team.hpp"
 #include "treeten/detail/user_files.hpp"
 
 #include "commands.hpp"
@@ -61,7 +62,7 @@ class DensityCommand final : public Command {
     const Table& table = data.table;
     for (const std::string& warning : detail::row_number_warnings(values, table.columns))
       context.warn(warning);
-    detail::require_writable(output_, table_.path());
+    detail::require_writable(output_, {table_.path(), tree_.value_or("")});
     DensityEstimationOptions chosen = options(table, context);
     for (const auto& [name, labels] : data.categories)
       chosen.bases.emplace(name, category(labels, values.column(table.find(name).value())));
@@ -92,7 +93,11 @@ class DensityCommand final : public Command {
                       "--method is '{}'; it must be sketch or mixture", *method_);
       chosen.method = method_ == "sketch" ? DensityMethod::sketch : DensityMethod::mixture;
     }
-    if (tree_ && !learns) chosen.tree = Tree::from_shape(newick_or_shape(*tree_), table.columns);
+    if (tree_ && !learns) {
+      const std::string shape = newick_or_shape(*tree_);
+      detail::require_same_on_all_ranks(shape, "trees");
+      chosen.tree = Tree::from_shape(shape, table.columns);
+    }
     for (const auto& [name, text] : named_values("--domain", domains_, table.columns)) {
       const std::size_t colon = text.find(':');
       detail::require(colon != std::string::npos, "--domain has '{}' for '{}'; write LOW:HIGH",

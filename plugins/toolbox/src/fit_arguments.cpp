@@ -30,7 +30,8 @@ std::vector<Parameter> FitArguments::parameters(const std::vector<Parameter>& ow
       {"--degree", &degree_, "The degree of every variable (default: chosen for each)"},
       {"--sweeps", &sweeps_, "The most ALS sweeps in all (default: until the error stalls)"},
       {"--tolerance", &tolerance_,
-       fmt::format("Stop at this relative validation error (default {})", tolerance_)}};
+       fmt::format("Stop at this validation error, over the target's deviation (default {})",
+                   tolerance_)}};
   all.insert(all.begin(), own.begin(), own.end());
   return table_.parameters("DATA", std::move(all));
 }

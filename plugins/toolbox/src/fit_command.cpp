@@ -5,6 +5,7 @@
 #include <fmt/ranges.h>
 
 #include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/team.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/model_file.hpp"
 
@@ -63,9 +64,10 @@ class FitCommand final : public Command {
   void run(const CommandContext& context) override {
     detail::require(average_.value_or(1) >= 1, "--average is {}; it must be at least 1",
                     average_.value_or(1));
-    detail::require_writable(output_, arguments_.data());
+    detail::require_writable(output_, {arguments_.data(), tree_});
     FitInput input = arguments_.read(context);
     input.options.tree = newick_or_shape(tree_);
+    detail::require_same_on_all_ranks(input.options.tree, "trees");
     input.options.max_averaged = average_;
     if (tails_) input.options.tails = read_tails(*tails_);
     const Fit result = detail::fit(input.points, input.values, input.options);

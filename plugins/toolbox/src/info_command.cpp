@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "treeten/algebra.hpp"
+#include "treeten/detail/model_bytes.hpp"
 #include "treeten/graphviz.hpp"
 #include "treeten/model_file.hpp"
 
@@ -65,14 +66,21 @@ std::string smaller_side(const Tree& tree, const Arc& arc) {
   return count == 0 ? "nothing" : fmt::to_string(fmt::join(shown, " "));
 }
 
-std::string bond_table(const TreeFunction& f) {
-  const std::vector<Index> ranks = f.ranks();
-  const std::vector<Vector> spectra = singular_values(f);
+std::string site_table(const Tree& tree, const Shape& sizes) {
+  std::vector<Names> rows{{"site", "node", "size"}};
+  for (Index site = 0; site < tree.variable_count(); ++site)
+    rows.push_back(
+        {tree.names()[site], fmt::to_string(tree.homes()[site]), fmt::to_string(sizes[site])});
+  return in_columns(rows);
+}
+
+std::string bond_table(const TreeNetwork& u, const std::vector<Vector>& spectra) {
+  const std::vector<Index> ranks = u.ranks();
   std::vector<Names> rows{{"bond", "cuts off", "rank", "singular values / norm"}};
-  for (const Arc& down : f.tree().graph().descent(f.tree().root())) {
+  for (const Arc& down : u.tree().graph().descent(u.tree().root())) {
     const Vector& values = spectra[down.edge];
     rows.push_back(
-        {fmt::format("{}-{}", down.from, down.to), smaller_side(f.tree(), down.reversed()),
+        {fmt::format("{}-{}", down.from, down.to), smaller_side(u.tree(), down.reversed()),
          fmt::to_string(ranks[down.edge]),
          fmt::format("{:.3g}", fmt::join(values.data(), values.data() + values.size(), " "))});
   }
@@ -87,19 +95,30 @@ class InfoCommand final : public Command {
   }
 
   void run(const CommandContext& context) override {
-    const auto [f, kind] = load_model(model_);
+    const detail::AnyModel any = detail::load_any_model(model_);
+    const auto* model = std::get_if<StoredModel>(&any);
+    const auto* h = std::get_if<NetworkOperator>(&any);
+    const TreeNetwork& u = model != nullptr ? model->function.network()
+                           : h != nullptr   ? h->entries()
+                                            : std::get<TreeNetwork>(any);
     if (dot_) {
-      context.out << to_dot(f);
+      context.out << to_dot(u);
       return;
     }
-    context.out << in_columns({{"kind", std::string(to_string(kind))},
-                               {"tree", f.tree().newick()},
-                               {"nodes", fmt::to_string(f.tree().node_count())},
-                               {"largest rank", fmt::to_string(f.max_rank())},
-                               {"parameters", fmt::to_string(f.parameter_count())}})
+    const std::string_view kind =
+        model != nullptr ? to_string(model->kind) : (h != nullptr ? "operator" : "network");
+    context.out << in_columns({{"kind", std::string(kind)},
+                               {"tree", u.tree().newick()},
+                               {"nodes", fmt::to_string(u.tree().node_count())},
+                               {"largest rank", fmt::to_string(u.max_rank())},
+                               {"parameters", fmt::to_string(u.parameter_count())}})
                 << '\n'
-                << variable_table(f.space());
-    if (f.tree().node_count() > 1) context.out << '\n' << bond_table(f);
+                << (model != nullptr ? variable_table(model->function.space())
+                                     : site_table(u.tree(), h != nullptr ? h->sizes() : u.sizes()));
+    if (u.tree().node_count() == 1) return;
+    context.out << '\n'
+                << bond_table(u, model != nullptr ? singular_values(model->function)
+                                                  : u.singular_values());
   }
 
  private:

@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "treeten/density.hpp"
+#include "treeten/detail/user_files.hpp"
 #include "treeten/model_file.hpp"
 #include "treeten/table.hpp"
 
@@ -8,28 +9,6 @@
 
 namespace treeten::toolbox {
 namespace {
-
-void warn_of_extrapolation(const TreeFunction& f, const Matrix& points,
-                           const CommandContext& context) {
-  Eigen::ArrayX<bool> outside = Eigen::ArrayX<bool>::Constant(points.rows(), false);
-  Index worst = 0;
-  Index worst_count = 0;
-  for (Index variable = 0; variable < points.cols(); ++variable) {
-    const Interval domain = f.space().basis(variable).domain();
-    const auto column = points.col(variable).array();
-    const Eigen::ArrayX<bool> beyond = column < domain.low || column > domain.high;
-    outside = outside || beyond;
-    if (beyond.count() <= worst_count) continue;
-    worst = variable;
-    worst_count = beyond.count();
-  }
-  if (worst_count == 0) return;
-  const Interval domain = f.space().basis(worst).domain();
-  context.warn(fmt::format(
-      "{} of {} rows lie outside the model's range, most often in '{}' ({:.6g} to {:.6g}); their "
-      "predictions are extrapolated",
-      outside.count(), points.rows(), f.tree().names()[worst], domain.low, domain.high));
-}
 
 class PredictCommand final : public Command {
  public:
@@ -50,7 +29,8 @@ class PredictCommand final : public Command {
           "the prediction for row {} of {} overflows; the row is too far outside the model's range",
           row + 1, inputs_.string());
     }
-    warn_of_extrapolation(f, points, context);
+    if (const auto warning = detail::extrapolation_warning(f.space(), points))
+      context.warn(*warning);
     write_csv(context.out, {"prediction"}, predictions);
   }
 

@@ -5,8 +5,17 @@
 
 namespace treeten::detail {
 
-/// The least memory limit, in bytes, of the groups in a list like /proc/self/cgroup and of those
-/// above them. It is infinite if there is none.
-double control_group_limit(std::istream& groups, const std::filesystem::path& mount);
+/// Each is infinite where there is no limit.
+struct GroupLimits {
+  /// In bytes.
+  double memory = 0;
+  /// The share of time that may be used, in whole processors.
+  double processors = 0;
+};
+
+/// The least limits of the groups in a list like /proc/self/cgroup, and of those above them.
+GroupLimits control_group_limits(std::istream& groups, const std::filesystem::path& mount);
+/// Those of this process.
+GroupLimits control_group_limits();
 
 }  // namespace treeten::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <span>
+#include <string_view>
 
 #include "treeten/support/parallel.hpp"
 
@@ -33,6 +34,9 @@ class Membership {
  private:
   Team* outer_;
 };
+
+/// Refuses on all ranks if the bytes differ between any two. All must call it together.
+void require_same_on_all_ranks(std::string_view bytes, std::string_view what);
 
 /// Null for a thread that works alone.
 Team* current_team();

@@ -1,9 +1,11 @@
 #include <ostream>
 
 #include "treeten/detail/export_warning.hpp"
+#include "treeten/detail/user_files.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/model_file.hpp"
 
+#include "../files/run_files.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -20,6 +22,7 @@ class ExportCommand final : public Command {
 
   void run(const CommandContext& context) override {
     const Solution solution = load_run(run_, context.registry).solution;
+    treeten::detail::require_writable(model_, files_of_run(run_));
     const Stage& stage = solution.stages()[solution.moment_of(time_.value_or(0)).step];
     const auto [function, summary] = (wants_q_ ? fit_q : fit_v)(stage, context.progress);
     save(function, model_);

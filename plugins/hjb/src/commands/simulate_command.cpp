@@ -1,11 +1,13 @@
 #include <algorithm>
 #include <sstream>
 
+#include "treeten/detail/user_files.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/hjb/simulation.hpp"
 #include "treeten/support/files.hpp"
 #include "treeten/table.hpp"
 
+#include "../files/run_files.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -32,6 +34,9 @@ class SimulateCommand final : public Command {
     treeten::detail::require(paths_.value_or(1) >= 1, "--paths is {}; it must be at least 1",
                              paths_.value_or(1));
     const Solution solution = load_run(run_, context.registry).solution;
+    std::vector<std::filesystem::path> inputs = files_of_run(run_);
+    if (states_) inputs.push_back(*states_);
+    if (output_) treeten::detail::require_writable(*output_, inputs);
     const Problem& problem = solution.problem();
     SimulationOptions options{.seed = context.seed.value_or(default_seed),
                               .progress = context.progress};

@@ -1,5 +1,6 @@
 #include <ostream>
 
+#include "treeten/detail/team.hpp"
 #include "treeten/hjb/run_folder.hpp"
 
 #include "commands.hpp"
@@ -22,6 +23,7 @@ class SolveCommand final : public Command {
                              "--resume and --overwrite exclude each other; give one");
     ProblemFile file = read_problem_file(problem_, context.registry, settings());
     file.options.seed = context.seed.value_or(default_seed);
+    treeten::detail::require_same_on_all_ranks(file.self_contained_text, "problems");
     file.options.progress = context.progress;
     const ExistingRun existing = resume_      ? ExistingRun::resume
                                  : overwrite_ ? ExistingRun::overwrite

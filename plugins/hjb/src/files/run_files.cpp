@@ -84,6 +84,12 @@ bool RunRecord::may_be_of(std::string_view problem_text) const {
   return !fingerprint || *fingerprint == fingerprint_of(problem_text);
 }
 
+std::vector<fs::path> files_of_run(const fs::path& folder) {
+  std::vector<fs::path> files = entries_of(folder);
+  std::erase_if(files, std::not_fn(is_run_file));
+  return files;
+}
+
 bool holds_run(const fs::path& folder) { return fs::exists(folder / record_name); }
 
 bool holds_nothing(const fs::path& folder) {

@@ -20,11 +20,14 @@ std::filesystem::path made_folder(const std::filesystem::path& folder);
 struct RunRecord {
   Index version = run_version;
   std::uint64_t seed = default_seed;
-  /// Of the problem's text. The first release wrote none.
+  /// Of the problem's text. Version 1 has none.
   std::optional<std::string> fingerprint;
 
   bool may_be_of(std::string_view problem_text) const;
 };
+
+/// Those of its files that treeten has written.
+std::vector<std::filesystem::path> files_of_run(const std::filesystem::path& folder);
 
 bool holds_run(const std::filesystem::path& folder);
 /// But for what a killed write has left.

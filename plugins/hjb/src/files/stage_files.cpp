@@ -276,11 +276,7 @@ class StageFiles {
     save(network.function(), path("q", "npz"));
     if (network.v()) save(*network.v(), path("v", "npz"));
     record["has_v"] = network.v().has_value();
-    // The first release reads every one of these from a run that it began.
-    record["lessons"] = {{"least_value", network.least()},
-                         {"penalty_scale", 0},
-                         {"ray_trust", 0},
-                         {"warm_started", false}};
+    record["lessons"] = {{"least_value", network.least()}};
   }
 
   QNetwork read_q(const json& record, const Model& model, Coverage coverage) const {

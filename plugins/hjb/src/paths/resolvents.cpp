@@ -54,6 +54,8 @@ Resolvents::Resolvents(const SparseMatrix& symmetric, double longest_time) {
   order_ = solver.permutationPinv().indices();
   for (double time = longest_time; time * -range_.first >= slight; time /= 2) {
     solver.factorize(identity - time * matrix_);
+    if (solver.info() != Eigen::Success)
+      throw ComputationError("the stiff part of the drift could not be factorised");
     SparseMatrix lower = solver.matrixL().nestedExpression();
     Vector links = Vector::Zero(lower.rows() + 1);
     for (Index i = 1; i < lower.rows(); ++i) links[i] = lower.coeff(i, i - 1);

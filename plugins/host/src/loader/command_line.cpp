@@ -5,6 +5,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "treeten/detail/team.hpp"
 #include "treeten/detail/text.hpp"
 #include "treeten/plugin.hpp"
 #include "treeten/support/memory.hpp"
@@ -55,6 +56,19 @@ Registry load_plugins(const std::vector<std::string>& arguments,
     }
   }
   return registry;
+}
+
+/// The arguments but for the thread count, which may differ between ranks.
+std::string shared_part(const std::vector<std::string>& arguments) {
+  std::string joined;
+  for (std::size_t i = 0; i < arguments.size(); ++i) {
+    if (arguments[i] == "--threads") {
+      ++i;
+    } else if (!arguments[i].starts_with("--threads=")) {
+      joined += arguments[i] + '\0';
+    }
+  }
+  return joined;
 }
 
 /// Stricter than CLI11, which reads 010 as octal and wraps negative numbers around.
@@ -182,6 +196,7 @@ int run_command_line(const std::vector<std::string>& arguments, std::ostream& ou
     return code;
   };
   try {
+    detail::require_same_on_all_ranks(shared_part(arguments), "arguments");
     const Registry registry = load_plugins(arguments, warn);
     CommandLine line(registry);
     try {

@@ -4,16 +4,13 @@
 #include <string>
 #include <string_view>
 
-#include "treeten/matrix.hpp"
+#include "treeten/detail/labels.hpp"
 
 namespace treeten::detail {
 
 /// Also reads a leading plus, a typographic minus, a decimal comma, Fortran's 1.5D+03, and true and
 /// false as 1 and 0.
 std::optional<double> parse_number(std::string_view cell);
-
-/// Whether a cell is empty, or holds a usual mark for a missing value.
-bool is_gap(std::string_view cell);
 
 /// Whether the text begins with what a spreadsheet writes for a failed formula, such as #DIV/0!.
 bool starts_with_cell_error(std::string_view text);

@@ -86,13 +86,6 @@ std::vector<Index> columns_without(const Names& columns, const Names& ignored,
   return kept;
 }
 
-double place_of_label(const Names& labels, const std::string& label, std::string_view category) {
-  const auto found = std::ranges::find(labels, label);
-  if (found != labels.end()) return static_cast<double>(found - labels.begin());
-  throw InputError("the model has not seen the category '{}' in '{}'; {}", label, category,
-                   suggest(label, labels));
-}
-
 Names row_number_warnings(const DealtRows& values, const Names& columns) {
   constexpr Index least_rows = 10;
   // Some rows may have been left out.

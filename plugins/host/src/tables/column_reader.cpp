@@ -10,25 +10,23 @@
 namespace treeten::detail {
 namespace {
 
-/// Whole numbers may stand among the labels of a category that has no more than this many.
-constexpr std::size_t most_mixed_labels = 12;
-
-void note(double number, Index row, ColumnSpread& spread) {
+void note(double number, const std::string& cell, Index row, ColumnSpread& spread) {
+  const bool is_bare = cell.find_first_not_of("+-0123456789") == std::string::npos;
   if (row == 0) {
     spread.first = number;
+    spread.is_first_bare = is_bare;
     return;
   }
   spread.low = std::min(spread.low, number);
   spread.high = std::max(spread.high, number);
   spread.fractions += number != std::round(number) ? 1 : 0;
+  spread.has_bare = spread.has_bare || is_bare;
 }
 
 }  // namespace
 
 ColumnReader::ColumnReader(std::string title, Kind kind, const Names& labels, Range kept)
-    : title_(std::move(title)), kind_(kind), kept_(kept) {
-  for (const std::string& label : labels) places_.emplace(label, places_.size());
-}
+    : title_(std::move(title)), kind_(kind), labels_(labels), kept_(kept) {}
 
 void ColumnReader::refuse(const std::string& cell, Index line, std::string_view remedy) const {
   throw InputError(
@@ -36,12 +34,15 @@ void ColumnReader::refuse(const std::string& cell, Index line, std::string_view 
       cell.empty() ? "the cell is empty or missing" : fmt::format("found '{:.40}'", cell), remedy);
 }
 
-double ColumnReader::place_of_label(const std::string& cell, Index line) const {
-  if (const auto found = places_.find(unguarded(cell)); found != places_.end())
-    return static_cast<double>(found->second);
-  Names labels;
-  for (const auto& [label, place] : places_) labels.push_back(label);
-  refuse(cell, line, "the model has not seen this category; " + suggest(cell, labels));
+double ColumnReader::place_of_label(const std::string& cell, Index line) {
+  auto known = places_.find(cell);
+  if (known == places_.end()) {
+    const std::optional<Index> place = find_label(labels_, unguarded(cell));
+    if (!place)
+      refuse(cell, line, "the model has not seen this category; " + suggest(cell, labels_));
+    known = places_.emplace(cell, *place).first;
+  }
+  return static_cast<double>(known->second);
 }
 
 void ColumnReader::add(const std::string& cell, Index line, DecimalMarks& marks) {
@@ -61,7 +62,7 @@ void ColumnReader::add(const std::string& cell, Index line, DecimalMarks& marks)
   if (is_kept) numbers_.push_back(number.value_or(0));
   if (number) {
     marks.observe(cell, line);
-    note(*number, row, spread_);
+    note(*number, cell, row, spread_);
   } else if (texts_++ == 0) {
     first_text_ = {cell, line};
   }
@@ -76,18 +77,18 @@ Names ColumnReader::finish(VectorSlot out) const {
   if (texts_ == 0) return {};
   const auto& [text, line] = first_text_;
   const bool has_fraction = spread_.fractions > 0 || spread_.first != std::round(spread_.first);
-  if (texts_ < count_ && (texts_ == 1 || has_fraction || places_.size() > most_mixed_labels))
+  if (texts_ < count_ && is_faulty_numbers(texts_, std::ssize(places_), has_fraction))
     refuse(text, line,
            "the column holds numbers, so mend the cell, or remove the row if it holds units");
   if (!is_category(std::ssize(places_), count_))
     refuse(text, line,
            "its text has too many distinct values for a category; give --ignore for it");
-  Names labels;
+  Names cells;
+  for (const auto& [cell, place] : places_) cells.push_back(cell);
+  Names labels = labels_of(cells, title_);
   std::vector<double> codes(places_.size());
-  for (const auto& [label, place] : places_) {
-    codes[place] = static_cast<double>(labels.size());
-    labels.push_back(label);
-  }
+  for (const auto& [cell, place] : places_)
+    codes[place] = detail::place_of_label(labels, cell, title_);
   for (Index row = 0; row < out.size(); ++row) out[row] = codes[rows_[row]];
   return labels;
 }

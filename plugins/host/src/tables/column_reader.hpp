@@ -19,6 +19,9 @@ struct ColumnSpread {
   double low = HUGE_VAL;
   double high = -HUGE_VAL;
   Index fractions = 0;
+  /// A bare number is written with neither a decimal mark nor an exponent.
+  bool is_first_bare = false;
+  bool has_bare = false;
 };
 
 /// Gathers the cells of one column, as numbers or as the labels of a category.
@@ -38,10 +41,11 @@ class ColumnReader {
 
  private:
   [[noreturn]] void refuse(const std::string& cell, Index line, std::string_view remedy) const;
-  double place_of_label(const std::string& cell, Index line) const;
+  double place_of_label(const std::string& cell, Index line);
 
   std::string title_;
   Kind kind_;
+  Names labels_;
   Range kept_;
   Index count_ = 0;
   std::vector<double> numbers_;

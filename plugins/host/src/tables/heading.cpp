@@ -123,7 +123,23 @@ Heading read_heading(RecordReader& reader, const Dialect& dialect, const Names& 
 void require_no_numeric_header(const std::vector<ColumnSpread>& columns, Index rows, Index line) {
   constexpr Index least_rows = 5;
   constexpr double far_in_ranges = 10;
+  constexpr double far_in_gaps = 5;
   const Index width = std::ssize(columns);
+  // pandas heads the columns of an array with 0, 1, 2, ... and gives every float a decimal point.
+  bool is_like_pandas = rows > 1 && width > 0;
+  for (Index i = 0; i < width; ++i) {
+    const ColumnSpread& column = columns[i];
+    const double usual_gap = (column.high - column.low) / static_cast<double>(rows - 1);
+    const bool stands_out =
+        rows >= least_rows && std::max(column.first - column.high, column.low - column.first) >
+                                  far_in_gaps * std::max(1.0, usual_gap);
+    is_like_pandas = is_like_pandas && column.is_first_bare &&
+                     column.first == static_cast<double>(i) && (!column.has_bare || stands_out);
+  }
+  require(!is_like_pandas,
+          "line {} holds 0{}, which may be the header that pandas writes or data; delete it if it "
+          "is the header, or else add one",
+          line, width > 1 ? ", 1, ..." : "");
   if (rows < least_rows || width < 2) return;
   Eigen::ArrayXd first(width);
   std::ranges::transform(columns, first.begin(), &ColumnSpread::first);

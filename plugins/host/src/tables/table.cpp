@@ -43,6 +43,13 @@ TablePart parse_array_or_text(const TextSource::ReadBytes& read, Index size,
 
 TablePart from_source(const TextSource::ReadBytes& read, Index size, const std::string& source,
                       TableRequest request) {
+  if (request.is_dealt) {
+    constexpr Index piece = 1 << 20;
+    std::string digest;
+    for (Index first = 0; first < size; first += piece)
+      digest += std::to_string(std::hash<std::string>()(read({first, piece})));
+    detail::require_same_on_all_ranks(digest, "contents of " + source);
+  }
   // Errors in choosing name the source themselves.
   bool is_choosing = false;
   request.choose = [&is_choosing, choose = std::move(request.choose)](const Table& outline) {
@@ -90,6 +97,11 @@ TableRequest by_name(const Names& wanted, const std::string& source,
     return picks;
   };
   return {choose, wanted};
+}
+
+Dataset without_totals(Dataset data) {
+  detail::require_no_totals(detail::DealtRows::borrowing(data.table.values), data);
+  return data;
 }
 
 std::string bytes_at(const std::filesystem::path& path) {
@@ -172,7 +184,7 @@ Matrix detail::parse_columns(std::string_view bytes, const std::string& source,
 
 Dataset detail::parse_dataset(std::string_view bytes, const std::string& source,
                               const DatasetOptions& options) {
-  return parse_any(bytes, source, all_but(options, source, Kind::either));
+  return without_totals(parse_any(bytes, source, all_but(options, source, Kind::either)));
 }
 
 Table read_table(const std::filesystem::path& path) {
@@ -189,7 +201,7 @@ Matrix read_points(const std::filesystem::path& path, const FunctionSpace& space
 }
 
 Dataset read_dataset(const std::filesystem::path& path, const DatasetOptions& options) {
-  return read_part(path, all_but(options, source_at(path), Kind::either)).data;
+  return without_totals(read_part(path, all_but(options, source_at(path), Kind::either)).data);
 }
 
 detail::DealtDataset detail::read_dealt_dataset(const std::filesystem::path& path,
@@ -198,6 +210,7 @@ detail::DealtDataset detail::read_dealt_dataset(const std::filesystem::path& pat
   request.is_dealt = current_team() != nullptr;
   auto [data, rows] = read_part(path, request);
   DealtRows values(rows, std::exchange(data.table.values, {}));
+  require_no_totals(values, data);
   return {std::move(data), std::move(values)};
 }
 

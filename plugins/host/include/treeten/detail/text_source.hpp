@@ -34,19 +34,15 @@ class TextSource {
   Index count(char letter) const { return counts_[static_cast<unsigned char>(letter)]; }
 
  private:
-  struct Encoding {
-    const char* name;
-    std::string_view line_feed;
-    std::string_view carriage_return;
-  };
-
-  Encoding find_encoding() const;
-  std::string lines_at(Index byte, const Encoding& encoding) const;
+  std::string lines_at(Index byte) const;
 
   ReadBytes read_;
   Index size_;
   Index piece_bytes_;
-  Encoding encoding_;
+  /// As ICU names it, and how it writes the two line ends.
+  std::string encoding_;
+  std::string line_feed_;
+  std::string carriage_return_;
   std::array<Index, 256> counts_{};
 };
 

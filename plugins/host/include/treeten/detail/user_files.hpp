@@ -3,6 +3,7 @@
 #include <unordered_map>
 
 #include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/labels.hpp"
 #include "treeten/support/text.hpp"
 #include "treeten/table.hpp"
 
@@ -33,7 +34,7 @@ class ColumnIndex {
  private:
   std::unordered_map<std::string, Index> exact_;
   /// -1 where it is ambiguous.
-  std::unordered_map<std::wstring, Index> caseless_;
+  std::unordered_map<std::string, Index> caseless_;
 };
 
 /// The places of the wanted names. One that is missing, or that two columns have, is an error.
@@ -43,22 +44,19 @@ std::vector<Index> match_columns(const Names& columns, const Names& wanted,
 std::vector<Index> columns_without(const Names& columns, const Names& ignored,
                                    std::string_view source);
 
-inline constexpr Index most_categories = 100;
-/// Whether a column of text has few enough distinct values.
-inline bool is_category(Index distinct, Index rows) {
-  return distinct <= std::min(most_categories, std::max<Index>(2, rows / 2));
-}
-
-/// An error if the category has no such label.
-double place_of_label(const Names& labels, const std::string& label, std::string_view category);
-
 /// A warning for each column that looks like a row number.
 Names row_number_warnings(const DealtRows& values, const Names& columns);
+
+/// A warning if any points lie outside the bases' domains.
+std::optional<std::string> extrapolation_warning(const FunctionSpace& space,
+                                                 const MatrixView& points);
 
 /// A cell for a CSV file that stays text, also in a spreadsheet.
 std::string csv_text(std::string_view text);
 
-/// Throws now what writing the output would throw after the work is done.
-void require_writable(const std::filesystem::path& output, const std::filesystem::path& input);
+/// Throws now what writing the output would throw after the work is done, and refuses to write over
+/// an input.
+void require_writable(const std::filesystem::path& output,
+                      const std::vector<std::filesystem::path>& inputs);
 
 }  // namespace treeten::detail

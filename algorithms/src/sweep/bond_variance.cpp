@@ -1,0 +1,59 @@
+#include "bond_variance.hpp"
+
+#include <cmath>
+
+#include "treeten/sweep.hpp"
+
+namespace treeten::detail {
+namespace {
+
+constexpr Index variance_samples = 16;
+
+/// The operator at the centre, without the environment on one bond, applied to a tensor.
+Network applied_beside(const LocalOperator& map, const Leg& bond, const Tensor& tensor) {
+  Network parts;
+  for (Node part = 0; part < map.parts().node_count(); ++part) {
+    if (!map.parts().tensor(part).has(bond)) parts.add(map.parts().tensor(part));
+  }
+  parts.add(tensor);
+  return parts;
+}
+
+}  // namespace
+
+double bond_variance(const NetworkOperator& h, const TreeNetwork& u, RandomStream random) {
+  TreeNetwork state = u;
+  state.move_centre(u.tree().root());
+  Sweep sweep(state);
+  const auto local_operator = sweep.track(h);
+  const BondRule exact{{0}, 0, 0};
+  const Leg samples(variance_samples);
+  double variance = 0;
+  const auto cross = [&](const Arc& arc, bool is_outward) {
+    if (!is_outward) {
+      sweep.cross(arc, exact);
+      return;
+    }
+    const Tensor far_basis = sweep.tensor(arc.to);
+    const Leg bond = shared_legs(sweep.centre(), far_basis).front();
+    Network near = applied_beside(local_operator(), bond, sweep.centre());
+    sweep.cross(arc, exact);
+    const Tensor& near_basis = sweep.tensor(arc.from);
+    Network far = applied_beside(local_operator(), shared_legs(sweep.centre(), near_basis).front(),
+                                 far_basis);
+
+    Legs legs = twins(without(far_basis.legs(), {bond}));
+    legs.push_back(samples);
+    const Tensor noise = Tensor::random(legs, random);
+    const Tensor bra = far_basis.bra();
+    far.add(noise - bra * (bra.conjugate() * noise));
+    near.add(contract(far));
+    const Tensor drawn = contract(near);
+    const Tensor dual = near_basis.bra();
+    variance += std::pow((drawn - dual.conjugate() * (dual * drawn)).norm(), 2);
+  };
+  walk(u.tree(), u.tree().root(), {.cross = cross});
+  return variance / variance_samples;
+}
+
+}  // namespace treeten::detail
