@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "treeten/sweep.hpp"
+#include "treeten/tree_builder.hpp"
 
 namespace treeten::detail {
 namespace {
@@ -19,9 +20,21 @@ Network applied_beside(const LocalOperator& map, const Leg& bond, const Tensor& 
   return parts;
 }
 
+/// A bare link between two nodes has nothing outside its basis, and would hide their bond.
+Tree without_bare_links(const Tree& tree) {
+  TreeBuilder builder(tree);
+  for (Node node = 0; node < tree.node_count(); ++node) {
+    if (tree.graph().degree(node) == 2 && tree.variables_at(node).empty())
+      builder.merge_nodes(builder.neighbours(node).front(), node);
+  }
+  return builder.build();
+}
+
 }  // namespace
 
 double bond_variance(const NetworkOperator& h, const TreeNetwork& u, RandomStream random) {
+  if (const Tree plain = without_bare_links(u.tree()); plain.node_count() < u.tree().node_count())
+    return bond_variance(h.converted(plain), u.converted(plain), random);
   TreeNetwork state = u;
   state.move_centre(u.tree().root());
   Sweep sweep(state);
