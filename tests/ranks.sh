@@ -80,12 +80,18 @@ fails_with() {
   if launch "$@" 2>errors; then return 1; fi
   grep "$text" errors
 }
-# Only rank 1 meets the fault, first in its input and then while it computes.
-solve=("$treeten" hjb solve -o two/run --resume)
+# Ranks refuse inputs that differ, and a fault of rank 1 alone ends both.
+solve=("$treeten" hjb solve -o "$PWD/two/run" --resume)
 rm two/run/step_[01].json
-fails_with "rank 1: .*absent.toml" -n 1 "${solve[@]}" problem.toml : -n 1 "${solve[@]}" absent.toml
-problem "t < 0.3 ? sqrt(-1) : x^2 + a^2" >faulty.toml
-fails_with "rank 1: .*NaN" -n 1 "${solve[@]}" problem.toml : -n 1 "${solve[@]}" faulty.toml
+mkdir other
+apart() { fails_with "$1" -n 1 "${@:2}" : -n 1 -wdir "$PWD/other" "${@:2}"; }
+fails_with "different arguments" -n 1 "${solve[@]}" problem.toml : -n 1 "${solve[@]}" problem.toml --seed 2
+apart "rank 1: .*problem.toml" "${solve[@]}" problem.toml
+problem "t < 0.3 ? sqrt(-1) : x^2 + a^2" >other/problem.toml
+apart "different problems" "${solve[@]}" problem.toml
+sed '2s/^0/1/' table.txt >other/table.txt
+apart "different tables" "$treeten" fit table.txt -o mixed.npz
+fails_with NaN -n 2 "$treeten" hjb solve other/problem.toml -o faulty
 test ! -e two/run/step_0.json
 launch -n 2 "${solve[@]}" problem.toml
 diff -r one two

@@ -1,6 +1,7 @@
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import treeten
@@ -152,3 +153,17 @@ def test_the_markov_operator_gives_exact_moments(tmp_path):
         pushed, survival = markov.push(uniform, policy, paths=20000)
         assert survival == 1
         assert pushed.sample(20000).var() == pytest.approx(variance, rel=0.05)
+
+
+def test_a_cost_that_is_summed_over_the_batch_is_refused():
+    with pytest.raises(treeten.InputError, match="depends on the batch"):
+        hjb.solve(drifting(running_cost=lambda t, x, a: (a**2).sum()))
+
+
+def test_a_data_frame_from_a_callable_is_read_by_name():
+    def drift(t, x, a):
+        return pd.DataFrame({"speed": a[:, 0], "place": x[:, 1]})
+
+    markov = hjb.MarkovOperator(drifting(states=["place", "speed"], drift=drift, beta=1e12))
+    place = markov.expectation(lambda x: x[:, 0], [[0.0, 1.0]], [[2.0]])
+    assert place == pytest.approx([0.75], rel=1e-3)

@@ -66,3 +66,16 @@ def test_solvers_match_numpy_and_warn_at_the_rank_limit():
     assert u.minimum() == (pytest.approx(1 / 32), (1,) * 5)
     with pytest.warns(RuntimeWarning, match="rank limit"):
         assert treeten.evolve(h, u, -2j, rank=1).max_rank == 1
+
+
+@pytest.mark.parametrize("tree", [treeten.Tree.train(6), treeten.Tree.binary(7), TREE])
+def test_a_tree_is_itself_after_newick(tree):
+    again = treeten.Tree(tree.newick())
+    assert (again, hash(again)) == (tree, hash(tree))
+    first, second = np.random.default_rng(0).normal(size=(2,) + (2,) * len(tree.names))
+    u = treeten.TreeNetwork.from_dense(tree, first)
+    order = [tree.names.index(name) for name in again.names]
+    v = treeten.TreeNetwork.from_dense(again, second.transpose(order))
+    assert np.allclose((u + v).dense(), first + second)
+    flip = treeten.operator(again, 2, [(1.0, {"x1": X})])
+    assert np.allclose((flip @ u).dense(), first[::-1])

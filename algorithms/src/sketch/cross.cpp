@@ -23,6 +23,26 @@ Matrix solved(Matrix crossing, const MatrixView& right_sides) {
   return std::move(*solution);
 }
 
+/// Moves the point to an entry of a grid.
+void place_on(const std::vector<GridAxis>& axes, Index entry, Matrix& point) {
+  for (auto axis = axes.rbegin(); axis != axes.rend(); entry /= axis++->points.rows()) {
+    for (Index variable = 0; variable < point.cols(); ++variable) {
+      if (axis->variables[variable])
+        point(0, variable) = axis->points(entry % axis->points.rows(), variable);
+    }
+  }
+}
+
+/// Each of the points with the marked coordinates of each donor.
+Matrix recombined(const std::vector<bool>& marked, const Matrix& donors, const Matrix& points) {
+  Matrix all = points.replicate(donors.rows(), 1);
+  for (Index variable = 0; variable < all.cols(); ++variable) {
+    for (Index donor = 0; donor < donors.rows() && marked[variable]; ++donor)
+      all.col(variable).segment(donor * points.rows(), points.rows()).fill(donors(donor, variable));
+  }
+  return all;
+}
+
 }  // namespace
 
 GreedyCross::GreedyCross(const Tree& tree, std::vector<Vector> nodes, GridSampler& sampler,
@@ -59,13 +79,7 @@ Vector GreedyCross::slice(const Arc& arc, const Matrix& point) {
 }
 
 void GreedyCross::place(const Arc& arc, Index row, Matrix& point) const {
-  const std::vector<GridAxis> axes = axes_at(arc.from, arc.edge, point);
-  for (auto axis = axes.rbegin(); axis != axes.rend(); row /= axis++->points.rows()) {
-    for (Index variable = 0; variable < point.cols(); ++variable) {
-      if (axis->variables[variable])
-        point(0, variable) = axis->points(row % axis->points.rows(), variable);
-    }
-  }
+  place_on(axes_at(arc.from, arc.edge, point), row, point);
 }
 
 Matrix GreedyCross::crossing(const Arc& arc, const Matrix& behind, const Matrix& ahead) {
@@ -183,16 +197,65 @@ bool GreedyCross::challenge(const Arc& arc, const Matrix& point, double threshol
     return false;
   Matrix pivot = point;
   place(arc, row, pivot);
-  add(uppers_[arc.edge] == arc.to ? arc : arc.reversed(), pivot);
+  add(arc, pivot);
   return true;
 }
 
-bool GreedyCross::challenge(const Matrix& point, double threshold) {
+std::vector<Vector> GreedyCross::shares_of(const Matrix& point) const {
+  const std::vector<Index> places = nearest_places(nodes_, point);
+  std::vector<Array> all = cores();
+  std::vector<Vector> shares(arcs_.size());
+  for (const Arc& up : arcs_) {
+    Array& core = all[up.from];
+    for (const Index variable : tree_.variables_at(up.from)) {
+      core = core.transformed(tree_.axis_of(variable),
+                              Vector::Unit(nodes_[variable].size(), places[variable]).transpose());
+    }
+    shares[up.edge] = core.entries();
+    all[up.to] = all[up.to].transformed(tree_.axis_of(up.reversed()), core.entries().transpose());
+  }
+  return shares;
+}
+
+// The cross replaces one branch of a node after the other by its pivots. So a miss is a sum of the
+// branches' own misses, each with the earlier branches at their pivots, and of the node's.
+bool GreedyCross::mend(const Matrix& point, double threshold) {
+  const std::vector<Vector> shares = shares_of(point);
+  std::vector<std::pair<Arc, Matrix>> trail;
+  for (Node node = tree_.root();; node = trail.back().first.from) {
+    Matrix mixed = trail.empty() ? point : trail.back().second;
+    std::optional<std::pair<Arc, Matrix>> culprit;
+    double largest = threshold;
+    for (const Arc& down : tree_.graph().arcs_from(node)) {
+      if (uppers_[down.edge] != node) continue;
+      const Arc up = down.reversed();
+      const Matrix& pivots = pivots_[up.edge];
+      const Vector predicted = crossing(up, pivots, mixed).transpose() * shares[up.edge];
+      Index row = 0;
+      const double miss = (sampler_.at(mixed) - predicted).cwiseAbs().maxCoeff(&row);
+      if (miss > largest) culprit.emplace(up, mixed.row(row));
+      largest = std::max(largest, miss);
+      mixed = recombined(tree_.variables_behind(up), pivots, mixed);
+    }
+    if (!culprit) break;
+    trail.push_back(std::move(*culprit));
+  }
   bool has_grown = false;
-  for (const Arc& up : arcs_) has_grown = challenge(up, point, threshold) || has_grown;
-  for (auto up = arcs_.rbegin(); up != arcs_.rend(); ++up)
-    has_grown = challenge(up->reversed(), point, threshold) || has_grown;
+  for (auto step = trail.rbegin(); step != trail.rend(); ++step)
+    has_grown = challenge(step->first, step->second, threshold) || has_grown;
   return has_grown;
+}
+
+Matrix GreedyCross::points_at(Node node, Index count) {
+  const std::vector<GridAxis> axes = axes_at(node, -1, {});
+  const Index size = values_[node].size();
+  Matrix points(std::min(count, size), tree_.variable_count());
+  for (Index row = 0; row < points.rows(); ++row) {
+    Matrix point(1, points.cols());
+    place_on(axes, size <= count ? row : random_.below(size), point);
+    points.row(row) = point;
+  }
+  return points;
 }
 
 std::vector<Array> GreedyCross::cores() const {

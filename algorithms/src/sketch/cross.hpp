@@ -26,10 +26,12 @@ class GreedyCross {
   bool sweep(double threshold);
   /// Offers one grid point to all bonds. That finds what no two neighbours show.
   bool insert(const Matrix& point, double threshold);
-  /// Crosses each node's whole grid with one point beyond each of its bonds. That follows a jump on
-  /// a grid of digits down to the last one.
-  bool challenge(const Matrix& point, double threshold);
+  /// Traces a miss at a grid point to the bonds that cause it. One always does, if perhaps at
+  /// another point.
+  bool mend(const Matrix& point, double threshold);
 
+  /// Up to so many of the points at which the node holds values.
+  Matrix points_at(Node node, Index count);
   /// With the variables' axes on their nodes.
   std::vector<Array> cores() const;
 
@@ -42,6 +44,9 @@ class GreedyCross {
   Matrix crossing(const Arc& arc, const Matrix& behind, const Matrix& ahead);
   /// The values at arc.from as combinations of those at the bond's pivots.
   Matrix weights(const Arc& arc) const;
+  /// Per bond, the point's coordinates below it as a combination of its pivots'.
+  std::vector<Vector> shares_of(const Matrix& point) const;
+  /// Crosses the whole grid at arc.from with the point's coordinates ahead.
   bool challenge(const Arc& arc, const Matrix& point, double threshold);
   bool can_grow(const Arc& arc) const;
   double least_miss(const Arc& arc, double threshold) const;

@@ -10,6 +10,7 @@
 
 #include "../checks.hpp"
 #include "cross.hpp"
+#include "digit_probes.hpp"
 #include "point_sketcher.hpp"
 
 namespace treeten {
@@ -29,9 +30,8 @@ constexpr double cross_aim = 0.5;
 /// It looks at the whole grid after this many sweeps without gain, and gives up after as many
 /// without a pivot.
 constexpr Index cross_patience = 3;
-/// Before a result is accepted, so many corners challenge it, for misses of this many tolerances.
-constexpr Index challenging_corners = 4;
-constexpr double challenge_threshold = 10;
+/// So many of each node's points lead the search for misses.
+constexpr Index probed_points = 32;
 /// If the misses at the nearest grid points are below this share of those at the worst points, the
 /// fault lies with the bases or with the limit on ranks.
 constexpr double blameless_share = 0.2;
@@ -54,7 +54,8 @@ class Interpolator {
         sampler_(black_box, space.variable_count(),
                  options.max_evaluations.value_or(std::numeric_limits<Index>::max())),
         points_(space, options, sampler_),
-        notable_(options.hints) {}
+        notable_(options.hints),
+        random_(RandomStream(options.seed).fork("probes")) {}
 
   Interpolation run() && {
     InterpolationSummary summary;
@@ -142,22 +143,30 @@ class Interpolator {
            blameless_share * blameless_share * error * values.stableNorm();
   }
 
-  /// Searches for misses that the measuring points are too few to show. The cross takes up those
-  /// that it can. With a discrete variable, they may lie at any depth.
-  bool withstands_search(const TreeFunction& f) {
-    if (points_.corners().rows() == 0) return true;
-    const double threshold = challenge_threshold * options_.tolerance * points_.scale();
+  /// Digits can hide a miss at any depth, where no uniform point comes. It lies next to a pivot,
+  /// though. Returns whether the cross has grown.
+  bool probe_digits(double threshold) {
+    if (!detail::may_have_digits(space_) || points_.follows_given_points()) return false;
     bool has_grown = false;
-    if (std::ranges::any_of(space_.bases(),
-                            [](const Basis& each) { return each.functions().is_discrete(); })) {
-      for (Index corner = 0; corner < challenging_corners; ++corner)
-        has_grown = cross_->challenge(points_.corners().row(corner), threshold) || has_grown;
+    for (Node node = 0; node < space_.tree().node_count(); ++node) {
+      const Matrix probes =
+          detail::digit_probes(space_, node, cross_->points_at(node, probed_points), random_);
+      if (const std::optional<Matrix> missed = points_.keep_worst(probes, misses_at(probes)))
+        has_grown = cross_->mend(*missed, threshold) || has_grown;
     }
-    if (has_grown) return false;
+    return has_grown;
+  }
+
+  /// Searches for misses that the measuring points are too few to show. The cross takes up those
+  /// that it can.
+  bool withstands_search(const TreeFunction& f, double threshold) {
+    if (probe_digits(threshold)) return false;
     const std::optional<Matrix> corner = points_.inspect_corners(f, options_.tolerance);
-    if (!corner || points_.error_of(f) <= options_.tolerance) return true;
-    notable_ = stacked(notable_, *corner);
-    cross_->challenge(*corner, threshold);
+    if (points_.error_of(f) <= options_.tolerance) return true;
+    if (corner) {
+      notable_ = stacked(notable_, *corner);
+      cross_->mend(detail::on_nodes(grid_.nodes, *corner), threshold);
+    }
     return false;
   }
 
@@ -166,7 +175,9 @@ class Interpolator {
     const auto scouts = [&] {
       return detail::on_nodes(grid_.nodes, candidates(cross_scouting_points));
     };
-    const Matrix starts = scouts();
+    Matrix starts = scouts();
+    if (sampler_.at(starts).isZero(0))
+      starts = detail::on_nodes(grid_.nodes, candidates(pivot_candidates));
     const Matrix first = detail::worst_rows(starts, sampler_.at(starts), 1);
     if (sampler_.at(first)[0] == 0) return false;
     cross_.emplace(space_.tree(), grid_.nodes, sampler_, first,
@@ -181,8 +192,9 @@ class Interpolator {
       const double error = offer(found);
       report(error);
       if (error <= (idle > 0 ? 1 : cross_aim) * options_.tolerance) {
-        if (withstands_search(found)) return true;
-        if (points_.error_of(found) <= options_.tolerance) continue;
+        if (withstands_search(found, threshold)) return true;
+        least_error = HUGE_VAL;
+        continue;
       }
       stalls = error < least_error / 2 ? 0 : stalls + 1;
       least_error = std::min(least_error, error);
@@ -195,6 +207,7 @@ class Interpolator {
         has_grown =
             cross_->insert(detail::worst_rows(far, misses_at(far), 1), threshold) || has_grown;
       }
+      has_grown = has_grown || probe_digits(threshold);
       idle = has_grown ? 0 : idle + 1;
       if (!has_grown) threshold /= 10;
     }
@@ -241,6 +254,7 @@ class Interpolator {
   detail::TestPoints points_;
   /// Candidates for every bond: the hints, and the points where earlier rounds failed.
   Matrix notable_;
+  RandomStream random_;
   VariableNodes grid_;
   /// Whether the grid comes from the typical points, and not from the bases' quadratures.
   bool has_local_nodes_ = false;

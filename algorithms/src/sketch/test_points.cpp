@@ -125,6 +125,20 @@ std::optional<Matrix> TestPoints::inspect_corners(const TreeFunction& f, double 
   return corner;
 }
 
+Vector TestPoints::single_errors(const Vector& misses, const Vector& values) const {
+  const double size = peaks_.points.rows() > 0 ? root_mean_square(peaks_.values) : 0;
+  return misses.cwiseAbs().binaryExpr(
+      values.cwiseAbs().cwiseMax(std::max(size, scale())) * std::sqrt(validation_points), &ratio_of);
+}
+
+std::optional<Matrix> TestPoints::keep_worst(const Matrix& points, const Vector& misses) {
+  Index worst = 0;
+  if (single_errors(misses, sampler_.at(points)).maxCoeff(&worst) <= options_.tolerance)
+    return std::nullopt;
+  counterexamples_ = known(stacked(counterexamples_.points, points.row(worst)));
+  return points.row(worst);
+}
+
 TestPoints::Known TestPoints::known(Matrix points) {
   const Index before = sampler_.evaluations();
   Vector values = sampler_.at(points);
@@ -275,6 +289,8 @@ double TestPoints::error_of(const TreeFunction& f) const {
     for (const Zoom& zoom : zooms)
       error = std::max(error, ratio_of(std::sqrt(zoom.share) * miss_on(zoom.known), size));
   }
+  if (const auto& [points, values] = counterexamples_; points.rows() > 0)
+    error = std::max(error, single_errors(f(points) - values, values).maxCoeff());
   if (hints_.points.rows() == 0) return error;
   return std::max(error,
                   ratio_of(miss_on(hints_), std::max(size, root_mean_square(hints_.values))));

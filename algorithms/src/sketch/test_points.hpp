@@ -30,6 +30,9 @@ class TestPoints {
   /// The corner that f misses by far more than this relative error explains, if there is one. From
   /// then on, errors are also measured in ever smaller boxes around it.
   std::optional<Matrix> inspect_corners(const TreeFunction& f, double error);
+  /// Keeps the point that is missed most, if that miss alone would put the error on the measuring
+  /// points above the tolerance. From then on it counts as one of them where that raises an error.
+  std::optional<Matrix> keep_worst(const Matrix& points, const Vector& misses);
   /// Adds points for measuring the error, up to a share of the other evaluations.
   void keep_pace();
   /// The function's root mean square on the typical points or the whole domain.
@@ -50,6 +53,8 @@ class TestPoints {
   };
 
   Known known(Matrix points);
+  /// What each miss would make of the error, as that of a measuring point.
+  Vector single_errors(const Vector& misses, const Vector& values) const;
   Matrix some_corners();
   Zoom zoom_on(const Matrix& corner, double side);
   Matrix uniform(Index count);
@@ -76,6 +81,7 @@ class TestPoints {
   Known peaks_;
   Known hints_;
   Known corners_;
+  Known counterexamples_;
   /// By the corner that they close in on.
   std::map<Index, std::vector<Zoom>> zooms_;
 };

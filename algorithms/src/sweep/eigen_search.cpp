@@ -37,7 +37,7 @@ constexpr Index agreeing_starts = 4;
 constexpr double work_per_product = 3e5;
 constexpr double work_per_entry = 200;
 /// A state of twice the rank is cheap up to this many entries.
-constexpr double most_doubled_entries = 2e4;
+constexpr double most_doubled_entries = 2.5e5;
 /// Doubling the rank is taken to leave at most this share of the error.
 constexpr double most_error_left = 0.67;
 
