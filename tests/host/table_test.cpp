@@ -190,13 +190,17 @@ TEST_CASE("each rank reads its share of a long text, and judges all of it") {
     CHECK(error.find("line 140404, column 2") != std::string::npos);
 }
 
-TEST_CASE("the memory limit of a control group is the least on the way to the top") {
+TEST_CASE("the limits of a control group are the least on the way to the top") {
   const testing::ScratchFolder folder;
   std::filesystem::create_directories(folder / "job/step");
   folder.write("job/memory.max", "5000\n");
   folder.write("job/step/memory.max", "max\n");
+  folder.write("job/cpu.max", "max 100000\n");
+  folder.write("job/step/cpu.max", "150000 100000\n");
   std::istringstream groups("1:name=systemd:/\n0::/job/step\n");
-  CHECK(detail::control_group_limit(groups, folder.path()) == 5000);
+  const detail::GroupLimits limits = detail::control_group_limits(groups, folder.path());
+  CHECK(limits.memory == 5000);
+  CHECK(limits.processors == 1.5);
 }
 
 TEST_CASE("names stay text in drawings") {

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 X, Z = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
 RAISE = np.array([[0.0, 1], [0, 0]])
+SHUFFLED = [f"x{i + 1}" for i in np.random.default_rng(0).permutation(14)]
 
 
 def operator(tree, terms):
@@ -45,7 +46,7 @@ def test_equal_singular_values_are_found_at_every_size():
         assert distance(TreeNetwork.from_dense(Tree.train(2), wave, rank=10).dense(), wave) < 1e-10
 
 
-@pytest.mark.parametrize("tree", [Tree.train(300), Tree.binary(100)])
+@pytest.mark.parametrize("tree", [Tree.train(300), Tree.binary(100), Tree.train(SHUFFLED)])
 def test_a_ferromagnet_keeps_no_domain_wall(tree):
     count = len(tree.names)
     bonds = np.random.default_rng(0).uniform(0.5, 1.5, count - 1)
@@ -55,7 +56,7 @@ def test_a_ferromagnet_keeps_no_domain_wall(tree):
     assert treeten.lowest(h, seed=2)[0][0] == pytest.approx(free_fermions, rel=1e-8)
 
 
-@pytest.mark.parametrize("tree", [Tree.train(11), Tree.binary(30)])
+@pytest.mark.parametrize("tree", [Tree.train(11), Tree.binary(14), Tree.binary(30)])
 def test_a_deep_state_that_one_term_names_is_found(tree):
     count = len(tree.names)
     bits = np.random.default_rng(count).integers(0, 2, count)

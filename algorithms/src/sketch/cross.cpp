@@ -23,16 +23,6 @@ Matrix solved(Matrix crossing, const MatrixView& right_sides) {
   return std::move(*solution);
 }
 
-/// Moves the point to an entry of a grid.
-void place_on(const std::vector<GridAxis>& axes, Index entry, Matrix& point) {
-  for (auto axis = axes.rbegin(); axis != axes.rend(); entry /= axis++->points.rows()) {
-    for (Index variable = 0; variable < point.cols(); ++variable) {
-      if (axis->variables[variable])
-        point(0, variable) = axis->points(entry % axis->points.rows(), variable);
-    }
-  }
-}
-
 /// Each of the points with the marked coordinates of each donor.
 Matrix recombined(const std::vector<bool>& marked, const Matrix& donors, const Matrix& points) {
   Matrix all = points.replicate(donors.rows(), 1);
@@ -79,7 +69,13 @@ Vector GreedyCross::slice(const Arc& arc, const Matrix& point) {
 }
 
 void GreedyCross::place(const Arc& arc, Index row, Matrix& point) const {
-  place_on(axes_at(arc.from, arc.edge, point), row, point);
+  const std::vector<GridAxis> axes = axes_at(arc.from, arc.edge, point);
+  for (auto axis = axes.rbegin(); axis != axes.rend(); row /= axis++->points.rows()) {
+    for (Index variable = 0; variable < point.cols(); ++variable) {
+      if (axis->variables[variable])
+        point(0, variable) = axis->points(row % axis->points.rows(), variable);
+    }
+  }
 }
 
 Matrix GreedyCross::crossing(const Arc& arc, const Matrix& behind, const Matrix& ahead) {
@@ -209,10 +205,10 @@ std::vector<Vector> GreedyCross::shares_of(const Matrix& point) const {
     Array& core = all[up.from];
     for (const Index variable : tree_.variables_at(up.from)) {
       core = core.transformed(tree_.axis_of(variable),
-                              Vector::Unit(nodes_[variable].size(), places[variable]).transpose());
+                              Vector::Unit(nodes_[variable].size(), places[variable]));
     }
     shares[up.edge] = core.entries();
-    all[up.to] = all[up.to].transformed(tree_.axis_of(up.reversed()), core.entries().transpose());
+    all[up.to] = all[up.to].transformed(tree_.axis_of(up.reversed()), core.entries());
   }
   return shares;
 }
@@ -244,18 +240,6 @@ bool GreedyCross::mend(const Matrix& point, double threshold) {
   for (auto step = trail.rbegin(); step != trail.rend(); ++step)
     has_grown = challenge(step->first, step->second, threshold) || has_grown;
   return has_grown;
-}
-
-Matrix GreedyCross::points_at(Node node, Index count) {
-  const std::vector<GridAxis> axes = axes_at(node, -1, {});
-  const Index size = values_[node].size();
-  Matrix points(std::min(count, size), tree_.variable_count());
-  for (Index row = 0; row < points.rows(); ++row) {
-    Matrix point(1, points.cols());
-    place_on(axes, size <= count ? row : random_.below(size), point);
-    points.row(row) = point;
-  }
-  return points;
 }
 
 std::vector<Array> GreedyCross::cores() const {

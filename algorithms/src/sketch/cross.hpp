@@ -30,8 +30,6 @@ class GreedyCross {
   /// another point.
   bool mend(const Matrix& point, double threshold);
 
-  /// Up to so many of the points at which the node holds values.
-  Matrix points_at(Node node, Index count);
   /// With the variables' axes on their nodes.
   std::vector<Array> cores() const;
 

@@ -30,8 +30,6 @@ constexpr double cross_aim = 0.5;
 /// It looks at the whole grid after this many sweeps without gain, and gives up after as many
 /// without a pivot.
 constexpr Index cross_patience = 3;
-/// So many of each node's points lead the search for misses.
-constexpr Index probed_points = 32;
 /// If the misses at the nearest grid points are below this share of those at the worst points, the
 /// fault lies with the bases or with the limit on ranks.
 constexpr double blameless_share = 0.2;
@@ -65,7 +63,7 @@ class Interpolator {
       summary.reason = unless_singular([&] { return cross_settles_it(); }) ? StopReason::stalled
                                                                            : sketch_in_rounds();
     } catch (const detail::OutOfEvaluations&) {
-      if (cross_) unless_singular([&] { return offer(function_of(cross_->cores())) > 0; });
+      if (cross_) unless_singular([&] { return offer(trimmed_cross()) > 0; });
       if (!best_) throw;
     }
     summary.validation_error = points_.error_of(*best_);
@@ -105,11 +103,16 @@ class Interpolator {
                                error, best_->max_rank()));
   }
 
+  TreeFunction whole_cross() const {
+    std::vector<Array> cores = cross_->cores();
+    detail::transform_variables(space_.tree(), cores, grid_.inverses);
+    return {space_, std::move(cores)};
+  }
+
   /// A cross's ranks are higher than its error needs. Truncation goes by the norm, though, in which
   /// a narrow peak counts for nothing.
-  TreeFunction function_of(std::vector<Array> cores) const {
-    detail::transform_variables(space_.tree(), cores, grid_.inverses);
-    TreeFunction whole(space_, std::move(cores));
+  TreeFunction trimmed_cross() const {
+    TreeFunction whole = whole_cross();
     const double error = points_.error_of(whole);
     const double allowed = std::max(cross_aim * options_.tolerance, 1.1 * error);
     if (whole.max_rank() == 1 || !std::isfinite(error)) return whole;
@@ -143,16 +146,19 @@ class Interpolator {
            blameless_share * blameless_share * error * values.stableNorm();
   }
 
-  /// Digits can hide a miss at any depth, where no uniform point comes. It lies next to a pivot,
-  /// though. Returns whether the cross has grown.
-  bool probe_digits(double threshold) {
+  /// Digits can hide a miss at any depth, where no uniform point comes. Returns whether the cross,
+  /// if there is one, has grown.
+  bool probe_digits(const TreeFunction& f, double threshold) {
     if (!detail::may_have_digits(space_) || points_.follows_given_points()) return false;
     bool has_grown = false;
+    std::optional<detail::DigitProbes> probes(std::in_place, f, grid_.nodes, random_);
     for (Node node = 0; node < space_.tree().node_count(); ++node) {
-      const Matrix probes =
-          detail::digit_probes(space_, node, cross_->points_at(node, probed_points), random_);
-      if (const std::optional<Matrix> missed = points_.keep_worst(probes, misses_at(probes)))
-        has_grown = cross_->mend(*missed, threshold) || has_grown;
+      const Matrix points = probes->at(node);
+      const auto missed =
+          points_.keep_worst(points, probes->function()(points) - sampler_.at(points));
+      if (!missed || !cross_ || !cross_->mend(*missed, threshold)) continue;
+      probes.emplace(whole_cross(), grid_.nodes, random_);
+      has_grown = true;
     }
     return has_grown;
   }
@@ -160,7 +166,7 @@ class Interpolator {
   /// Searches for misses that the measuring points are too few to show. The cross takes up those
   /// that it can.
   bool withstands_search(const TreeFunction& f, double threshold) {
-    if (probe_digits(threshold)) return false;
+    if (probe_digits(f, threshold)) return false;
     const std::optional<Matrix> corner = points_.inspect_corners(f, options_.tolerance);
     if (points_.error_of(f) <= options_.tolerance) return true;
     if (corner) {
@@ -188,7 +194,7 @@ class Interpolator {
     double least_error = HUGE_VAL;
     for (Index stalls = 0, idle = 0; idle < cross_patience;) {
       points_.keep_pace();
-      const TreeFunction found = function_of(cross_->cores());
+      const TreeFunction found = trimmed_cross();
       const double error = offer(found);
       report(error);
       if (error <= (idle > 0 ? 1 : cross_aim) * options_.tolerance) {
@@ -207,7 +213,7 @@ class Interpolator {
         has_grown =
             cross_->insert(detail::worst_rows(far, misses_at(far), 1), threshold) || has_grown;
       }
-      has_grown = has_grown || probe_digits(threshold);
+      has_grown = has_grown || probe_digits(found, threshold);
       idle = has_grown ? 0 : idle + 1;
       if (!has_grown) threshold /= 10;
     }
@@ -229,6 +235,7 @@ class Interpolator {
       ++rounds_;
       points_.keep_pace();
       points_.inspect_corners(found, std::max(options_.tolerance, points_.error_of(found)));
+      if (points_.error_of(found) <= options_.tolerance) probe_digits(found, 0);
       const double error = offer(found);
       report(error);
       stalls = rounds_ > 1 && !(error < 0.8 * least_error) ? stalls + 1 : 0;

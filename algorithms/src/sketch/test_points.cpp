@@ -128,7 +128,8 @@ std::optional<Matrix> TestPoints::inspect_corners(const TreeFunction& f, double 
 Vector TestPoints::single_errors(const Vector& misses, const Vector& values) const {
   const double size = peaks_.points.rows() > 0 ? root_mean_square(peaks_.values) : 0;
   return misses.cwiseAbs().binaryExpr(
-      values.cwiseAbs().cwiseMax(std::max(size, scale())) * std::sqrt(validation_points), &ratio_of);
+      values.cwiseAbs().cwiseMax(std::max(size, scale())) * std::sqrt(validation_points),
+      &ratio_of);
 }
 
 std::optional<Matrix> TestPoints::keep_worst(const Matrix& points, const Vector& misses) {

@@ -11,6 +11,7 @@
 
 #include "bond_variance.hpp"
 #include "grown_start.hpp"
+#include "mean_field.hpp"
 #include "preconditioner.hpp"
 
 namespace treeten::detail {
@@ -176,21 +177,37 @@ double EigenSearch::penalty_on(const Found& found) const {
                   1e-3 * rounding_ / value_rounding);
 }
 
-Eigenstate EigenSearch::next(const Found& found) const {
-  RandomStream random = RandomStream(options_.seed).fork("start").fork(found.size());
+// Growing fails on a tree that does not suit the couplings, and a mean field knows nothing of
+// entanglement or of a term on many sites. So the energy decides, unless one is too dear.
+std::pair<TreeNetwork, double> EigenSearch::ordered_start(const Found& found,
+                                                          RandomStream& random) const {
+  const Node top = random.below(h_.tree().node_count());
+  const double growing = work_of_growing(h_, top);
+  const double polarising = work_of_mean_field(h_);
+  if (growing > std::max(restart_work, polarising))
+    return {mean_field_start(h_, random), polarising};
   std::vector<TreeNetwork> avoided;
   for (const Eigenstate& each : found) avoided.push_back(each.state);
-  // Two grown starts come first, and then the two kinds take turns.
+  TreeNetwork grown = grown_start(h_, top, avoided, penalty_on(found), random);
+  if (!found.empty() || polarising > std::max(restart_work / 4, growing))
+    return {std::move(grown), growing};
+  TreeNetwork product = mean_field_start(h_, random);
+  const bool is_lower = expectation(h_, product).real() < expectation(h_, grown).real();
+  return {std::move(is_lower ? product : grown), growing + polarising};
+}
+
+Eigenstate EigenSearch::next(const Found& found) const {
+  RandomStream random = RandomStream(options_.seed).fork("start").fork(found.size());
+  // Two ordered starts come first, and then they take turns with random ones.
   const auto attempt = [&](Index number) {
-    const Node top = random.below(h_.tree().node_count());
-    const double growing = work_of_growing(h_, top);
-    const bool grows = (number == 0 || number % 2 == 1) && growing < restart_work;
-    TreeNetwork start = grows
-                            ? grown_start(h_, top, avoided, penalty_on(found), random)
-                            : TreeNetwork::random(h_.tree(), h_.sizes(),
-                                                  std::min(start_rank, options_.max_rank), random);
+    const auto [start, work] =
+        number == 0 || number % 2 == 1
+            ? ordered_start(found, random)
+            : std::pair(TreeNetwork::random(h_.tree(), h_.sizes(),
+                                            std::min(start_rank, options_.max_rank), random),
+                        0.0);
     Eigenstate result = descend(found, start, true);
-    result.work += grows ? growing : 0;
+    result.work += work;
     return result;
   };
   Eigenstate best = attempt(0);

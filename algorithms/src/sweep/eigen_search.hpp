@@ -39,6 +39,8 @@ class EigenSearch {
   /// The error that is asked of a value.
   double wanted_at(double value) const;
   double penalty_on(const Found& found) const;
+  /// With its work.
+  std::pair<TreeNetwork, double> ordered_start(const Found& found, RandomStream& random) const;
   Eigenstate descend(const Found& found, const TreeNetwork& start, bool is_fresh) const;
   double rank_error(const Found& found, const Eigenstate& capped) const;
 

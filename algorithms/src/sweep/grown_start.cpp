@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/spectral_sizes.hpp"
@@ -50,6 +51,37 @@ struct Growth {
   std::vector<Index> states;
 };
 
+/// The Hermitian combination of the couplings of which the kept states see least. Its eigenvalue of
+/// largest size is -1. A gauge mixes a term on many sites with the others, and this finds it again.
+ComplexMatrix neglected_coupling(const std::vector<ComplexMatrix>& couplings,
+                                 const ComplexMatrix& kept) {
+  const auto as_reals = [](const ComplexMatrix& matrix) {
+    Vector parts(2 * matrix.size());
+    parts << matrix.real().reshaped(), matrix.imag().reshaped();
+    return parts;
+  };
+  std::vector<ComplexMatrix> parts;
+  for (const ComplexMatrix& each : couplings) {
+    const double size = std::max(each.stableNorm(), std::numeric_limits<double>::min());
+    parts.emplace_back((each + each.adjoint()) / size);
+    parts.emplace_back((each - each.adjoint()) * Complex(0, 1 / size));
+  }
+  Matrix whole(2 * parts.front().size(), std::ssize(parts));
+  Matrix seen(2 * kept.cols() * kept.cols(), whole.cols());
+  for (Index i = 0; i < whole.cols(); ++i) {
+    whole.col(i) = as_reals(parts[i]);
+    seen.col(i) = as_reals(kept.adjoint().lazyProduct(parts[i].lazyProduct(kept).eval()));
+  }
+  ComplexMatrix sum = ComplexMatrix::Zero(kept.rows(), kept.rows());
+  const Matrix white = whitener(whole.transpose() * whole);
+  if (white.cols() == 0) return sum;
+  seen *= white;
+  const Vector shares = white * spectrum(seen.transpose() * seen).vectors.col(0);
+  for (Index i = 0; i < shares.size(); ++i) sum += shares[i] * parts[i];
+  const Vector values = hermitian_spectrum(sum).values;
+  return sum / -(values.maxCoeff() > -values[0] ? values.maxCoeff() : values[0]);
+}
+
 /// `couplings` has a matrix per position on the operator's bond above. The rest of the tree gives
 /// each the weight `means` on average, and at most `pulls`.
 ComplexMatrix lowest_states(const std::vector<ComplexMatrix>& couplings, const ComplexVector& means,
@@ -82,8 +114,13 @@ ComplexMatrix lowest_states(const std::vector<ComplexMatrix>& couplings, const C
     kept.conservativeResize(Eigen::NoChange, kept.cols() + 1);
     kept.rightCols(1) = state.normalized();
   };
-  const ComplexMatrix levels = spectrum_of(averaged).vectors;
+  const auto [levels, energies] = spectrum_of(averaged);
   for (Index level = 0; level < count / 2; ++level) offer(levels.col(level));
+  for (Index turn = 0; turn < (count + 3) / 4; ++turn) {
+    const double spread = std::max(energies[size - 1] - energies[0], 1e-12 * averaged.norm());
+    const ComplexMatrix well = neglected_coupling(couplings, kept);
+    offer(spectrum_of(well + (spread > 0 ? 0.1 / spread : 0) * averaged).vectors.col(0));
+  }
   for (const auto& [value, state] : pulled) offer(state);
   for (const auto& level : levels.colwise()) offer(level);
   return kept;
