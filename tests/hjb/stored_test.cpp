@@ -1,6 +1,7 @@
 // The files in tests/fixtures were written by the release of their version, and must never be
 // written anew.
 
+#include "treeten/algebra.hpp"
 #include "treeten/density.hpp"
 #include "treeten/hjb/markov_operator.hpp"
 #include "treeten/hjb/run_folder.hpp"
@@ -17,6 +18,7 @@ namespace {
 
 const std::filesystem::path version_1 = TREETEN_FIXTURES "/version_1";
 const std::filesystem::path version_2 = TREETEN_FIXTURES "/version_2";
+const std::filesystem::path version_3 = TREETEN_FIXTURES "/version_3";
 
 }  // namespace
 
@@ -78,6 +80,12 @@ TEST_CASE("model files of version 2 hold a network, an operator and labels") {
   const TreeFunction crop = load(version_2 / "labels.npz");
   CHECK(crop.space().basis(0).labels() == Names{"clay", "sand"});
   CHECK(crop(Eigen::RowVector2d(1, 0.5))[0] == doctest::Approx(1.5));
+}
+
+TEST_CASE("a model file of version 3 holds the distribution of a fit's data") {
+  const TreeFunction f = load(version_3 / "observed.npz");
+  CHECK(f(Eigen::RowVector2d(1, 2))[0] == doctest::Approx(5));
+  CHECK(mean(f) == doctest::Approx(3.40302988));
 }
 
 TEST_CASE("a Markov operator of version 1 gives the mean of its linear system") {

@@ -42,7 +42,7 @@ def test_a_fork_works_after_another_library_has_used_threads():
         if os.fork() == 0:
             x = np.random.default_rng(0).uniform(size=(20000, 3))
             f = treeten.fit(x, x.sum(axis=1), progress=False)
-            os._exit(int(abs(f([0.5] * 3) - 1.5) > 1e-6))
+            os._exit(int(abs(f([0.5] * 3)[0] - 1.5) > 1e-6))
         assert os.wait()[1] == 0
     """)
 

@@ -152,7 +152,7 @@ def test_a_payoff_that_is_mostly_zero_is_found_with_its_error():
 
 
 def test_a_contraction_may_leave_the_range_of_a_double_on_its_way():
-    for size in (1e200, 1e-200):
-        large, small = np.full((2, 2), size), np.full((2, 9), 1 / size)
-        found = treeten.contract("ab,bc,cd->ad", large, large, small)
-        assert found / size == pytest.approx(np.full((2, 9), 4))
+    for size in (1e90, 1e-90):
+        factors = [np.full((2, 2), size)] * 5 + [np.full((2, 2), 1 / size)] * 5
+        found = treeten.contract("ab,bc,cd,de,ef,fg,gh,hi,ij,jk->ak", *factors)
+        assert found == pytest.approx(np.full((2, 2), 2**9))

@@ -8,13 +8,14 @@ namespace {
 
 /// The combinations that are tried for a bond's cover, and that probe a node.
 constexpr Index most_candidates = 256;
-constexpr Index most_probed = 48;
+constexpr Index most_probed = 32;
 /// A cover has up to twice the rank and this many points.
 constexpr Index spare_messages = 4;
 /// Messages count as equal, or as zero, below this share.
 constexpr double message_rounding = 1e-7;
 /// On trees that keep the variables in order, a node has no more.
 constexpr Index most_seams = 3;
+constexpr Index most_interleaved = 3;
 
 /// The variables that lie in another branch of the node than the one before them.
 std::vector<Index> seams_at(const Tree& tree, Node node) {
@@ -31,6 +32,24 @@ std::vector<Index> seams_at(const Tree& tree, Node node) {
       seams.push_back(variable);
   }
   return seams;
+}
+
+/// Digits may be in either order, and those of other coordinates may follow or take turns.
+std::vector<std::vector<Index>> runs_from(Index seam, Index variables, RandomStream& random) {
+  std::vector<std::vector<Index>> runs;
+  for (const auto& [first, way] : {std::pair{seam, 1}, {seam - 1, -1}}) {
+    for (Index stride = most_interleaved; stride > 0; --stride) {
+      for (Index phase = 0; phase < stride; ++phase) {
+        std::vector<Index>& run = runs.emplace_back();
+        for (Index i = first + way * phase; i >= 0 && i < variables; i += way * stride)
+          run.push_back(i);
+      }
+    }
+    std::vector<Index> shorter = runs.back();
+    shorter.resize(1 + random.below(std::ssize(shorter)));
+    runs.push_back(std::move(shorter));
+  }
+  return runs;
 }
 
 bool has_discrete_values(const Basis& basis) { return basis.functions().is_discrete(); }
@@ -103,35 +122,27 @@ DigitProbes::Cover DigitProbes::distinct(const Cover& all) {
 }
 
 Matrix DigitProbes::with_cell_ends(Node node, const Matrix& points) {
-  const FunctionSpace& space = f_.space();
-  const Index variables = space.variable_count();
-  const std::vector<Index> seams = seams_at(space.tree(), node);
-  const Index seam_count = std::min(most_seams, std::ssize(seams));
-  Matrix probes = points.replicate(1 + 8 * seam_count, 1);
-  Index row = points.rows();
-  const auto fill = [&](Index first, Index end) {
-    for (Index variable = first; variable < end; ++variable) {
-      if (!has_discrete_values(space.basis(variable))) continue;
-      probes(row, variable) = nodes_[variable].minCoeff();
-      probes(row + points.rows(), variable) = nodes_[variable].maxCoeff();
+  const std::vector<Index> seams = seams_at(f_.tree(), node);
+  std::vector<Vector> probes(points.rowwise().begin(), points.rowwise().end());
+  const auto add_ends = [&](Vector low, const std::vector<Index>& run) {
+    Vector high = low;
+    for (const Index variable : run) {
+      if (!has_discrete_values(f_.space().basis(variable))) continue;
+      low[variable] = nodes_[variable].minCoeff();
+      high[variable] = nodes_[variable].maxCoeff();
     }
+    probes.insert(probes.end(), {low, high});
   };
-  // Digits may be in either order, and those of other coordinates may follow.
-  for (Index point = 0; point < points.rows(); ++point) {
-    const std::vector<Index> order = random_.permutation(std::ssize(seams));
-    row = points.rows() + point;
-    for (Index choice = 0; choice < seam_count; ++choice) {
-      const Index seam = seams[order[choice]];
-      for (const auto& [first, end] : {std::pair{Index{0}, seam},
-                                       {random_.below(seam), seam},
-                                       {seam, variables},
-                                       {seam, variables - random_.below(variables - seam)}}) {
-        fill(first, end);
-        row += 2 * points.rows();
-      }
+  for (const auto& point : points.rowwise()) {
+    std::vector<Index> chosen = random_.permutation(std::ssize(seams));
+    chosen.resize(std::min(most_seams, std::ssize(seams)));
+    for (const Index choice : chosen) {
+      for (const auto& run : runs_from(seams[choice], points.cols(), random_)) add_ends(point, run);
     }
   }
-  return probes;
+  Matrix all(std::ssize(probes), points.cols());
+  for (Index row = 0; row < all.rows(); ++row) all.row(row) = probes[row];
+  return all;
 }
 
 }  // namespace treeten::detail

@@ -11,10 +11,11 @@ namespace {
 
 using RowFunction = nb::typed<nb::callable, ArrayLike(Matrix)>;
 
-Matrix called(const RowFunction& function, const char* name, const Matrix& states, Index columns) {
+Matrix called(const RowFunction& function, const char* name, const Matrix& states,
+              const Names& columns) {
   const nb::gil_scoped_acquire gil;
-  return ArrayLike{support("shaped")(function(Matrix(states)), name, states.rows(), columns)}
-      .matrix(name);
+  const std::pair shape(states.rows(), std::ssize(columns));
+  return ArrayLike{support("shaped")(name, columns, shape, function, Matrix(states))}.matrix(name);
 }
 
 void build_operator(hjb::MarkovOperator* built, const ProblemSource& source, Index step) {
@@ -31,7 +32,7 @@ Vector expectation(const hjb::MarkovOperator& markov,
   const BlackBox values = [&](const Matrix& at) -> Vector {
     const auto* function = std::get_if<TreeFunction>(&f);
     return function != nullptr ? (*function)(at)
-                               : Vector(called(std::get<RowFunction>(f), "f", at, 1));
+                               : Vector(called(std::get<RowFunction>(f), "f", at, {"f"}));
   };
   return without_gil([&] { return markov.expectation(values, x, a); });
 }
@@ -47,7 +48,7 @@ std::pair<Density, double> push(const hjb::MarkovOperator& markov, const Density
                   "policy must be one action, or a function of the states");
   const hjb::Feedback feedback = [&](const Matrix& states) -> Matrix {
     if (function == nullptr) return held.replicate(states.rows(), 1);
-    return called(*function, "policy", states, std::ssize(names));
+    return called(*function, "policy", states, names);
   };
   auto [estimate, survival] = with_progress(progress, [&](const ProgressCallback& report) {
     return markov.push(density, feedback, paths, {.seed = seed, .progress = report});
