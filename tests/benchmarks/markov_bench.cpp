@@ -3,8 +3,8 @@
 
 #include "treeten/hjb/markov_operator.hpp"
 
-#include "../../plugins/hjb/src/boxes.hpp"
-#include "../../plugins/hjb/src/statistics.hpp"
+#include "../../plugins/hjb/src/common/boxes.hpp"
+#include "../../plugins/hjb/src/common/statistics.hpp"
 #include "support/riccati.hpp"
 
 using namespace treeten;

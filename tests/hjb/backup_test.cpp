@@ -6,8 +6,8 @@
 #include "treeten/hjb/ginzburg_landau.hpp"
 #include "treeten/hjb/models.hpp"
 
-#include "../../plugins/hjb/src/paths/labels.hpp"
-#include "../../plugins/hjb/src/stage.hpp"
+#include "../../plugins/hjb/src/policy/labels.hpp"
+#include "../../plugins/hjb/src/policy/stage.hpp"
 #include "../../plugins/hjb/src/value/network_value.hpp"
 #include "../../plugins/hjb/src/value/table.hpp"
 

@@ -7,9 +7,9 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/support/linalg.hpp"
 
-#include "../../plugins/hjb/src/paths/labels.hpp"
-#include "../../plugins/hjb/src/solver/quadratic_fit.hpp"
-#include "../../plugins/hjb/src/stage.hpp"
+#include "../../plugins/hjb/src/policy/labels.hpp"
+#include "../../plugins/hjb/src/value/quadratic_fit.hpp"
+#include "../../plugins/hjb/src/policy/stage.hpp"
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
 #include "support/slow.hpp"

@@ -2,7 +2,7 @@
 
 #include "treeten/interpolation.hpp"
 
-#include "../../plugins/hjb/src/q_method/q_minimizer.hpp"
+#include "../../plugins/hjb/src/iteration/q_method/q_minimizer.hpp"
 
 using namespace treeten;
 

@@ -1,9 +1,9 @@
-#include "../../plugins/hjb/src/slabs.hpp"
+#include "../../plugins/hjb/src/common/slabs.hpp"
 
 #include <doctest/doctest.h>
 
-#include "../../plugins/hjb/src/coverage.hpp"
-#include "../../plugins/hjb/src/solver/quadratic_fit.hpp"
+#include "../../plugins/hjb/src/value/coverage.hpp"
+#include "../../plugins/hjb/src/value/quadratic_fit.hpp"
 #include "support/thread_team.hpp"
 
 using namespace treeten;

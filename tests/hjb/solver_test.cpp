@@ -5,8 +5,8 @@
 #include "treeten/hjb/check.hpp"
 #include "treeten/threads.hpp"
 
-#include "../../plugins/hjb/src/q_method/q_tree.hpp"
-#include "../../plugins/hjb/src/q_method/transition_sketch.hpp"
+#include "../../plugins/hjb/src/iteration/q_method/q_tree.hpp"
+#include "../../plugins/hjb/src/iteration/q_method/transition_sketch.hpp"
 #include "support/refuses.hpp"
 #include "support/riccati.hpp"
 #include "support/slow.hpp"

@@ -1,5 +1,7 @@
 #include <sstream>
 
+#include <iconv.h>
+
 #include "treeten/detail/control_groups.hpp"
 #include "treeten/detail/text.hpp"
 #include "treeten/detail/text_source.hpp"
@@ -80,7 +82,7 @@ TEST_CASE("a cell that is no finite number is named by line and column") {
   CHECK_REFUSES(read("a,b\n1,2,3\n"), "line 2 has 3 cells");
   CHECK_REFUSES(read("a;b\n1,5;1.234\n"), "one decimal mark");
   CHECK_REFUSES(read("a,b\n\"1,234\",5\n"), "decimals or thousands");
-  CHECK_REFUSES(read("0,1\n.1,.2\n.3,.4\n.5,.6\n.7,.8\n"), "column numbers or data");
+  CHECK_REFUSES(read("0,1\n.1,.2\n.3,.4\n.5,.6\n.7,.8\n"), "the header that pandas writes or data");
   CHECK_REFUSES(read("a,b\n"), "no rows");
 }
 
@@ -119,6 +121,23 @@ TEST_CASE("a dataset has categories, and leaves out the columns and rows that it
         1);
 }
 
+namespace {
+
+/// By the C library, which the reader does not use.
+std::string encoded(std::string text, const char* encoding) {
+  iconv_t converter = iconv_open(encoding, "UTF-8");
+  std::string bytes(4 * text.size(), '\0');
+  char* in = text.data();
+  char* out = bytes.data();
+  std::size_t left = text.size();
+  std::size_t room = bytes.size();
+  iconv(converter, &in, &left, &out, &room);
+  iconv_close(converter);
+  return bytes.substr(0, bytes.size() - room);
+}
+
+}  // namespace
+
 TEST_CASE("text decodes alike in pieces of any size") {
   // The bytes of the last two letters look like line ends in the wide encodings.
   const Names words{"a", "12,5", "é", "€", "\n", "\r\n", "\r-", "\x1A.", "\u0A0D", "\u0D0A"};
@@ -133,7 +152,7 @@ TEST_CASE("text decodes alike in pieces of any size") {
       saved += word;
       expected += word == "\r\n" ? "\n" : word == "\r-" ? "\n-" : word;
     }
-    const std::string bytes = detail::recoded(saved + '\x1A', "UTF-8", encoding).value_or("");
+    const std::string bytes = encoded(saved + '\x1A', encoding);
     for (const Index size : {1, 2, 7, 30, 10'000}) {
       const detail::TextSource source(detail::TextSource::reader_of(bytes), std::ssize(bytes),
                                       size);

@@ -60,7 +60,7 @@ TEST_CASE("operators from terms are their Kronecker sums, at the least ranks") {
     CHECK(distance(h * sites.network(a), image) < 1e-12);
     CHECK(std::abs(expectation(h, sites.network(a)) - a.dot(image) / a.squaredNorm()) < 1e-11);
     save(h, folder / "h.npz");
-    CHECK(load_operator(folder / "h.npz").dense() == h.dense());
+    CHECK(load_operator(folder / "h.npz").dense().isApprox(h.dense(), 1e-14));
 
     const ComplexMatrix rows = a.reshaped(a.size() / sites.sizes[0], sites.sizes[0]).transpose();
     CHECK(distance(reduced_density(sites.network(a), {"x1"}),

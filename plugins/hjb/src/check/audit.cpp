@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "../boxes.hpp"
-#include "../fading.hpp"
-#include "../paths/labels.hpp"
-#include "../policy/allowed_actions.hpp"
-#include "../statistics.hpp"
-#include "../tuning.hpp"
+#include "../common/boxes.hpp"
+#include "fading.hpp"
+#include "../policy/labels.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../heartbeat.hpp"
-#include "../stage.hpp"
+#include "../common/heartbeat.hpp"
+#include "../policy/stage.hpp"
 
 namespace treeten::hjb {
 

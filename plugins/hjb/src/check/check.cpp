@@ -5,12 +5,10 @@
 
 #include <fmt/format.h>
 
-#include "../policy/lookahead.hpp"
-#include "../q_method/q_step.hpp"
-#include "../statistics.hpp"
-#include "../trajectories.hpp"
-#include "../tuning.hpp"
-#include "audit.hpp"
+#include "../common/statistics.hpp"
+#include "trajectories.hpp"
+#include "../common/tuning.hpp"
+#include "challenge.hpp"
 #include "significance.hpp"
 
 namespace treeten::hjb {
@@ -41,8 +39,8 @@ double typical_stake(const Vector& stakes, const Audit& audited) {
 /// What would help, given what the options hold back.
 std::string advice_for(const Task& task) {
   const SolverOptions& options = task.options;
-  if (asks_for_q_method(options))
-    return "raise samples, ranks or degree in [solver], or remove start, value and sampling to use "
+  if (task.method == Method::paper)
+    return "raise samples, ranks or degree in [solver], or remove method, start, value and sampling to use "
            "the default method";
   Names held;
   for (const auto& [key, value] : {std::pair{"degree", options.degree},
@@ -72,6 +70,9 @@ std::vector<std::string> faults_of(const Check& found) {
         fmt::format("from the state {} the value misses the policy's simulated {} by {:.3g} % of "
                     "what the policy and the noise can change",
                     row_text(found.worst_state.transpose(), 0), outcome, 100 * found.worst_error));
+  }
+  if (found.regret > tuning::tolerated_value_error) {
+    faults.push_back(fmt::format("an independent search finds paths that do better by {:.3g} % of what the policy can change", 100 * found.regret));
   }
   const auto& [cost, idle, predicted] = found.costs;
   if (cost.means[0] - idle.means[0] >
@@ -132,17 +133,22 @@ Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audi
   return found;
 }
 
+/// Each start counts against its own stake, so that costly states do not hide cheap ones.
+void challenge(const Solution& solution, const Matrix& starts, const Audit& audited, const Estimates& idle, const RandomStream& random, Check& found) {
+  const Index count = std::min(tuning::challenged_states, starts.rows());
+  const Vector costs = audited.predicted + audited.misses.rowwise().mean();
+  const Vector losses = costs.head(count) - challengers_costs(solution, starts.topRows(count), random);
+  found.regret = (losses.array().max(0) / stakes_of(audited, idle).head(count).array().max(tuning::least_stake * found.scale)).mean();
+  found.was_challenged = true;
+}
+
 /// Where rare paths decide the cost, the usual few say nothing. The noise falls with their root.
 Index paths_to_judge_by(const Check& found, const Solution& solution, Index steps) {
   if (found.value_noise <= tuning::tolerated_value_error || !faults_of(found).empty()) return 0;
   const double needed =
       tuning::check_paths * std::pow(2 * found.value_noise / tuning::tolerated_value_error, 2);
   Index work = 0;
-  for (Index step = 0; step < steps; ++step) {
-    const auto* policy =
-        dynamic_cast<const Lookahead*>(stage_at(solution, step).contents().policy.get());
-    work += std::max<Index>(1, policy != nullptr ? policy->plan().search_pairs / 2 : 1);
-  }
+  for (Index step = 0; step < steps; ++step) work += stage_at(solution, step).contents().policy->work();
   const Index affordable =
       tuning::most_check_numbers / (work * std::ssize(solution.problem().state_box));
   return static_cast<Index>(std::min(needed, static_cast<double>(affordable)));
@@ -155,13 +161,12 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   const Problem& problem = solution.problem();
   const Stage::Contents& first = solution.stages().front().contents();
   // Without noise, one path tells all about a state. With no horizon, paths are long.
-  const Index count =
-      tuning::check_states *
+  const bool plans = first.waypoints != nullptr;
+  const Index count = plans ? tuning::planned_check_states : tuning::check_states *
       (first.integrator().motions() > 0 || !problem.has_horizon() ? 1 : tuning::check_paths);
   const Matrix starts = test_states(problem, count, seed);
   const RandomStream random = RandomStream(seed).fork("check");
-  const Audit audited = audit(solution, starts, tuning::check_paths, random, heartbeat);
-
+  const Audit audited = plans ? audit_plans(solution, starts, heartbeat) : audit(solution, starts, tuning::check_paths, random, heartbeat);
   const Estimates idle =
       mean_costs(
           solution, starts, {.paths = 2 * tuning::check_paths, .seed = seed},
@@ -176,6 +181,8 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
     found = figures_of(problem, starts, audit(solution, starts, paths, random.fork("more"), again),
                        idle);
   }
+  if (can_challenge(*first.task)) challenge(solution, starts, audited, idle, random, found);
+  found.representation = (plans ? "optimised paths, guided by " : "") + first.value->description();
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
   if (found.warnings.empty() && found.value_noise > tuning::tolerated_check_noise) {
@@ -198,6 +205,7 @@ std::string to_string(const Check& check) {
   const auto line = [&](std::string_view label, std::string_view figures) {
     text += fmt::format("{:31}{}\n", label, figures);
   };
+  line("v is held as", check.representation);
   line(outcome + " of the policy", fmt::format("{:.7g} +- {:.2g}", cost.means[0], cost.errors[0]));
   line("predicted value", fmt::format("{:.7g}", predicted[0]));
   line(outcome + " with no control",
@@ -213,6 +221,7 @@ std::string to_string(const Check& check) {
                                     ? fmt::format("{:.2g}, from {}", 100 * check.worst_error,
                                                   row_text(check.worst_state.transpose(), 0))
                                     : "below the noise");
+  if (check.was_challenged) line("lost to a challenger, %", percent_text(check.regret, 0));
   line(check.has_horizon ? "Bellman residual by step, %" : "Bellman residual, %",
        by_step(check.bellman_residuals, check.residual_noise));
   line("outside the covered region, %", by_step(check.uncovered_shares, {}));

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <tuple>
 
-#include "../tuning.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 
@@ -25,8 +25,8 @@ void measure_value(const Audit& audited, const Vector& stakes, const Matrix& sta
   found.costs.policy_cost = {found.costs.predicted_values.array() + misses.mean(),
                              Vector::Constant(1, mean_error)};
 
-  // Where more than usual is at stake, a miss counts against that.
-  const Eigen::ArrayXd scales = stakes.array().max(found.scale);
+  // Each miss counts against its own state's stake, down to a share of the usual one.
+  const Eigen::ArrayXd scales = stakes.array().max(knob("STAKE", tuning::least_stake) * found.scale);
   const Eigen::ArrayXd shares = misses / scales;
   // A path that fails is a fault of the policy. Counted as noise, it would excuse its own miss.
   // But next to a jump in the costs, a miss as large as the path's luck is noise indeed.

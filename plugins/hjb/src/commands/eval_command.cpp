@@ -1,8 +1,8 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/table.hpp"
 
-#include "../boxes.hpp"
-#include "../policy/allowed_actions.hpp"
+#include "../common/boxes.hpp"
+#include "../model/allowed_actions.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -26,7 +26,7 @@ class EvalCommand final : public Command {
   void run(const CommandContext& context) override {
     treeten::detail::require(!(actions_ && gradient_),
                              "--gradient is that of the value, so it cannot go with --actions");
-    auto [solution, options] = load_run(run_, context.registry);
+    auto [solution, options, warnings] = opened(run_, context);
     treeten::detail::require(given_time_ || !solution.problem().has_horizon(),
                              "--time is required, as the problem has a horizon");
     const double time = given_time_.value_or(0);

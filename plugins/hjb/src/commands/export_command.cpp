@@ -5,7 +5,7 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/model_file.hpp"
 
-#include "../files/run_files.hpp"
+#include "../io/run_files.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -16,15 +16,16 @@ class ExportCommand final : public Command {
   std::vector<Parameter> parameters() override {
     return {{"RUN", &run_, "The run folder", Parameter::Presence::required},
             {"-o,--output", &model_, "The model file to write", Parameter::Presence::required},
-            {"--time", &time_, "A time within the step to export (default 0)"},
+            {"--time", &time_, "The time of v, or one within the step of Q (default 0)"},
             {"--q", &wants_q_, "Export Q, of the states and the actions, instead of v"}};
   }
 
   void run(const CommandContext& context) override {
-    const Solution solution = load_run(run_, context.registry).solution;
+    const Solution solution = opened(run_, context).solution;
     treeten::detail::require_writable(model_, files_of_run(run_));
-    const Stage& stage = solution.stages()[solution.moment_of(time_.value_or(0)).step];
-    const auto [function, summary] = (wants_q_ ? fit_q : fit_v)(stage, context.progress);
+    const auto [step, share] = solution.moment_of(time_.value_or(0));
+    treeten::detail::require(share < 1 || !wants_q_, "at the horizon no action is left to take, so there is no Q");
+    const auto [function, summary] = wants_q_ ? fit_q(solution.stages()[step], context.progress) : fit_v(solution, time_.value_or(0), context.progress);
     save(function, model_);
     context.out << fmt::format("validation error {:.2g} % of the spread; {} parameters\n",
                                100 * summary.validation_error, function.parameter_count());

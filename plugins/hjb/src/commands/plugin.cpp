@@ -1,4 +1,4 @@
-#include "../models/built_in.hpp"
+#include "../model/built_in.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -6,6 +6,7 @@ namespace {
 
 void register_hjb(Registry& registry) {
   add_solve_command(registry);
+  add_compare_command(registry);
   add_eval_command(registry);
   add_simulate_command(registry);
   add_export_command(registry);

@@ -17,7 +17,7 @@ class ReportCommand final : public Command {
 
   void run(const CommandContext& context) override {
     const std::filesystem::path page = run_ / "report.html";
-    write_file_atomically(page, html_report(load_run(run_, context.registry).solution,
+    write_file_atomically(page, html_report(opened(run_, context).solution,
                                             context.seed.value_or(default_seed), context.progress));
     context.out << page.string() << '\n';
   }

@@ -7,7 +7,8 @@
 #include "treeten/support/files.hpp"
 #include "treeten/table.hpp"
 
-#include "../files/run_files.hpp"
+#include "../io/run_files.hpp"
+#include "../policy/stage.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -25,7 +26,7 @@ class SimulateCommand final : public Command {
              "A table of states to start from; each gets a row. Default: one row, the mean over "
              "test states"},
             {"--paths", &paths_,
-             "Paths from each given state (default 200), or from all test states together (4000)"},
+             "Paths from each given state (default 200), or from all test states together (up to 4000)"},
             {"-o,--output", &output_,
              "Also write as many whole paths to this CSV file: time, states, actions and cost"}};
   }
@@ -33,14 +34,14 @@ class SimulateCommand final : public Command {
   void run(const CommandContext& context) override {
     treeten::detail::require(paths_.value_or(1) >= 1, "--paths is {}; it must be at least 1",
                              paths_.value_or(1));
-    const Solution solution = load_run(run_, context.registry).solution;
+    const Solution solution = opened(run_, context).solution;
     std::vector<std::filesystem::path> inputs = files_of_run(run_);
     if (states_) inputs.push_back(*states_);
     if (output_) treeten::detail::require_writable(*output_, inputs);
     const Problem& problem = solution.problem();
     SimulationOptions options{.seed = context.seed.value_or(default_seed),
                               .progress = context.progress};
-    const Matrix starts = starts_for(problem, options);
+    const Matrix starts = starts_for(solution, options);
     Simulation result = simulate(solution, starts, options);
     if (!problem.has_horizon() && !result.policy_cost.means.allFinite())
       context.warn(
@@ -63,12 +64,13 @@ class SimulateCommand final : public Command {
 
  private:
   /// Also sets the number of paths from each.
-  Matrix starts_for(const Problem& problem, SimulationOptions& options) const {
+  Matrix starts_for(const Solution& solution, SimulationOptions& options) const {
+    const Problem& problem = solution.problem();
     if (states_) {
       options.paths = paths_.value_or(options.paths);
       return read_columns(*states_, problem.model->states());
     }
-    const Index total = paths_.value_or(default_total_paths);
+    const Index total = paths_.value_or(default_total_paths / solution.stages().front().contents().policy->work());
     const Index count = std::clamp<Index>(total / least_paths_per_state, 1, most_test_states);
     options.paths = total / count;
     return test_states(problem, count, options.seed);

@@ -2,7 +2,7 @@
 
 #include "treeten/hjb/markov_operator.hpp"
 
-#include "../stage.hpp"
+#include "../policy/stage.hpp"
 
 namespace treeten::hjb {
 

@@ -1,7 +1,7 @@
 #include "treeten/detail/problem_text.hpp"
 
-#include "../files/json_file.hpp"
-#include "../tuning.hpp"
+#include "../io/json_file.hpp"
+#include "../common/tuning.hpp"
 #include "contents.hpp"
 
 namespace treeten::hjb {

@@ -1,14 +1,14 @@
 #include <algorithm>
 
-#include "../boxes.hpp"
-#include "../heartbeat.hpp"
-#include "../paths/labels.hpp"
-#include "../policy/allowed_actions.hpp"
-#include "../q_method/network_fit.hpp"
-#include "../q_method/q_tree.hpp"
-#include "../solver/clouds.hpp"
-#include "../statistics.hpp"
-#include "../tuning.hpp"
+#include "../common/boxes.hpp"
+#include "../common/heartbeat.hpp"
+#include "../policy/labels.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../iteration/q_method/network_fit.hpp"
+#include "../iteration/q_method/q_tree.hpp"
+#include "../sampling/clouds.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
 #include "contents.hpp"
 
 namespace treeten::hjb {

@@ -4,10 +4,10 @@
 #include <cmath>
 #include <numeric>
 
-#include "../boxes.hpp"
-#include "../statistics.hpp"
-#include "../tuning.hpp"
-#include "allowed_actions.hpp"
+#include "../common/boxes.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
 #include "descent.hpp"
 #include "discrete_search.hpp"
 
@@ -107,6 +107,13 @@ Decision continuous_search(const Backup& backup, const ActionSearch& search, con
   for (Index row = 0; row < states.rows(); ++row) {
     best.values[row] = descents[row].value();
     best.actions.row(row) = descents[row].trial();
+    Index furthest = 0;
+    if ((descents[row].trial().array().abs() / frame.strides).maxCoeff(&furthest) > tuning::widest_span) {
+      throw ComputationError(
+          "the value is infinite: at time {:.4g}, state {}, ever larger values of '{}' do better; "
+          "bound it in action_box, or make it cost more",
+          backup.integrator().times().low, row_text(states, row), backup.problem().model->actions()[furthest]);
+    }
   }
   return best;
 }

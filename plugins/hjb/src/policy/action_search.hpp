@@ -2,13 +2,9 @@
 
 #include "treeten/hjb/solution.hpp"
 
-#include "../paths/backup.hpp"
+#include "backup.hpp"
 
 namespace treeten::hjb {
-
-/// Per action, the part of its bounds that is worth scanning: around the idle action, as far as
-/// moves a state across its box in one step. The search itself may go beyond.
-Box action_spans(const Problem& problem);
 
 /// Finds the action that makes a backup least. The best of a coarse scan starts a
 /// projected quasi-Newton descent (L-BFGS), whose cost is linear in the number of actions.

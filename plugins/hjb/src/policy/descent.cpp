@@ -5,7 +5,7 @@
 #include <cmath>
 #include <limits>
 
-#include "../tuning.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 
@@ -31,6 +31,7 @@ bool Descent::advance(
   if (value < value_) {
     if (!first) remember_step();
     if (first) first_value_ = value;
+    if (is_cut_ && length_ == 1) reach_ *= 3;
     value_ = value;
     work_.col(point_column) = work_.col(trial_column);
     work_.col(gradient_column) = work_.col(trial_gradient_column);
@@ -100,7 +101,9 @@ void Descent::choose_direction() {
   if (count > 0 && !(step_to(1) > 0))
     direction = -stretch_ * frame_->inverse_curvatures * gradient * free;
   direction = (point + direction).max(work_.col(low_column)).min(work_.col(high_column)) - point;
-  direction /= std::max(1.0, (direction.abs() / frame_->strides).maxCoeff());
+  const double strides = (direction.abs() / frame_->strides).maxCoeff() / reach_;
+  is_cut_ = strides > 1;
+  if (is_cut_) direction /= strides;
 }
 
 double Descent::step_to(double length) {

@@ -8,7 +8,7 @@ namespace treeten::hjb {
 
 /// What the descents of one search share.
 struct DescentFrame {
-  /// The longest step along each variable.
+  /// The longest first step along each variable.
   Eigen::ArrayXd strides;
   Eigen::ArrayXd inverse_curvatures;
 };
@@ -58,6 +58,9 @@ class Descent {
   double length_ = 1;
   /// The factor on the frame's inverse curvatures that the last step suggests.
   double stretch_ = 1;
+  /// The factor on the frame's strides, which grows while they cut steps that succeed.
+  double reach_ = 1;
+  bool is_cut_ = false;
   Index remembered_ = 0;
 };
 

@@ -4,8 +4,8 @@
 
 #include "treeten/array.hpp"
 
-#include "../statistics.hpp"
-#include "../tuning.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -40,14 +40,10 @@ std::vector<ActionGroup> groups_of(const std::vector<std::vector<double>>& sets)
   return groups;
 }
 
-}  // namespace
-
-Decision discrete_search(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
-                         const MatrixView& states) {
-  const std::vector<ActionGroup> groups = groups_of(backup.problem().action_values);
-  Decision best{
-      {},
-      nearest_allowed(backup.problem(), bounds, Matrix::Zero(states.rows(), bounds.lows.cols()))};
+/// Groups take turns from these actions until none gains.
+Decision best_by_turns(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
+                       const MatrixView& states, const std::vector<ActionGroup>& groups, Matrix start) {
+  Decision best{{}, nearest_allowed(backup.problem(), bounds, std::move(start))};
   best.values = backup.values(states, best.actions, noise);
   // Per state, how many groups must yet have their turn without a gain.
   Eigen::ArrayX<Index> due = Eigen::ArrayX<Index>::Constant(states.rows(), std::ssize(groups));
@@ -68,6 +64,25 @@ Decision discrete_search(const Backup& backup, const Noise& noise, const ActionB
         best.actions.row(rows[i]) = trials.row(rows[i]);
         due[rows[i]] = std::ssize(groups);
       }
+    }
+  }
+  return best;
+}
+
+}  // namespace
+
+Decision discrete_search(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
+                         const MatrixView& states) {
+  const std::vector<ActionGroup> groups = groups_of(backup.problem().action_values);
+  const Matrix idle = Matrix::Zero(states.rows(), bounds.lows.cols());
+  Decision best = best_by_turns(backup, noise, bounds, states, groups, idle);
+  // What pays only together is found by leaving out from all, and not by adding to none.
+  for (const Matrix* ends : {&bounds.highs, &bounds.lows}) {
+    if (groups.size() == 1 || *ends == idle) continue;
+    const Decision other = best_by_turns(backup, noise, bounds, states, groups, *ends);
+    for (const Index row : rows_where(other.values.array() < best.values.array())) {
+      best.values[row] = other.values[row];
+      best.actions.row(row) = other.actions.row(row);
     }
   }
   return best;

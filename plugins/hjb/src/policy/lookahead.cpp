@@ -1,6 +1,6 @@
 #include "lookahead.hpp"
 
-#include "../statistics.hpp"
+#include "../common/statistics.hpp"
 
 namespace treeten::hjb {
 
@@ -44,7 +44,7 @@ Eigen::ArrayXd Lookahead::later_misses(Matrix states, Matrix actions) const {
   return sums;
 }
 
-Matrix Lookahead::q_gradient(const MatrixView& states, const MatrixView& actions) const {
+Matrix Lookahead::value_gradient(const MatrixView& states, const MatrixView& actions) const {
   return state_gradients(backup_, states, actions, [&](Range) { return value_rule_; });
 }
 

@@ -3,7 +3,7 @@
 #include "treeten/hjb/check.hpp"
 #include "treeten/support/drawing.hpp"
 
-#include "../trajectories.hpp"
+#include "../check/trajectories.hpp"
 
 // Each figure is the text of an SVG element.
 namespace treeten::hjb {

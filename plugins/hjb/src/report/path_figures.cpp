@@ -3,7 +3,7 @@
 
 #include "treeten/array.hpp"
 
-#include "../statistics.hpp"
+#include "../common/statistics.hpp"
 #include "figures.hpp"
 
 namespace treeten::hjb {

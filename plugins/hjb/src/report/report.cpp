@@ -3,11 +3,9 @@
 
 #include <fmt/format.h>
 
-#include "../boxes.hpp"
-#include "../heartbeat.hpp"
-#include "../statistics.hpp"
-#include "../value/network_value.hpp"
-#include "../value/table.hpp"
+#include "../common/boxes.hpp"
+#include "../common/heartbeat.hpp"
+#include "../common/statistics.hpp"
 #include "figures.hpp"
 #include "verdict.hpp"
 
@@ -44,19 +42,11 @@ std::string network_drawing(std::string_view caption, const TreeFunction& f) {
 }
 
 std::string form_section(const Stage::Contents& stage) {
-  std::string html = "<h2>How the solution is held</h2>\n";
-  if (stage.networks->are_fixed) return html + network_drawing("Q", *stage.networks->q);
-  if (const auto* table = dynamic_cast<const ValueTable*>(stage.value.get()))
-    return html + fmt::format("<p>v is held at {} knots.</p>\n",
-                              fmt::join(table->values().shape(), " by "));
-  const auto& value = dynamic_cast<const NetworkValue&>(*stage.value);
-  html += fmt::format("<p>v is a quadratic{}.</p>\n",
-                      value.on_ridges || value.on_states ? " plus what follows" : "");
-  if (value.on_ridges)
-    html += network_drawing("The network on the main directions and the quadratic",
-                            value.on_ridges->function);
-  if (value.on_states)
-    html += network_drawing("The network on the states", value.on_states->function);
+  std::string html = fmt::format("<h2>How the solution is held</h2>\n<p>v is {}{}.</p>\n",
+                                 stage.waypoints ? "the cost of an optimised path, whose route is picked by " : "",
+                                 escape_markup(stage.value->description()));
+  for (const auto& [name, network] : stage.value->record().functions)
+    html += network_drawing(fmt::format("The network '{}'", escape_markup(name)), network);
   return html;
 }
 

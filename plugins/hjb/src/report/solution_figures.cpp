@@ -2,7 +2,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "../statistics.hpp"
+#include "../common/statistics.hpp"
+#include "../policy/planner.hpp"
 #include "figures.hpp"
 
 namespace treeten::hjb {
@@ -54,10 +55,11 @@ std::vector<Index> states_by_influence(const Solution& solution, const Matrix& s
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, std::greater(), [&](Index i) { return on_value[i]; });
 
-  const Matrix actions = stage.policy->actions(states);
+  const StepPolicy& policy = stage.waypoints ? *stage.waypoints->greedy : *stage.policy;
+  const Matrix actions = policy.actions(states);
   Vector on_policy = Vector::Zero(states.cols());
   for (Index place = 0; place < std::min(most_states_tried, states.cols()); ++place) {
-    const Matrix changes = (stage.policy->actions(varied(order[place])) - actions).cwiseAbs();
+    const Matrix changes = (policy.actions(varied(order[place])) - actions).cwiseAbs();
     for (Index i = 0; i < changes.cols(); ++i)
       on_policy[order[place]] +=
           weighted_mean(changes.col(i), ones) / std::max(stage.task->spans[i].width(), 1e-300);
@@ -72,7 +74,8 @@ std::vector<std::string> map_figures(const Solution& solution, const std::vector
   const Problem& problem = solution.problem();
   const Names names = problem.model->states();
   const bool is_curve = states.size() == 1;
-  const Index count = is_curve ? curve_points : map_cells;
+  const Index cells = solution.stages().front().contents().waypoints ? map_cells / 2 : map_cells;
+  const Index count = is_curve ? curve_points : cells;
   const Interval across = problem.state_box[states.front()];
   const Interval up = problem.state_box[states.back()];
   Matrix grid = anchor.replicate(is_curve ? count : count * count, 1);

@@ -8,7 +8,7 @@
 #include "treeten/support/linalg.hpp"
 #include "treeten/support/parallel.hpp"
 
-#include "../tuning.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 namespace {

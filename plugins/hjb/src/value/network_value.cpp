@@ -1,6 +1,6 @@
 #include "network_value.hpp"
 
-#include "../boxes.hpp"
+#include "../common/boxes.hpp"
 
 namespace treeten::hjb {
 

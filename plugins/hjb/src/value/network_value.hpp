@@ -5,7 +5,7 @@
 #include "treeten/tree_function.hpp"
 
 #include "hessian.hpp"
-#include "value_function.hpp"
+#include "treeten/hjb/value_function.hpp"
 
 namespace treeten::hjb {
 
@@ -46,7 +46,7 @@ class NetworkValue final : public ValueFunction {
   /// and then the logarithm of the quadratic's height.
   Matrix directions;
   std::optional<BoundedNetwork> on_ridges;
-  /// A rough second network on them, for cliffs in the value. The higher of the two counts.
+  /// Only stored runs of version 2 have this second network on them. The higher of the two counts.
   std::optional<BoundedNetwork> guard;
   std::optional<BoundedNetwork> on_states;
   /// No value is lower, and the product is one of heights above this.
@@ -59,6 +59,9 @@ class NetworkValue final : public ValueFunction {
   Eigen::ArrayXd heights(const Vector& rise, Eigen::ArrayXd* slopes = nullptr) const;
   Vector evaluate(const MatrixView& states, Matrix* gradient) const override;
   ValuePointer smooth_part() const override;
+  std::string description() const override;
+  ValueRecord record() const override;
+  static std::shared_ptr<const NetworkValue> load(const ValueRecord& record, Index states);
 };
 
 }  // namespace treeten::hjb

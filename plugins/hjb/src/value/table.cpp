@@ -5,8 +5,10 @@
 
 #include "treeten/error.hpp"
 
-#include "../statistics.hpp"
-#include "../tuning.hpp"
+#include <fmt/format.h>
+
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -195,6 +197,25 @@ Vector ValueTable::evaluate(const MatrixView& states, Matrix* gradient) const {
     values[row] = found[max_axes];
   }
   return values;
+}
+
+std::string ValueTable::description() const {
+  return fmt::format("a table of {} knots", fmt::join(values_.shape(), " x "));
+}
+
+ValueRecord ValueTable::record() const {
+  ValueRecord record{{{"table", values_}}};
+  for (std::size_t i = 0; i < knots_.size(); ++i) record.set(fmt::format("knots_{}", i), knots_[i]);
+  return record;
+}
+
+ValuePointer ValueTable::load(const ValueRecord& record, Index states) {
+  const Array& values = record.arrays.at("table");
+  treeten::detail::require(values.order() == states, "its table does not fit the problem");
+  std::vector<Vector> knots;
+  for (const Index count : values.shape())
+    knots.push_back(record.vector(fmt::format("knots_{}", knots.size()), count));
+  return std::make_shared<ValueTable>(std::move(knots), values);
 }
 
 Matrix ValueTable::errors(const MatrixView& states) const {

@@ -5,7 +5,7 @@
 
 #include "treeten/array.hpp"
 
-#include "value_function.hpp"
+#include "treeten/hjb/value_function.hpp"
 
 namespace treeten::hjb {
 
@@ -25,6 +25,9 @@ class ValueTable final : public ValueFunction {
   const Array& values() const { return values_; }
 
   Vector evaluate(const MatrixView& states, Matrix* gradient) const override;
+  std::string description() const override;
+  ValueRecord record() const override;
+  static ValuePointer load(const ValueRecord& record, Index states);
 
   /// The interval of an axis that holds x, or the nearest one.
   Index cell_of(Index axis, double x) const;

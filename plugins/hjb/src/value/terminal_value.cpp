@@ -1,11 +1,12 @@
+#include "terminal_value.hpp"
+
 #include <cmath>
 
 #include "treeten/error.hpp"
 
-#include "../paths/integrator.hpp"
-#include "../statistics.hpp"
-#include "../tuning.hpp"
-#include "value_function.hpp"
+#include "../transition/integrator.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 namespace {

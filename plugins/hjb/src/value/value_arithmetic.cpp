@@ -1,10 +1,29 @@
 #include "value_arithmetic.hpp"
 
-#include "network_value.hpp"
-#include "table.hpp"
 
 namespace treeten::hjb {
 namespace {
+
+class RaisedValue final : public ValueFunction {
+ public:
+  RaisedValue(ValuePointer value, double level) : value_(std::move(value)), level_(level) {}
+
+  Vector evaluate(const MatrixView& states, Matrix* gradient) const override {
+    return value_->evaluate(states, gradient).array() + level_;
+  }
+  ValuePointer smooth_part() const override { return value_->smooth_part(); }
+  std::string description() const override { return value_->description(); }
+  ValueRecord record() const override {
+    ValueRecord inner = value_->record();
+    const double earlier = inner.arrays.contains(level_key) ? inner.vector(level_key, 1)[0] : 0;
+    inner.set(level_key, Vector::Constant(1, earlier + level_));
+    return inner;
+  }
+
+ private:
+  ValuePointer value_;
+  double level_;
+};
 
 struct ExtrapolatedValue final : ValueFunction {
   Vector evaluate(const MatrixView& states, Matrix* gradient) const override {
@@ -31,17 +50,8 @@ struct ExtrapolatedValue final : ValueFunction {
 
 }  // namespace
 
-ValuePointer raised(const ValuePointer& value, double by) {
-  if (by == 0) return value;
-  if (const auto* table = dynamic_cast<const ValueTable*>(value.get())) {
-    Array values = table->values();
-    values.entries().array() += by;
-    return std::make_shared<ValueTable>(table->knots(), std::move(values));
-  }
-  auto network = std::make_shared<NetworkValue>(dynamic_cast<const NetworkValue&>(*value));
-  network->quadratic.constant += by;
-  network->floor += by;
-  return network;
+ValuePointer raised(ValuePointer value, double by) {
+  return by == 0 ? value : std::make_shared<RaisedValue>(std::move(value), by);
 }
 
 ValuePointer extrapolated(ValuePointer value, ValuePointer before, ValuePointer after,

@@ -1,11 +1,12 @@
 #pragma once
 
-#include "value_function.hpp"
+#include "treeten/hjb/value_function.hpp"
 
 namespace treeten::hjb {
 
-/// A table or a network value plus a constant, in the same form.
-ValuePointer raised(const ValuePointer& value, double by);
+/// A value plus a constant, which its record holds under this name.
+inline constexpr const char* level_key = "added_level";
+ValuePointer raised(ValuePointer value, double by);
 
 /// value + factor (after - before - centre). The difference is held within `range`, as it means
 /// nothing far from the data.

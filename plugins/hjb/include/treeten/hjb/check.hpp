@@ -37,6 +37,12 @@ struct Check {
   /// residuals along the policy's paths.
   bool has_horizon = true;
   bool maximizes = false;
+  /// The mean of what the policy loses against an independent search over whole paths from the same
+  /// states. Zero where no such search applies, as with noise.
+  double regret = 0;
+  bool was_challenged = false;
+  /// What holds v at time 0, in words.
+  std::string representation;
 };
 
 Check check(const Solution& solution, std::uint64_t seed = default_seed,

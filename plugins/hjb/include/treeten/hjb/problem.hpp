@@ -97,7 +97,12 @@ struct Problem {
   std::vector<Ends> boundaries = {};
   /// A finite set for all actions, or one for each, in place of `action_box`.
   std::vector<std::vector<double>> action_values = {};
+  /// Where paths begin at time 0, as rows or as a smaller box. The check judges there, and the
+  /// samples follow. With neither, that is the state box.
+  Matrix start_states = {};
+  Box start_box = {};
 
+  bool has_starts() const { return start_states.rows() > 0 || !start_box.empty(); }
   bool has_horizon() const { return std::isfinite(horizon); }
   double step_length() const { return has_horizon() ? horizon / static_cast<double>(steps) : step; }
   double time_of(Index index) const {

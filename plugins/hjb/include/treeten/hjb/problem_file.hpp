@@ -66,7 +66,7 @@ struct ProblemFile {
 
 ProblemFile read_problem_file(const std::filesystem::path& path,
                               const Registry& models = built_in_models());
-/// The same, with other values for some of the file's parameters.
+/// The same, with other values for some of the file's parameters, or for keys named solver.KEY.
 ProblemFile read_problem_file(const std::filesystem::path& path, const Registry& models,
                               const NamedFormulas& settings);
 

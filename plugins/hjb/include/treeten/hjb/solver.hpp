@@ -4,9 +4,25 @@
 #include <string>
 
 #include "treeten/hjb/solution.hpp"
+#include "treeten/hjb/value_function.hpp"
 #include "treeten/regression.hpp"
 
 namespace treeten::hjb {
+
+enum class Method {
+  /// `paper` if an option asks for it. Else `paths` where that applies and a table does not.
+  automatic,
+  /// Fitted value iteration: each step fits v to backups of the next, and looks one step ahead.
+  values,
+  /// Optimises whole paths, and fits v to them. It needs a horizon, no noise, no stop, and actions
+  /// in a box.
+  paths,
+  /// Fits Q as one network, as the paper does.
+  paper,
+};
+
+/// Gives so many states, a row each, that matter at a time.
+using Sampler = std::function<Matrix(double time, Index count, RandomStream& random)>;
 
 /// Where ALS starts from for Q. Any but `best` chooses the method that fits Q as one network.
 enum class Start {
@@ -71,6 +87,15 @@ struct SolverOptions {
 
   /// The most passes backwards over all steps. The solver stops sooner once its check is met.
   std::optional<Index> passes;
+  Method method = Method::automatic;
+  /// After this many seconds, the best pass so far is the result. The first is always finished.
+  std::optional<double> time_limit;
+  /// A solution of a problem with the same states, actions and steps. It stands for the first pass.
+  std::shared_ptr<const Solution> start_from;
+  /// It represents v in place of tables and networks.
+  std::shared_ptr<const Approximator> approximator;
+  /// Its states replace half of those that are drawn from the box.
+  Sampler sampler;
 };
 
 /// Steps backwards from the horizon, pass after pass, and returns the pass that checks best. Throws
@@ -81,6 +106,9 @@ Solution solve(const Problem& problem, const SolverOptions& options = {});
 /// box and where the policy takes it. The validation error is relative to the values' spread.
 Regression fit_q(const Stage& stage, const ProgressCallback& progress = {});
 Regression fit_v(const Stage& stage, const ProgressCallback& progress = {});
+
+/// The same for v at any time up to the horizon.
+Regression fit_v(const Solution& solution, double time, const ProgressCallback& progress = {});
 
 /// Solves for an action that is held from `time` to the end of the step in force. Its minimum is
 /// the value at that time without the error of interpolating between steps. It costs about one

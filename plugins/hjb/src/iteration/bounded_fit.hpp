@@ -1,0 +1,49 @@
+#pragma once
+
+#include "treeten/detail/dealt_samples.hpp"
+
+#include "../common/slabs.hpp"
+#include "../value/network_value.hpp"
+#include "effort.hpp"
+
+namespace treeten::hjb {
+
+struct SlabSamples {
+  Slabs points;
+  Vector values;
+  Vector weights;
+};
+
+/// Fits one bounded network. The last rows of the samples are held out.
+class BoundedFit {
+ public:
+  /// Polynomials suit the states of a smooth value. Splines keep a kink from ringing elsewhere, and
+  /// the first variable, along which the value changes most, gets more of them.
+  enum class Bases { polynomials, splines };
+
+  /// The variables are squashed to suit `usual_rows`. `start` may be null.
+  BoundedFit(const Task& task, const Effort& effort, const SlabSamples& samples,
+             const std::vector<Index>& usual_rows, const Tree& tree, Bases bases,
+             const std::optional<BoundedNetwork>& start, RandomStream random);
+
+  /// Least squares, until the weighted sum of squared errors is down to `enough`.
+  BoundedNetwork match(double enough);
+
+  Index sweeps() const { return sweeps_; }
+
+ private:
+  /// Squashes the points, and returns the interval that holds nearly all of each variable.
+  Box deal_points(const std::vector<Index>& usual_rows);
+
+  const SlabSamples& samples_;
+  Vector centres_;
+  Vector widths_;
+  treeten::detail::DealtRows training_;
+  treeten::detail::DealtRows held_out_;
+  RegressionOptions options_;
+  bool is_warm_ = false;
+  std::optional<TreeFunction> function_;
+  Index sweeps_ = 0;
+};
+
+}  // namespace treeten::hjb

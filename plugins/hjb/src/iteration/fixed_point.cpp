@@ -1,0 +1,342 @@
+#include "fixed_point.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "../common/boxes.hpp"
+#include "../check/audit.hpp"
+#include "../common/statistics.hpp"
+#include "../check/trajectories.hpp"
+#include "../common/tuning.hpp"
+#include "../value/value_arithmetic.hpp"
+#include "rest.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// The stage that has this value and looks ahead to it too.
+Stage looping(const Stage& stage, ValuePointer value, Index followed_steps = 0) {
+  Stage::Contents contents = stage.contents();
+  contents.plan.followed_steps = followed_steps;
+  contents.policy = std::make_shared<Lookahead>(*contents.task, contents.times, value, contents.plan);
+  contents.value = std::move(value);
+  contents.networks = std::make_shared<StageNetworks>();
+  return Stage(std::move(contents));
+}
+
+Stage lifted(const Stage& stage, double by) {
+  return looping(stage, raised(stage.contents().value, by));
+}
+
+}  // namespace
+
+class FixedPointIteration::Pass {
+ public:
+  Pass(FixedPointIteration& owner, Index pass, const Effort& effort, const RandomStream& random,
+       const ProgressCallback& progress)
+      : owner_(owner),
+        task_(*owner.task_),
+        problem_(*task_.problem),
+        pass_(pass),
+        effort_(effort),
+        random_(random),
+        progress_(progress) {}
+
+  Stage run(const Stage* start, const Stage* worse) && {
+    if (start != nullptr) stage_ = *start;
+    next_value_ = value_of(task_, start);
+    owner_.round_length_ = std::max(owner_.round_length_, tuning::least_round);
+    const Index most = start != nullptr ? tuning::most_later_rounds : tuning::most_first_rounds;
+    for (bool is_settled = false; !is_settled && round_ < most; ++round_) {
+      lay_paths(worse);
+      const ValuePointer before = next_value_;
+      take_round();
+      is_settled = judge({before, stage_->contents().value, owner_.round_length_});
+    }
+    if (problem_.discount == 0) {
+      settle_level();
+    } else if (level_is_free() && pass_ > 0) {
+      remove_shared_error();
+    }
+    // A network's errors add up along a path, and without noise one path measures them. Limits on
+    // the actions need a Q that can be differenced.
+    const bool follows = motion_count(problem_) == 0 && !affords_table(task_) &&
+                         !problem_.model->has_action_limits();
+    if (follows) owner_.unrest_ = 0;
+    return looping(*stage_, stage_->contents().value, follows ? tuning::followed_steps : 0);
+  }
+
+ private:
+  /// The value before a round and after it.
+  struct Round {
+    ValuePointer before;
+    ValuePointer after;
+    Index length = 0;
+
+    Vector change(const Matrix& states) const { return (*after)(states) - (*before)(states); }
+  };
+
+  RandomStream random_for(std::string_view use) const { return random_.fork(round_).fork(use); }
+  /// Without a stop, a constant in the value changes no decision.
+  bool level_is_free() const { return !problem_.model->has_stop(); }
+
+  /// The policies of the first steps do not look far enough ahead to show where to sample.
+  void lay_paths(const Stage* worse) {
+    if (owner_.steps_taken_ < 2 * tuning::least_round) return;
+    find_rest();
+    const Index length = std::min(2 * owner_.round_length_, tuning::most_cloud_steps);
+    const double scale = effort_.scale > 0 ? effort_.scale : spread_;
+    PathCloud latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
+                     effort_.rest.get());
+    effort_.resting_height = latest.resting_height();
+    if (!paths_.empty()) {
+      paths_.front() = std::move(latest);
+      return;
+    }
+    paths_.push_back(std::move(latest));
+    if (worse != nullptr)
+      paths_.emplace_back(std::vector(length, *worse), effort_.samples / 2, scale,
+                          random_for("worse"), effort_.rest.get());
+  }
+
+  /// Once the rest is known, the iteration goes on from the value there.
+  void find_rest() {
+    const bool is_new = !owner_.rest_;
+    if (is_new)
+      owner_.rest_ = affords_table(task_)
+                         ? nullptr
+                         : value_at_rest(stage_->contents().integrator(), task_.spans);
+    effort_.rest = *owner_.rest_;
+    if (!is_new || !effort_.rest) return;
+    auto start = std::make_shared<NetworkValue>();
+    start->quadratic = *effort_.rest;
+    start->floor = effort_.rest->constant;
+    next_value_ = start;
+    latest_.reset();
+  }
+
+  void take_round() {
+    const Index length = owner_.round_length_;
+    const Index age = std::exchange(owner_.steps_taken_, owner_.steps_taken_ + length);
+    if (std::optional<Stage> stored = load(2 * round_ + 1)) {
+      if (const std::optional<Stage> before = load(2 * round_)) {
+        last_but_one_ = before->contents().value;
+        stage_ = std::move(stored);
+        return;
+      }
+    }
+    // The value grows fast in the first pass, and so does the error that it can bear.
+    const Planning planning = pass_ == 0 ? Planning::begin_anew : Planning::raise;
+    for (Index i = 0; i < length; ++i) {
+      owner_.checkpoints_.before_step();
+      treeten::detail::report(progress_,
+                              1 - std::exp2(-static_cast<double>(round_ * length + i) /
+                                            static_cast<double>(2 * length)),
+                              fmt::format("step {}{}", age + i + 1, status_));
+      const bool plans = i == 0 || (age == 0 && std::has_single_bit(static_cast<std::size_t>(i)));
+      if (effort_.scale == 0)
+        effort_.steps = static_cast<double>(std::min(age + i + 1, 2 * length));
+      if (i + 1 == length) {
+        last_but_one_ = stage_->contents().value;
+        store(2 * round_);
+      }
+      stage_ = solve_step(owner_.task_, effort_,
+                          {.step = tuning::most_scout_steps,
+                           .times = problem_.times_of(0),
+                           .next = stage_ ? &*stage_ : nullptr,
+                           .paths = paths_,
+                           .age = pass_age_ + i,
+                           .next_value = i == 0 ? next_value_ : nullptr,
+                           .planning = plans ? planning : Planning::keep,
+                           .answers_queries = i + 1 == length},
+                          random_for("steps").fork(i));
+    }
+    stage_ = looping(*stage_, stage_->contents().value);
+    store(2 * round_ + 1);
+  }
+
+  std::optional<Stage> load(Index place) const {
+    return owner_.checkpoints_.load ? owner_.checkpoints_.load(pass_, {place}) : std::nullopt;
+  }
+  void store(Index place) const {
+    if (owner_.checkpoints_.store) owner_.checkpoints_.store(pass_, place, *stage_);
+  }
+
+  Matrix draw_probes() const {
+    RandomStream random = random_for("probes");
+    const Index count = 4 * tuning::pilot_states;
+    return kept_live(problem_, 0,
+                     paths_.empty() ? box_states(problem_.state_box, count, random)
+                                    : paths_.front().at(0, {0, count}, random),
+                     random);
+  }
+
+  /// Returns whether the value has settled, and readies the next round.
+  bool judge(const Round& latest) {
+    const auto length = static_cast<double>(latest.length);
+    if (effort_.scale == 0) effort_.steps = 2 * length;
+    pass_age_ += latest.length;
+    const Matrix probes = draw_probes();
+    const Vector values = (*latest.after)(probes);
+    // The level is that of where paths stay, but answers are wanted everywhere.
+    const Vector stays = Yardstick(task_, effort_, values, 0).weights(values);
+    const Yardstick yardstick(task_, {.tolerance = effort_.tolerance, .scale = effort_.scale},
+                              values, 0);
+    const Vector weights = yardstick.weights(values);
+    const auto shape_of = [&](const Vector& change) -> Vector {
+      return change.array() - (level_is_free() ? weighted_mean(change, stays) : 0);
+    };
+    const Vector change = shape_of(latest.change(probes));
+    const double size = weighted_rms(change, weights);
+    const Vector backups = stage_->contents().policy->decide(probes).values;
+    const double residual = step_error_ =
+        std::max(weighted_rms(shape_of(backups - values), weights),
+                 weighted_rms(shape_of(values - (*last_but_one_)(probes)), weights));
+    spread_ = std::max(yardstick.spread(), quantile(values, 0.9) - quantile(values, 0));
+    status_ =
+        fmt::format(", the last round changed v by {:.2g} % of its spread", 100 * size / spread_);
+    if (round_ == 0) first_size_ = std::max(size, yardstick.spread());
+    if (!(size <= tuning::endless_growth * first_size_)) refuse_growth();
+
+    // The level's own rate is known: the discount's.
+    const double kept = discount_over(problem_, length * problem_.step);
+    const double shift = level_is_free() && kept < 1
+                             ? weighted_mean(latest.change(probes), stays) * kept / (1 - kept)
+                             : 0;
+    stage_ = lifted(*stage_, shift);
+    next_value_ = stage_->contents().value;
+
+    const std::optional<Round> earlier = std::exchange(latest_, latest);
+    const double left = size * std::max(1.0, owner_.slowest_decay_ / length);
+    // Errors of the fits add up like a random walk, and a true change in proportion.
+    owner_.unrest_ = size;
+    if (left <= yardstick.total() || (size <= std::sqrt(length) * residual &&
+                                      static_cast<double>(pass_age_) >= 2 * owner_.slowest_decay_))
+      return true;
+    if (!earlier || !std::exchange(follows_earlier_, true)) return false;
+
+    const Vector before = shape_of(earlier->change(probes));
+    const double ratio = size / weighted_rms(before, weights);
+    const double cosine =
+        weighted_mean(before.cwiseProduct(change), weights) * ratio / (size * size);
+    hasten(ratio, cosine > tuning::least_alignment, latest.change(probes), stays);
+    return false;
+  }
+
+  /// Changes that shrink by a steady `ratio` in one direction sum as a geometric series. Rounds
+  /// that gain little are made longer.
+  void hasten(double ratio, bool is_aligned, const Vector& change, const Vector& stays) {
+    const Round& latest = *latest_;
+    if (is_aligned && ratio >= tuning::endless_ratio) {
+      if (latest.length == tuning::most_round && pass_ == 0) refuse_growth();
+    } else if (is_aligned) {
+      const double factor = std::min(ratio / (1 - ratio), tuning::most_extrapolation);
+      owner_.slowest_decay_ = std::max(owner_.slowest_decay_,
+                                       static_cast<double>(latest.length) / std::log1p(1 / factor));
+      next_value_ = extrapolated(next_value_, latest.before, latest.after, factor,
+                                 {change.minCoeff(), change.maxCoeff()},
+                                 level_is_free() ? weighted_mean(change, stays) : 0);
+      follows_earlier_ = false;
+    }
+    if (ratio > 1 - tuning::least_round_gain && latest.length < tuning::most_round) {
+      owner_.round_length_ *= 2;
+      follows_earlier_ = false;
+    }
+  }
+
+  [[noreturn]] void refuse_growth() const {
+    throw ComputationError(
+        "the value seems infinite: it still grows after {} steps, a time of {:.4g}. Costs must "
+        "fade "
+        "through a discount, a stop that paths reach, or a state where nothing is paid; if they "
+        "only take longer, raise step",
+        owner_.steps_taken_, problem_.time_of(owner_.steps_taken_));
+  }
+
+  /// The fits' bias where paths stay adds up to an error that all states share.
+  void remove_shared_error() {
+    RandomStream random = random_for("level");
+    Heartbeat heartbeat([&](const Progress&) {
+      return !progress_ || progress_({1, "finding the level"});
+    });
+    const Matrix starts = uniform_in(problem_.state_box, tuning::check_states, random);
+    Vector misses;
+    try {
+      misses = audit(Solution(problem_, {*stage_}), starts, tuning::check_paths, random, heartbeat)
+                   .misses.rowwise()
+                   .mean();
+    } catch (const ComputationError&) {
+      // The pass's check will say why.
+      return;
+    }
+    const double doubt =
+        (quantile(misses, 0.75) - quantile(misses, 0.25)) / std::sqrt(misses.size());
+    if (const double shared = quantile(misses, 0.5);
+        std::abs(shared) > tuning::standard_errors * doubt)
+      stage_ = lifted(*stage_, shared);
+  }
+
+  /// With no discount, paths that do not end must come to a rest that costs nothing. That fixes the
+  /// value's level, which errors of the fits would otherwise move at every step.
+  void settle_level() {
+    RandomStream random = random_for("rest");
+    const Matrix starts = kept_live(
+        problem_, 0, box_states(problem_.state_box, tuning::pilot_states, random), random);
+    const Index steps = std::min(2 * owner_.steps_taken_, tuning::most_checked_steps);
+    const Rest rest = rest_of(Solution(problem_, {*stage_}), starts, steps, random);
+    if (rest.states.rows() == 0) return;
+    const double share =
+        static_cast<double>(rest.states.rows()) / static_cast<double>(starts.rows());
+    const double gain =
+        share * latest_->change(rest.states).mean() / static_cast<double>(latest_->length);
+    const double least =
+        has_own_noise(*problem_.model) || motion_count(problem_) == 0
+            ? std::max(step_error_, tuning::least_endless_rate * rest.highest_step_cost)
+            : 0;
+    if (level_is_free() && std::abs(rest.step_cost) > least &&
+        std::abs(gain - rest.step_cost) < tuning::rate_agreement * std::abs(rest.step_cost)) {
+      throw ComputationError(
+          "the value is infinite: with no discount and no stop, the best paths go on at a {} of "
+          "about {:.3g} per unit of time; add a discount, a stop or a finite horizon",
+          problem_.maximize ? "reward" : "cost", sense(problem_) * rest.step_cost / problem_.step);
+    }
+    if (!level_is_free() &&
+        std::abs(rest.step_cost) > tuning::negligible_rest * rest.highest_step_cost)
+      return;
+    const ValuePointer value = stage_->contents().value;
+    stage_ = lifted(*stage_, -share * quantile((*value)(rest.states), 0.5));
+  }
+
+  FixedPointIteration& owner_;
+  const Task& task_;
+  const Problem& problem_;
+  Index pass_;
+  Effort effort_;
+  RandomStream random_;
+  const ProgressCallback& progress_;
+
+  Index round_ = 0;
+  Index pass_age_ = 0;
+  std::optional<Stage> stage_;
+  /// What the next round begins from.
+  ValuePointer next_value_;
+  ValuePointer last_but_one_;
+  std::vector<PathCloud> paths_;
+  std::optional<Round> latest_;
+  /// Whether the next round goes on from the latest, at the same length.
+  bool follows_earlier_ = true;
+  double first_size_ = 0;
+  /// What the last step changed, or the next would without its fit.
+  double step_error_ = 0;
+  double spread_ = 0;
+  std::string status_;
+};
+
+Stage FixedPointIteration::settle(Index pass, const Effort& effort, const Stage* start,
+                                  const Stage* worse, const RandomStream& random,
+                                  const ProgressCallback& progress) {
+  return Pass(*this, pass, effort, random, progress).run(start, worse);
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,303 @@
+#include "treeten/hjb/solver.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <exception>
+
+#include "treeten/hjb/check.hpp"
+
+#include "../common/heartbeat.hpp"
+#include "q_method/q_step.hpp"
+#include "../common/tuning.hpp"
+#include "../model/names.hpp"
+#include "../policy/planner.hpp"
+#include "fixed_point.hpp"
+#include "path_pass.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// A pass's solution, and how it fared on paths that the final check does not share.
+struct Candidate {
+  Solution solution;
+  Check check;
+  /// Set if the policy's paths leave the model's domain.
+  std::exception_ptr failure;
+  /// With no horizon, what the last round changed.
+  double unrest = 0;
+
+  double error() const {
+    return failure ? HUGE_VAL
+                   : std::max({check.value_error, check.regret, check.bellman_residuals.maxCoeff() / tuning::residual_per_error});
+  }
+  bool has_failed_paths() const { return failure || check.worst_error > tuning::failed_overrun; }
+  /// Lower for a policy that costs less, and for a value that is closer to that cost.
+  double score() const {
+    return failure ? HUGE_VAL
+                   : sense(solution.problem()) * check.costs.policy_cost.means[0] +
+                         check.scale * error();
+  }
+};
+
+/// With no horizon a pass goes on from the best one with more samples, so it is kept unless it is
+/// worse beyond the checks' noise.
+double doubt_between(const Candidate& latest, const Candidate& best) {
+  if (latest.failure || best.failure || latest.check.has_horizon) return 0;
+  return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;
+}
+
+/// The same values and paths, as a solution of the task's problem.
+Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task) {
+  const Problem& problem = *task->problem;
+  treeten::detail::require(
+      variable_names(*given.problem().model) == variable_names(*problem.model) &&
+          given.problem().steps == problem.steps && given.problem().has_horizon() == problem.has_horizon(),
+      "the run to start from has other states, actions or steps than this problem");
+  treeten::detail::require(task->method != Method::paper && !given.stages().front().contents().networks->are_fixed,
+                           "the paper's method has one pass, so it cannot start from a run or serve as one");
+  std::vector<Stage> stages;
+  for (Index step = problem.steps; step-- > 0;) {
+    Stage::Contents contents = given.stages()[step].contents();
+    contents.task = task;
+    contents.times = problem.times_of(step);
+    contents.networks = std::make_shared<StageNetworks>();
+    if (contents.plan.scheme.stiff) contents.plan.scheme.stiff = task->stiff;
+    Matrix paths = contents.waypoints && task->method == Method::paths ? contents.waypoints->paths : Matrix();
+    stages.push_back(with_policy(std::move(contents), step, std::move(paths), stages.empty() ? nullptr : &stages.back()));
+  }
+  std::ranges::reverse(stages);
+  return {problem, std::move(stages)};
+}
+
+struct OutOfTime : std::exception {};
+
+class Solver {
+ public:
+  Solver(const std::shared_ptr<const Task>& task, Checkpoints checkpoints, const ProgressCallback& progress)
+      : task_(task), checkpoints_(std::move(checkpoints)), heartbeat_(progress), random_(task->options.seed) {
+    checkpoints_.before_step = [this] { watch_the_time(); };
+  }
+
+  Solved run(const Head& head) && {
+    if (head.solution) go_on_from(rebound(*head.solution, task_), head.passes);
+    if (task_->method == Method::paper) return {q_pass(), 1};
+    if (head.only_guides) return {next_pass(), pass_ + 1};
+    bool is_cut = false;
+    try {
+      while (!is_settled_ && pass_ < most_passes(task_->options)) take_pass();
+    } catch (const OutOfTime&) {
+      is_cut = true;
+    }
+    const Candidate& best = best_.value();
+    if (best.failure) std::rethrow_exception(best.failure);
+    heartbeat_.report(1, "solved");
+    return {best.solution, pass_, is_cut ? std::optional(best.check) : std::nullopt};
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void watch_the_time() const {
+    const std::optional<double>& limit = task_->options.time_limit;
+    if (!limit || !best_ || best_->failure) return;
+    const bool is_over = std::chrono::duration<double>(Clock::now() - start_).count() > *limit;
+    if (leaders_value(is_over ? 1 : 0) != 0) throw OutOfTime();
+  }
+
+  void go_on_from(Solution solution, Index passes) {
+    best_ = judged(std::move(solution));
+    guides_ = {*best_};
+    pass_ = rung_ = passes;
+    is_settled_ = is_enough(*best_, std::max<Index>(1, passes - 1), true);
+  }
+
+  Solution next_pass() {
+    const Effort effort = effort_for(*task_, rung_, best_ ? best_->check.scale : 0);
+    if (task_->method == Method::paths) return planning_pass(effort);
+    return task_->problem->has_horizon() ? value_pass(effort, guides_) : endless_pass(effort, best_, guides_);
+  }
+
+  /// Each pass samples where the one before goes, and spends more, until the check is met.
+  void take_pass() {
+    const Candidate latest = judged(next_pass());
+    const bool improves = !best_ || latest.score() <= best_->score() + doubt_between(latest, *best_);
+    if (knob("TRACE", 0) > 0) fmt::print(stderr, "pass {} at {:.1f} s: error {:.3g} regret {:.3g} cost {:.6g} scale {:.3g} substeps {} pairs {} improves {}\n", pass_ + 1, std::chrono::duration<double>(Clock::now() - start_).count(), latest.error(), latest.check.regret, latest.failure ? 0 : latest.check.costs.policy_cost.means[0], latest.check.scale, latest.solution.stages()[0].summary().substeps, latest.solution.stages()[0].summary().antithetic_pairs, improves);
+    if (improves) best_ = latest;
+    const Candidate& best = best_.value();
+    is_settled_ = is_enough(best, rung_, improves);
+    ++pass_;
+    if (is_settled_) return;
+    if (improves && !best.failure && checkpoints_.keep) checkpoints_.keep(best.solution, best.check, pass_);
+    // A pass that does worse, or loses paths, has found mistakes that its samples did not cover.
+    // One more that samples there is cheaper than more effort. With no horizon, rounds do that.
+    repeats_ = !repeats_ && rung_ > 0 && task_->problem->has_horizon() && task_->method == Method::values &&
+               (!improves || latest.has_failed_paths());
+    if (!repeats_) ++rung_;
+    // A policy that mostly fails does not show where to sample.
+    if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0) return;
+    if (guides_.empty()) {
+      guides_ = {latest};
+    } else {
+      guides_ = {latest, std::ranges::max(guides_, {}, &Candidate::score)};
+    }
+  }
+
+  Solution planning_pass(const Effort& effort) {
+    std::vector<Stage> stages;
+    return step_backwards([&](const StepOrder& order) {
+      if (stages.empty()) {
+        stages = path_pass(task_, effort, guides_.empty() ? nullptr : &guides_.front().solution,
+                           random_.fork("pass").fork(pass_), [&](double share) {
+                             watch_the_time();
+                             heartbeat_.report(fraction(share), fmt::format("pass {}, optimising whole paths", pass_ + 1));
+                           });
+      }
+      return stages[order.step];
+    });
+  }
+
+  Solution value_pass(const Effort& effort, const std::vector<Candidate>& guides) {
+    const RandomStream random = random_.fork("pass").fork(pass_);
+    const double scale = effort.scale > 0 ? effort.scale : std::numeric_limits<double>::max();
+    std::vector<PathCloud> paths;
+    return step_backwards([&](StepOrder order) {
+      // A resumed pass may have no step left to solve.
+      for (Index i = std::ssize(paths); i < std::ssize(guides); ++i)
+        paths.emplace_back(guides[i].solution.stages(), effort.samples / (1 + i), scale,
+                           i == 0 ? random.fork("paths") : random.fork("worse paths"));
+      order.paths = paths;
+      return solve_step(task_, effort, order, random.fork(order.step));
+    });
+  }
+
+  /// Goes on from the best value so far.
+  Solution endless_pass(Effort effort, const std::optional<Candidate>& best,
+                        const std::vector<Candidate>& guides) {
+    const auto stage_of = [](const Candidate& each) { return &each.solution.stages().front(); };
+    const Stage* worse = nullptr;
+    if (best && !guides.empty()) {
+      effort.steps = best->check.lifetime;
+      const Candidate& worst = *std::ranges::max_element(guides, {}, &Candidate::score);
+      if (worst.score() > best->score()) worse = stage_of(worst);
+    }
+    return {*task_->problem,
+            {iteration_.settle(
+                pass_, effort, best ? stage_of(*best) : nullptr, worse,
+                random_.fork("pass").fork(pass_),
+                heartbeat_.part(fraction(0), fraction(1), fmt::format("pass {}, ", pass_ + 1)))}};
+  }
+
+  Solution q_pass() {
+    return step_backwards([&](const StepOrder& order) {
+      return solve_q_step(task_, order, order.next, random_.fork("step").fork(order.step));
+    });
+  }
+
+  Solution step_backwards(const std::function<Stage(const StepOrder&)>& solve_one) {
+    const Problem& problem = *task_->problem;
+    std::vector<Stage> stages;
+    for (Index step = problem.steps - 1; step >= 0; --step) {
+      heartbeat_.report(
+          fraction(static_cast<double>(stages.size()) / static_cast<double>(problem.steps)),
+          fmt::format("pass {}, step {} of {}", pass_ + 1, stages.size() + 1, problem.steps));
+      const StepOrder order{.step = step,
+                            .times = problem.times_of(step),
+                            .next = stages.empty() ? nullptr : &stages.back(),
+                            .age = std::ssize(stages)};
+      std::optional<Stage> stage =
+          checkpoints_.load ? checkpoints_.load(pass_, order) : std::nullopt;
+      // A run of an earlier version may have been begun with another method.
+      if (!stage || (task_->method == Method::paths && !stage->contents().waypoints)) {
+        watch_the_time();
+        stage = solve_one(order);
+        if (checkpoints_.store) checkpoints_.store(pass_, step, *stage);
+      }
+      stages.push_back(std::move(*stage));
+    }
+    std::ranges::reverse(stages);
+    return {problem, std::move(stages)};
+  }
+
+  Candidate judged(Solution solution) {
+    Candidate candidate{.solution = std::move(solution), .unrest = iteration_.unrest()};
+    try {
+      candidate.check =
+          check(candidate.solution, random_.fork("judge").bits(),
+                heartbeat_.part(fraction(1), fraction(1), fmt::format("pass {}, ", pass_ + 1)));
+    } catch (const ComputationError&) {
+      candidate.failure = std::current_exception();
+    }
+    return candidate;
+  }
+
+  bool is_enough(const Candidate& best, Index rung, bool improves) const {
+    if (best.failure || !best.check.warnings.empty()) return false;
+    const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
+    return std::max(best.error(), best.unrest / best.check.scale) <=
+               enough * task_->options.tolerance ||
+           (!improves && pass_ > 1);
+  }
+
+  /// It is not known how many passes will run, so each takes half of what is left.
+  double fraction(double share_of_pass) const {
+    if (task_->method == Method::paper) return share_of_pass;
+    return 0.999 * (1 - std::exp2(-static_cast<double>(pass_)) * (1 - share_of_pass / 2));
+  }
+
+  const std::shared_ptr<const Task>& task_;
+  Checkpoints checkpoints_;
+  Heartbeat heartbeat_;
+  RandomStream random_;
+  FixedPointIteration iteration_{task_, checkpoints_};
+  Clock::time_point start_ = Clock::now();
+  Index pass_ = 0;
+  Index rung_ = 0;
+  bool repeats_ = false;
+  bool is_settled_ = false;
+  std::optional<Candidate> best_;
+  /// The latest policy, and the worst before it.
+  std::vector<Candidate> guides_;
+};
+
+}  // namespace
+
+Solution solve(const Problem& problem, const SolverOptions& options) {
+  require_memory_to_solve(problem, options);
+  return solve_from(std::make_shared<const Task>(problem, options), {options.start_from}, {}, options.progress).solution;
+}
+
+Solved solve_from(const std::shared_ptr<const Task>& task, const Head& head, Checkpoints checkpoints,
+                  const ProgressCallback& progress) {
+  return Solver(task, std::move(checkpoints), progress).run(head);
+}
+
+Stage solve_between_steps(const Solution& solution, double time, const SolverOptions& options) {
+  const Problem& problem = solution.problem();
+  const auto [step, share] = solution.moment_of(time);
+  treeten::detail::require(
+      share < 1, "at the horizon the value is the terminal cost, and no Q is left to solve for");
+  if (share == 0) return solution.stages()[step];
+  if (Stage::Contents rest = solution.stages()[step].contents(); rest.waypoints) {
+    rest.times.low = time;
+    rest.networks = std::make_shared<StageNetworks>();
+    rest.policy = std::make_shared<Planner>(planner_of(rest, step));
+    return Stage(std::move(rest));
+  }
+
+  require_memory_to_solve(problem, options);
+  Heartbeat heartbeat(options.progress);
+  heartbeat.report(0, "solving the rest of the step");
+  const auto task = std::make_shared<const Task>(problem, options);
+  const StepOrder order{step,
+                        {time, problem.time_of(step + 1)},
+                        step + 1 < problem.steps ? &solution.stages()[step + 1] : nullptr};
+  const RandomStream random = RandomStream(options.seed).fork("between steps");
+  Stage stage = task->method == Method::paper
+                    ? solve_q_step(task, order, &solution.stages()[step], random)
+                    : solve_step(task, effort_for(*task, 1, 0), order, random);
+  heartbeat.report(1, "solved");
+  return stage;
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,221 @@
+#include "step.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "../policy/labels.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
+#include "tabulation.hpp"
+#include "value_regression.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+class StepSolver {
+ public:
+  StepSolver(const std::shared_ptr<const Task>& task, const Effort& effort, const StepOrder& order,
+             const RandomStream& random)
+      : task_(task), effort_(effort), order_(order), random_(random) {}
+
+  Stage run() && {
+    require_defined_on_box(*task_, order_.times, random_.fork("probes"));
+    const bool as_table = affords_table(*task_);
+    const Slabs cloud = draw_cloud(as_table ? std::min(effort_.samples, tuning::most_table_cloud)
+                                            : effort_.samples);
+    Calibration calibration =
+        calibrate(cloud.gathered(Range{0, std::min(cloud.rows(), effort_.pilot)}));
+    ValuePointer value = as_table ? fit_table(calibration, cloud.gathered(Range{0, cloud.rows()}))
+                                  : fit_networks(calibration, cloud);
+
+    const auto lookahead = calibration.lookahead();
+    summary_.substeps = lookahead->plan().scheme.substeps;
+    summary_.v_error = summary_.q_error;
+    summary_.uncovered_share =
+        uncovered_share(lookahead->backup().integrator(), calibration.pilot());
+    return Stage({task_, order_.times, lookahead, std::move(value), lookahead->plan(),
+                  Coverage::of(cloud), summary_, networks_});
+  }
+
+ private:
+  Slabs draw_cloud(Index count) {
+    if (order_.next != nullptr) plan_ = order_.next->contents().plan;
+    plan_.routes = 0;
+    RandomStream random = random_.fork("cloud");
+    std::shared_ptr<const Lookahead> guess;
+    if (order_.paths.empty()) {
+      guess = calibrate(live(box_states(task_->problem->state_box, tuning::pilot_states, random),
+                             random_))
+                  .lookahead();
+      plan_ = guess->plan();
+    }
+    const std::vector<Range> slabs = slab_ranges(count, task_->states(), role_period);
+    const Backup scouting = task_->backup(order_.times, plan_.scheme, nullptr);
+    Slabs cloud(std::ssize(slabs));
+    for (const Range rows : slabs) {
+      const RandomStream draws = for_slab(random, rows);
+      const RandomStream own = for_slab(random_, rows);
+      Matrix slab =
+          live(guess ? guessed_cloud(*task_, task_->problem->has_horizon() ? order_.step : 0, *guess, guess->backup().integrator(), rows.size, draws)
+                     : mixed_cloud(order_.paths, order_.step, rows, draws),
+               own);
+        send_scouts(slab, scouting, std::min(order_.step, tuning::most_scout_steps),
+                    own.fork("scouts"));
+      cloud.append(live(std::move(slab), own));
+    }
+    return cloud;
+  }
+
+  Matrix live(Matrix states, const RandomStream& random) const {
+    return kept_live(*task_->problem, order_.times.low, std::move(states), random.fork("live"));
+  }
+
+  /// The next step's error that was not the labels' noise, relative to the values' spread.
+  double later_misfit() const {
+    if (order_.next == nullptr) return 0;
+    const StageSummary& later = order_.next->summary();
+    return std::sqrt(
+        std::max(0.0, later.q_error * later.q_error - later.label_noise * later.label_noise));
+  }
+
+  Calibration calibrate(const Matrix& states) const {
+    Effort effort = effort_;
+    effort.misfit = later_misfit();
+    return {task_,
+            order_.times,
+            order_.next_value ? order_.next_value : value_of(*task_, order_.next),
+            effort,
+            states,
+            plan_,
+            random_.fork("pilot"),
+            order_.planning};
+  }
+
+  ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
+    if (order_.planning != Planning::keep) {
+      if (explores_at(order_.age) || !task_->problem->has_horizon())
+        calibration.heed_rare_risks(path_states(cloud));
+      calibration.choose_exact_value_rule();
+    }
+    const auto lookahead = calibration.lookahead();
+    const Yardstick& yardstick = calibration.pilot().yardstick;
+    // Whole groups are held out, so that each row keeps its role.
+    const Index held = std::min(tuning::pilot_states, cloud.rows() / 4);
+    const Index kept = (cloud.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
+    const auto table =
+        tabulate(*lookahead, calibration.pilot(), cloud.topRows(kept), effort_.samples);
+    const Matrix fresh = cloud.middleRows(kept, held);
+    const Vector values = lookahead->decide(fresh).values;
+    summary_.antithetic_pairs = lookahead->plan().value_pairs;
+    summary_.q_error =
+        weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
+    if (order_.answers_queries && task_->problem->model->has_stop())
+      calibration.choose_query_rule(false);
+    return table;
+  }
+
+  ValuePointer fit_networks(Calibration& calibration, const Slabs& cloud) {
+    const auto lookahead = calibration.lookahead();
+    const Backup& backup = lookahead->backup();
+    Slabs actions(std::ssize(cloud.ranges()));
+    Vector values(cloud.rows());
+    Matrix room;
+    for (const Range rows : cloud.ranges()) {
+      Decision best = lookahead->choose(cloud.seen(rows, room));
+      rows_in(values, rows) = best.values;
+      actions.append(std::move(best.actions));
+    }
+    const Yardstick yardstick = calibration.yardstick_for(values);
+    // Weights that saw a label's noise would bias the fit.
+    const Vector weights = yardstick.weights(values);
+    const Labeller labeller = plan_labels(backup, calibration.pilot(), yardstick);
+    Vector labels(cloud.rows());
+    for (const Range rows : cloud.ranges())
+      rows_in(labels, rows) = labeller(cloud.seen(rows, room), actions.gathered(rows),
+                                       for_slab(random_.fork("labels"), rows));
+    if (order_.answers_queries)
+      calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
+
+    const ValueFit fit = fit_value(*task_, effort_, with_gradients(backup, cloud, actions, labels, weights), yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
+    networks_ = fit.networks;
+    summary_ = {.antithetic_pairs = labeller.pairs(),
+                .sweeps = fit.sweeps,
+                .start_error = fit.quadratic_error / yardstick.spread(),
+                .q_error = fit.error / yardstick.spread(),
+                .label_noise = labeller.noise() / yardstick.spread()};
+    return fit.value;
+  }
+
+  /// The fit averages over the labels, so each may be noisier than the error wanted. Nor does it
+  /// pay to go far below the error that the networks themselves make.
+  Labeller plan_labels(const Backup& backup, const Pilot& pilot, const Yardstick& yardstick) const {
+    const double wanted = std::max(tuning::label_noise_allowance * yardstick.scatter(),
+                                   later_misfit() * yardstick.spread());
+    const std::optional<Index>& pairs = task_->options.pairs;
+    return {backup,
+            pilot.states,
+            pilot.best.actions,
+            pilot.weights,
+            wanted,
+            {pairs.value_or(1), pairs.value_or(tuning::most_label_pairs)},
+            random_.fork("noise")};
+  }
+
+  /// Leaves out the states from which the model is undefined.
+  ValueSamples with_gradients(const Backup& backup, const Slabs& cloud, const Slabs& actions,
+                              const Vector& labels, const Vector& weights) const {
+    // By differences a gradient costs a path per state, so fewer are taken.
+    const Index least = tuning::least_samples + tuning::least_gradients_per_state * cloud.cols();
+    const Index wanted =
+        backup.integrator().can_pull_back() ? cloud.rows() : 4 * cloud.rows() / cloud.cols();
+    const Index count =
+        std::min(std::max(least, wanted), cloud.rows() - cloud.rows() / tuning::held_out_one_in);
+    Vector marks = labels.cwiseQuotient(weights);
+    const Slabs first = cloud.part({0, count});
+    Slabs gradients(std::ssize(first.ranges()));
+    Matrix room;
+    for (const Range slab : first.ranges()) {
+      Matrix found =
+          state_gradients(backup, first.seen(slab, room), actions.gathered(slab), [&](Range rows) {
+            return random_noise(backup.integrator(), rows.size, 1,
+                                random_.fork("gradients").fork(slab.begin + rows.begin));
+          });
+      rows_in(marks, slab) += found.rowwise().sum();
+      gradients.append(std::move(found));
+    }
+    const std::vector<Index> rows = finite_rows(marks);
+    const std::vector<Index> sloped(rows.begin(), std::ranges::lower_bound(rows, count));
+    if (2 * box_row_period * std::ssize(sloped) < count) {
+      Index worst = 0;
+      labels.maxCoeff(&worst);
+      backup.fail(cloud.gathered(Range{worst, 1}), actions.gathered(Range{worst, 1}),
+                  noise_rule(backup.integrator(), tuning::most_value_pairs),
+                  "on most paths of the policy; the paths diverge or leave the model's domain");
+    }
+    return {cloud.picked(rows), labels(rows), weights(rows), gradients.picked(sloped), rows};
+  }
+
+  double uncovered_share(const Integrator& integrator, const Pilot& pilot) const {
+    if (order_.next == nullptr) return 0;
+    const Paths paths =
+        random_paths(integrator, pilot.states, pilot.best.actions, random_.fork("coverage"));
+    return (order_.next->contents().coverage.reach(paths.states).array() > 1).cast<double>().mean();
+  }
+
+  const std::shared_ptr<const Task>& task_;
+  const Effort& effort_;
+  const StepOrder& order_;
+  RandomStream random_;
+  LookaheadPlan plan_;
+  StageSummary summary_;
+  std::shared_ptr<const NetworkValue> networks_;
+};
+
+}  // namespace
+
+Stage solve_step(const std::shared_ptr<const Task>& task, const Effort& effort,
+                 const StepOrder& order, const RandomStream& random) {
+  return StepSolver(task, effort, order, random).run();
+}
+
+}  // namespace treeten::hjb

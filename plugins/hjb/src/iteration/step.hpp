@@ -1,0 +1,34 @@
+#pragma once
+
+#include <span>
+
+#include "calibration.hpp"
+#include "../sampling/clouds.hpp"
+
+namespace treeten::hjb {
+
+/// One step of a pass.
+struct StepOrder {
+  /// How many steps a path has taken before it, or may have if there is no horizon.
+  Index step = 0;
+  /// From the step's start, or from a time within it, to its end.
+  Interval times;
+  /// The stage that follows; null at the last step.
+  const Stage* next = nullptr;
+  /// Where the last pass's policy goes, and then perhaps a worse one; empty in the first pass.
+  std::span<const PathCloud> paths;
+  /// How many steps were solved before it.
+  Index age = 0;
+  /// If set, it stands in for the next stage's value.
+  ValuePointer next_value;
+  Planning planning = Planning::raise;
+  /// If not, only the stage's value will be used.
+  bool answers_queries = true;
+};
+
+/// Fits the value at one time to backups of the next. The result depends on the arguments alone,
+/// which is what lets a solve be resumed.
+Stage solve_step(const std::shared_ptr<const Task>& task, const Effort& effort,
+                 const StepOrder& order, const RandomStream& random);
+
+}  // namespace treeten::hjb

@@ -1,0 +1,306 @@
+#include "value_regression.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "../common/boxes.hpp"
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
+#include "bounded_fit.hpp"
+#include "../sampling/clouds.hpp"
+#include "../model/coupling.hpp"
+#include "../value/quadratic_fit.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+Vector gradient_weights(const ValueSamples& samples, const Box& box, const Yardstick& yardstick) {
+  const Index count = samples.gradients.rows();
+  // Where paths rest far below the spread, the quadratic is that of their surroundings.
+  const Eigen::ArrayXd heights = samples.values.head(count).array() - samples.values.minCoeff();
+  const Eigen::ArrayXd weights =
+      samples.weights.head(count).array() *
+      ((1 + heights / yardstick.spread()) / (1 + heights / yardstick.depth())).square();
+  // A slope that all samples share is no steepness.
+  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(weights.size());
+  for (Index i = 0; i < samples.gradients.cols(); ++i) {
+    const Vector slopes = samples.gradients.column(i);
+    squares += weights * ((slopes.array() - quantile(slopes, 0.5)) * box[i].width()).square();
+  }
+  const double most = std::pow(tuning::steepest_gradient, 2) * quantile(squares, 0.9);
+  return most > 0 ? Vector(weights / (squares / most).max(1)) : Vector(weights);
+}
+
+template <typename Function>
+Vector values_on(const Slabs& states, const Function& function) {
+  return states.per_row([&](Range rows) -> Matrix { return function(states.block(rows)); });
+}
+
+Vector values_on(const Slabs& points, const BoundedNetwork& network) {
+  return values_on(points, [&](const MatrixView& x) { return network.evaluate(x, nullptr); });
+}
+
+Vector rises_on(const Slabs& states, const Quadratic& quadratic) {
+  return values_on(states, [&](const MatrixView& x) { return quadratic.rise(x); });
+}
+
+Slabs scaled(const Slabs& rows, const Vector& factors) {
+  return rows.mapped(rows.cols(), [&](Range part) -> Matrix {
+    return factors.segment(part.begin, part.size).asDiagonal() * rows.block(part);
+  });
+}
+
+/// What a fit takes over from the step after it.
+struct Inheritance {
+  /// Its networks are the starts. It has none at the last step.
+  const NetworkValue& later;
+  /// Whether to try other directions and networks too.
+  bool explores = true;
+};
+
+class ValueRegression {
+ public:
+  ValueRegression(const Task& task, const Effort& effort, const ValueSamples& samples,
+                  const Yardstick& yardstick, const RandomStream& random)
+      : task_(task),
+        effort_(effort),
+        samples_(samples),
+        yardstick_(yardstick),
+        random_(random),
+        held_(samples.values.size() / tuning::held_out_one_in),
+        held_out_(samples.states.part({samples.values.size() - held_, held_})),
+        sloped_(samples.states.part({0, samples.gradients.rows()})),
+        gradient_weights_(gradient_weights(samples, task.problem->state_box, yardstick)),
+        gradient_fit_(sloped_, gradient_weights_) {
+    for (Index i = 0; i < samples.values.size(); ++i) {
+      if (!is_scout(samples.rows[i])) usual_.push_back(i);
+    }
+  }
+
+  ValueFit run(const Inheritance& inherited) && {
+    fit_quadratic();
+    const NetworkValue plain = value_;
+    const double quadratic_error = error();
+    if (falls_short()) try_ridges(inherited);
+    if (falls_short()) try_states(inherited, plain, quadratic_error);
+    if (falls_short()) backfit();
+    const double final_error = error();
+    if (knob("TRACE", 0) > 0) fmt::print(stderr, "fit: quad {:.3g} final {:.3g} wanted {:.3g} spread {:.3g} sweeps {} {}\n", quadratic_error, final_error, yardstick_.scatter(), yardstick_.spread(), sweeps_, value_.description().substr(0, 110));
+    const auto networks = std::make_shared<NetworkValue>(std::move(value_));
+    return {networks, networks, quadratic_error, final_error, sweeps_};
+  }
+
+ private:
+  Vector held_out_misses() const {
+    return samples_.values.tail(held_) - values_on(held_out_, value_);
+  }
+  Slabs gradient_misses() const {
+    return sloped_.mapped(sloped_.cols(), [&](Range rows) -> Matrix {
+      Matrix gradients;
+      value_.evaluate(sloped_.block(rows), &gradients);
+      return samples_.gradients.block(rows) - gradients;
+    });
+  }
+  double error() const { return weighted_rms(held_out_misses(), samples_.weights.tail(held_)); }
+  bool falls_short() const { return error() > yardstick_.scatter(); }
+  double enough_squares() const {
+    return std::pow(yardstick_.scatter(), 2) * samples_.weights.sum();
+  }
+
+  /// Makes a change, and undoes it unless it lowers the held-out misses by this share. Their sizes
+  /// count and not their squares, which a few samples on a cliff would decide.
+  template <typename Change>
+  void attempt(double least_gain, const Change& change) {
+    const auto misses = [&] {
+      return held_out_misses().cwiseAbs().dot(samples_.weights.tail(held_).cwiseSqrt());
+    };
+    const NetworkValue before = value_;
+    const double misses_before = misses();
+    change();
+    if (!(misses() < (1 - least_gain) * misses_before)) value_ = before;
+  }
+
+  void fit_quadratic() {
+    Quadratic& quadratic = value_.quadratic =
+        effort_.rest ? *effort_.rest : gradient_fit_.quadratic(samples_.gradients);
+    if (!effort_.rest) {
+      compress_hessian();
+      quadratic.constant =
+          weighted_mean(samples_.values - rises_on(samples_.states, quadratic), samples_.weights);
+    }
+    // The value may go on falling beyond the samples, but not by more than they spread.
+    value_.floor =
+        (effort_.rest ? quadratic.constant : samples_.values.minCoeff()) - yardstick_.depth();
+    value_.rounding = yardstick_.depth() / 2;
+  }
+
+  /// Dropping tiles also drops their noise, so the change may be large if it brings the held-out
+  /// samples closer.
+  void compress_hessian() {
+    Quadratic& quadratic = value_.quadratic;
+    if (!is_worth_compressing(quadratic.hessian)) return;
+    const Vector weights = samples_.weights.tail(held_);
+    const auto variance = [&](const Vector& values) {
+      return weighted_mean((values.array() - weighted_mean(values, weights)).square(), weights);
+    };
+    const Vector rises = rises_on(held_out_, quadratic);
+    const Vector misses = samples_.values.tail(held_) - rises;
+    const double allowed = std::pow(tuning::compression_share * yardstick_.scatter(), 2);
+    const Vector widths = widths_of(task_.problem->state_box);
+    quadratic.hessian = compressed(quadratic.hessian, widths, [&](const Hessian& fewer) {
+      const Vector changes =
+          rises_on(held_out_, {quadratic.centre, 0, quadratic.slope, fewer}) - rises;
+      return std::min(variance(changes), variance(misses - changes) - variance(misses)) <= allowed;
+    });
+  }
+
+  /// Where a few directions carry the rest, a small network on them finds it with little work.
+  void try_ridges(const Inheritance& inherited) {
+    // A user who names a tree wants to see what it can do.
+    if (knob("RIDGES", 1) == 0 || task_.options.tree) return;
+    const NetworkValue& later = inherited.later;
+    if (later.on_ridges) attempt(0, [&] { fit_ridges(later); });
+    if (falls_short() && (inherited.explores || !(value_.on_ridges || later.on_states)))
+      attempt(0, [&] { fit_ridges({}); });
+  }
+
+  /// That network's cost grows with the states, and every later backup pays it.
+  bool is_worth_states() const {
+    const double patience = std::sqrt(static_cast<double>(task_.states()) / tuning::cheap_states);
+    return task_.options.tree ||
+           error() > std::min(patience, tuning::most_patience) * yardstick_.scatter();
+  }
+
+  void try_states(const Inheritance& inherited, const NetworkValue& plain, double quadratic_error) {
+    if (!is_worth_states() ||
+        (value_.on_ridges && !inherited.explores && !inherited.later.on_states))
+      return;
+    // Ridges that explain little only blur the structure that this network could find.
+    const bool starts_over = error() > (1 - tuning::least_ridge_gain) * quadratic_error;
+    attempt(starts_over ? 0 : tuning::least_state_gain, [&] {
+      if (starts_over) value_ = plain;
+      fit_states(inherited.later.on_states);
+    });
+  }
+
+  /// The quadratic was fitted as if the networks' share were noise, and can now do better.
+  void backfit() {
+    if (knob("BACKFIT", 0) == 0 || !(value_.on_ridges || value_.on_states)) return;
+    // Around a state of rest, the quadratic must stay the local one.
+    if (yardstick_.depth() < tuning::local_depth * yardstick_.spread()) return;
+    attempt(0, [&] {
+      const NetworkValue start = value_;
+      refit_quadratic();
+      if (start.on_ridges) fit_ridges(start);
+      if (start.on_states) fit_states(start.on_states);
+    });
+  }
+
+  /// A Gauss-Newton step: the ridge network passes a change of the quadratic on with some gain.
+  void refit_quadratic() {
+    NetworkValue raised = value_;
+    const double step = 1e-3 * yardstick_.depth();
+    raised.quadratic.constant += step;
+    const Vector gains =
+        ((values_on(sloped_, raised) - values_on(sloped_, value_)) / step).cwiseMax(0.01);
+    const GradientFit fit(sloped_, gradient_weights_.cwiseProduct(gains.cwiseAbs2()));
+    const Quadratic change = fit.quadratic(scaled(gradient_misses(), gains.cwiseInverse()));
+    Quadratic& quadratic = value_.quadratic;
+    const Matrix bend = change.hessian.whole();
+    quadratic.slope += change.slope + bend * (quadratic.centre - change.centre);
+    quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
+    compress_hessian();
+  }
+
+  Matrix ridge_directions() const {
+    if (!effort_.rest) return gradient_fit_.main_directions(gradient_misses(), tuning::most_ridges);
+    // That quadratic says nothing of the value further out, so its misses would mislead.
+    const Vector heights =
+        (samples_.values.head(sloped_.rows()).array() - value_.floor).max(value_.rounding);
+    return GradientFit(sloped_, Vector::Ones(sloped_.rows()))
+        .main_directions(scaled(samples_.gradients, heights.cwiseSqrt().cwiseInverse()),
+                         tuning::most_ridges);
+  }
+
+  void fit_ridges(const NetworkValue& start) {
+    value_.on_ridges.reset();
+    value_.directions = start.on_ridges ? start.directions : ridge_directions();
+    const Vector rise = rises_on(samples_.states, value_.quadratic);
+    Eigen::ArrayXd heights = samples_.values.array() - value_.floor;
+    if (value_.on_states) heights -= values_on(samples_.states, *value_.on_states).array();
+    heights = heights.max(value_.rounding);
+    const Eigen::ArrayXd logs = (heights / value_.heights(rise)).log();
+    const auto variables_at = [&](Range rows) {
+      return value_.ridge_variables(samples_.states.block(rows),
+                                    rise.segment(rows.begin, rows.size));
+    };
+    const SlabSamples ratios{samples_.states.mapped(value_.directions.cols() + 1, variables_at), logs,
+                             samples_.weights.array() * heights.square()};
+    BoundedFit fit(task_, effort_, ratios, usual_, Tree::train(numbered_names(ratios.points.cols(), "z")),
+                   BoundedFit::Bases::splines, start.on_ridges, random_.fork(sweeps_));
+    value_.on_ridges = fit.match(enough_squares());
+    sweeps_ += fit.sweeps();
+  }
+
+  void fit_states(const std::optional<BoundedNetwork>& start) {
+    value_.on_states.reset();
+    const SlabSamples rest{samples_.states, samples_.values - values_on(samples_.states, value_),
+                           samples_.weights};
+    BoundedFit fit(task_, effort_, rest, usual_,
+                   start ? start->function.tree() : state_tree(*task_.problem, task_.options.tree),
+                   BoundedFit::Bases::polynomials, start, random_.fork(sweeps_));
+    value_.on_states = fit.match(enough_squares());
+    sweeps_ += fit.sweeps();
+  }
+
+  const Task& task_;
+  const Effort& effort_;
+  const ValueSamples& samples_;
+  const Yardstick& yardstick_;
+  RandomStream random_;
+  Index held_;
+  Slabs held_out_;
+  /// The states that have gradients.
+  Slabs sloped_;
+  Vector gradient_weights_;
+  GradientFit gradient_fit_;
+  /// The samples that are no scouts.
+  std::vector<Index> usual_;
+  NetworkValue value_;
+  Index sweeps_ = 0;
+};
+
+ValueFit approximated(const Approximator& approximator, const ValueSamples& samples, double time,
+                      const RandomStream& random) {
+  const Index held = samples.values.size() / tuning::held_out_one_in;
+  const Index kept = samples.values.size() - held;
+  const ValuePointer value = approximator.fit(
+      {time, samples.states.gathered(Range{0, kept}), samples.values.head(kept), samples.weights.head(kept),
+       samples.gradients.gathered(Range{0, std::min(kept, samples.gradients.rows())})},
+      random);
+  treeten::detail::require(value != nullptr, "the approximator returned no value");
+  Matrix slopes;
+  const Vector found = value->evaluate(samples.states.gathered(Range{kept, held}), &slopes);
+  treeten::detail::require(found.size() == held && slopes.rows() == held && slopes.cols() == samples.states.cols(),
+                           "the approximator's value must give a number and a gradient for each state");
+  const double error = weighted_rms(found - samples.values.tail(held), samples.weights.tail(held));
+  return {value, nullptr, error, error};
+}
+
+}  // namespace
+
+bool explores_at(Index age) {
+  return age % tuning::exploring_period == 0 || std::has_single_bit(static_cast<std::size_t>(age));
+}
+
+ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& samples,
+                   const Yardstick& yardstick, const FitPlace& place, const RandomStream& random) {
+  if (task.options.approximator) return approximated(*task.options.approximator, samples, place.time, random);
+  const NetworkValue none;
+  const NetworkValue* later = place.next != nullptr ? place.next->contents().warm_start.get() : nullptr;
+  return ValueRegression(task, effort, samples, yardstick, random)
+      .run({later != nullptr ? *later : none, later == nullptr || explores_at(place.age)});
+}
+
+}  // namespace treeten::hjb

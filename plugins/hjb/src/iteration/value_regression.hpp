@@ -1,0 +1,47 @@
+#pragma once
+
+#include "../common/slabs.hpp"
+#include "../value/network_value.hpp"
+#include "effort.hpp"
+
+namespace treeten::hjb {
+
+/// Backups at the states of a cloud; all are finite.
+struct ValueSamples {
+  Slabs states;
+  Vector values;
+  Vector weights;
+  /// At the first states.
+  Slabs gradients;
+  /// Each one's row in the cloud.
+  std::vector<Index> rows;
+};
+
+struct ValueFit {
+  ValuePointer value;
+  /// The same, unless an approximator of the user's has made it.
+  std::shared_ptr<const NetworkValue> networks;
+  /// Weighted root mean squares on held-out samples: of the quadratic alone, and of the whole.
+  double quadratic_error = 0;
+  double error = 0;
+  Index sweeps = 0;
+};
+
+/// Where a fit stands in its pass.
+struct FitPlace {
+  /// The stage after it, whose networks are the starts; null at the last step.
+  const Stage* next = nullptr;
+  /// How many steps were solved before it.
+  Index age = 0;
+  double time = 0;
+};
+
+/// Costly trials run at few steps, and the others inherit what they found.
+bool explores_at(Index age);
+
+/// By the user's approximator if there is one. Otherwise it fits a quadratic to the gradients, and
+/// then networks to what that leaves, as far as it is above the yardstick.
+ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& samples,
+                   const Yardstick& yardstick, const FitPlace& place, const RandomStream& random);
+
+}  // namespace treeten::hjb

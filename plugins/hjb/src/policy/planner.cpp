@@ -1,0 +1,224 @@
+#include "planner.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "../common/boxes.hpp"
+#include "../common/slabs.hpp"
+#include "../common/statistics.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// Random actions are sums of so many slow waves, and range in size down to this share of a span.
+constexpr Index random_waves = 4;
+constexpr double least_random_size = 0.03;
+
+Path stored_path(const Course& course, const Waypoints* waypoints, Index number) {
+  const Index size = std::ssize(course.problem().state_box);
+  const Index count = std::ssize(course.spans());
+  Matrix all(waypoints->paths.rows(), course.steps());
+  for (auto column : all.colwise()) {
+    column = waypoints->paths.col(number);
+    waypoints = waypoints->next.get();
+  }
+  return {all.topRows(size), all.middleRows(size, count), all.bottomRows(size * count)};
+}
+
+/// The stored paths that pass closest to a state, in the spreads of all that pass.
+std::vector<Index> nearest_paths(const Problem& problem, const Matrix& passing,
+                                 const Vector& state) {
+  Matrix offsets = passing.rowwise() - state.transpose();
+  shorten(problem, offsets);
+  const Vector spreads = (passing.colwise().maxCoeff() - passing.colwise().minCoeff()).transpose() +
+                         widths_of(problem.state_box) / 100;
+  const Vector distances = offsets.cwiseAbs2() * spreads.cwiseAbs2().cwiseInverse();
+  std::vector<Index> order(distances.size());
+  std::iota(order.begin(), order.end(), 0);
+  const auto end = order.begin() + std::min(tuning::tracked_paths, distances.size());
+  std::ranges::partial_sort(order, end, {}, [&](Index i) { return std::pair(distances[i], i); });
+  return {order.begin(), end};
+}
+
+/// The actions of the greedy policies, as a row per state with a block of columns per step.
+Matrix greedy_actions(const Course& course, const Waypoints* waypoints, Matrix states) {
+  const Index count = std::ssize(course.spans());
+  Matrix all(states.rows(), count * course.steps());
+  for (Index step = 0; step < course.steps(); ++step, waypoints = waypoints->next.get()) {
+    const Matrix actions = waypoints->greedy->actions(states);
+    all.middleCols(step * count, count) = actions;
+    const Matrix ends = course.step(step).advance(states, actions, states.leftCols(0)).states;
+    states = ends.array().isFinite().select(ends, states);
+  }
+  return all;
+}
+
+Matrix random_actions(const Course& course, RandomStream& random) {
+  const Eigen::RowVectorXd phases = Vector::LinSpaced(course.steps(), 0, std::numbers::pi);
+  const Matrix waves = (Vector::LinSpaced(random_waves, 0, random_waves - 1) * phases).array().cos();
+  const double size = std::pow(least_random_size, random.uniform()) / random_waves;
+  return size * widths_of(course.spans()).asDiagonal() *
+         random.normal_matrix(std::ssize(course.spans()), random_waves) * waves;
+}
+
+/// Where the search from one state begins.
+std::vector<Path> first_paths(const Course& course, const Waypoints* waypoints,
+                              const Matrix& passing, const Vector& state, const Vector& greedy,
+                              const PathSearch& search, RandomStream random) {
+  const Path standing = course.standing_at(state);
+  std::vector<Path> guides{standing};
+  if (greedy.size() > 0)
+    guides.emplace_back(standing).actions = greedy.reshaped(standing.actions.rows(), course.steps());
+  const Index first_stored = std::ssize(guides);
+  if (passing.rows() > 0) {
+    for (const Index number : nearest_paths(course.problem(), passing, state))
+      guides.push_back(stored_path(course, waypoints, number));
+  }
+  std::vector<Course::Lead> leads;
+  leads.reserve(guides.size() + search.random);
+  for (const Path& guide : guides) leads.push_back({state, &guide});
+  // An unstable system needs a stored path's feedback to bear random actions.
+  std::vector<Matrix> changes(search.random);
+  for (Index i = 0; i < search.random; ++i) {
+    const Index stored = std::ssize(guides) - first_stored;
+    const Index guide = stored > 0 && i % 2 == 0 ? first_stored + random.below(stored) : 0;
+    leads.push_back({state, &guides[guide], &(changes[i] = random_actions(course, random))});
+  }
+  std::vector<Path> paths = course.follow(leads);
+  const auto last_guided = paths.end() - search.random;
+  std::ranges::stable_sort(paths.begin(), last_guided, {}, &Path::cost);
+  paths.erase(paths.begin() + std::min(search.guided, std::ssize(guides)), last_guided);
+  std::erase_if(paths, [](const Path& path) { return !std::isfinite(path.cost()); });
+  if (paths.empty() || search.random > 0) paths.push_back(standing);
+  return paths;
+}
+
+/// Gives `visit` each part of a path with its place in a row, and returns the row's length.
+template <typename Visit>
+Index for_parts(Path& path, const Visit& visit) {
+  Index first = 0;
+  for (const auto& [data, size] : {std::pair{path.states.data(), path.states.size()},
+                                   {path.actions.data(), path.actions.size()},
+                                   {path.gains.data(), path.gains.size()},
+                                   {path.values.data(), path.values.size()},
+                                   {path.costates.data(), path.costates.size()},
+                                   {&path.saving, Index{1}}}) {
+    visit(Eigen::Map<Eigen::RowVectorXd>(data, size), first);
+    first += size;
+  }
+  return first;
+}
+
+}  // namespace
+
+bool can_plan(const Problem& problem) {
+  return problem.has_horizon() && motion_count(problem) == 0 && !problem.model->has_stop() &&
+         !problem.model->has_action_limits() && problem.action_values.empty();
+}
+
+std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
+                             const MatrixView& states, const PathSearch& search) {
+  const Problem& problem = course.problem();
+  const Matrix starts = folded(problem, states);
+  const Index size = starts.cols();
+  Path blank = course.standing_at(Vector::Zero(size));
+  blank.gains.resize(blank.actions.rows() * size, course.steps());
+  blank.costates.resize(size, course.steps());
+  const Matrix passing =
+      waypoints != nullptr ? Matrix(waypoints->paths.topRows(size).transpose()) : Matrix();
+  const Matrix greedy = waypoints != nullptr && knob("GREEDY", 1) > 0
+                            ? greedy_actions(course, waypoints, starts)
+                            : Matrix(starts.rows(), 0);
+
+  // As rows, the paths can pass between ranks.
+  Vector costs(starts.rows());
+  Matrix rows(starts.rows(), for_parts(blank, [](auto&&, Index) {}));
+  const Index block = std::max(tuning::planned_block, problem.model->wanted_rows() / 64);
+  fill_blocks({costs, rows}, block, [&](Range own) {
+    std::vector<std::vector<Path>> groups;
+    for (Index row = own.begin; row < own.end(); ++row) {
+      groups.push_back(first_paths(course, waypoints, passing, starts.row(row), greedy.row(row),
+                                   search, RandomStream(search.seed).fork(row)));
+    }
+    Index row = own.begin;
+    for (Path& path : optimised(course, std::move(groups), search.patience)) {
+      for_parts(path, [&](auto part, Index first) { rows.row(row).segment(first, part.size()) = part; });
+      costs[row++] = path.cost();
+    }
+  });
+  std::vector<Path> paths(starts.rows(), blank);
+  for (Index row = 0; row < starts.rows(); ++row)
+    for_parts(paths[row], [&](auto part, Index first) { part = rows.row(row).segment(first, part.size()); });
+  return paths;
+}
+
+Planner::Planner(std::shared_ptr<const Task> task, Interval times, Index next_step,
+                 LookaheadPlan plan, std::shared_ptr<const Waypoints> waypoints)
+    : task_(std::move(task)),
+      times_(times),
+      next_step_(next_step),
+      plan_(std::move(plan)),
+      waypoints_(std::move(waypoints)) {}
+
+Course Planner::course() const {
+  return {task_->problem, task_->spans, plan_.scheme, times_, next_step_};
+}
+
+std::vector<Path> Planner::paths_from(const MatrixView& states) const {
+  return best_paths(course(), waypoints_.get(), states,
+                    {.guided = plan_.routes, .patience = static_cast<Index>(knob("QPAT", tuning::query_patience))});
+}
+
+Decision Planner::decide(const MatrixView& states) const {
+  Decision best{Vector(states.rows()), Matrix(states.rows(), task_->actions())};
+  for (const Range rows : slab_ranges(states.rows(), tuning::planning_work * task_->states() * task_->actions(), 1)) {
+    Index row = rows.begin;
+    for (const Path& path : paths_from(rows_in(states, rows))) {
+      best.values[row] = path.cost();
+      best.actions.row(row++) = path.actions.col(0);
+    }
+  }
+  return best;
+}
+
+Vector Planner::q(const MatrixView& states, const MatrixView& actions) const {
+  const Problem& problem = *task_->problem;
+  const Integrator integrator(task_->problem, times_, plan_.scheme.doubled());
+  const Paths ends = random_paths(integrator, states, actions, RandomStream());
+  const std::vector<Index> rows = finite_rows(ends.costs);
+  const Matrix reached = ends.states(rows, Eigen::all);
+  Vector values = ends.costs;
+  values(rows) +=
+      integrator.discount() *
+      (waypoints_->next ? Planner(task_, problem.times_of(next_step_), next_step_ + 1, plan_, waypoints_->next).decide(reached).values
+                        : (*terminal_value(task_->problem))(reached));
+  return values;
+}
+
+Matrix Planner::value_gradient(const MatrixView& states, const MatrixView& /*actions*/) const {
+  Matrix slopes(states.rows(), states.cols());
+  Index row = 0;
+  for (const Path& path : paths_from(states)) slopes.row(row++) = path.costates.col(0);
+  return slopes;
+}
+
+Stage with_policy(Stage::Contents contents, Index step, Matrix paths, const Stage* next) {
+  const Task& task = *contents.task;
+  contents.policy = std::make_shared<Lookahead>(
+      task, contents.times, task.problem->has_horizon() ? value_of(task, next) : contents.value, contents.plan);
+  contents.waypoints = nullptr;
+  if (paths.cols() > 0) {
+    contents.waypoints = std::make_shared<const Waypoints>(Waypoints{
+        std::move(paths), contents.policy, next != nullptr ? next->contents().waypoints : nullptr});
+    contents.policy = std::make_shared<Planner>(planner_of(contents, step));
+  }
+  return Stage(std::move(contents));
+}
+
+Planner planner_of(const Stage::Contents& stage, Index step) {
+  return {stage.task, stage.times, step + 1, stage.plan, stage.waypoints};
+}
+
+}  // namespace treeten::hjb

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "../common/tuning.hpp"
+#include "lookahead.hpp"
+#include "path_optimiser.hpp"
+
+namespace treeten::hjb {
+
+/// Whether whole paths can be optimised: there is a horizon, no noise and no stop, and the actions
+/// lie in a box.
+bool can_plan(const Problem& problem);
+
+/// What a step keeps for planning: the optimised paths that pass it, and its greedy policy.
+struct Waypoints {
+  /// A column per path: the state, the action, and the feedback. The paths keep their columns in
+  /// all later steps, which may have more.
+  Matrix paths;
+  std::shared_ptr<const StepPolicy> greedy;
+  /// Null at the last step.
+  std::shared_ptr<const Waypoints> next;
+};
+
+/// How hard a search for the best path tries.
+struct PathSearch {
+  /// The best so many of the stored and the greedy paths are optimised, and so many random ones.
+  Index guided = 0;
+  Index random = 0;
+  /// The iterations after which half of them drop out.
+  Index patience = 1;
+  std::uint64_t seed = default_seed;
+};
+
+/// The best path that is found from each state, on all threads. With no waypoints, only the idle
+/// action guides it.
+std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
+                             const MatrixView& states, const PathSearch& search);
+
+/// Decides by optimising the rest of the path. The stored paths nearby and the fitted values pick
+/// the route, and the optimiser gives the digits. Values are the costs of actual paths.
+class Planner final : public StepPolicy {
+ public:
+  /// The step ends where `next_step` begins.
+  Planner(std::shared_ptr<const Task> task, Interval times, Index next_step, LookaheadPlan plan,
+          std::shared_ptr<const Waypoints> waypoints);
+
+  Course course() const;
+  std::vector<Path> paths_from(const MatrixView& states) const;
+
+  Decision choose(const MatrixView& states) const override { return decide(states); }
+  Decision decide(const MatrixView& states) const override;
+  Vector q(const MatrixView& states, const MatrixView& actions) const override;
+  Matrix value_gradient(const MatrixView& states, const MatrixView& actions) const override;
+  Index work() const override { return tuning::planning_work; }
+
+ private:
+  std::shared_ptr<const Task> task_;
+  Interval times_;
+  Index next_step_;
+  LookaheadPlan plan_;
+  std::shared_ptr<const Waypoints> waypoints_;
+};
+
+/// Gives the contents a policy that plans with these paths through the step or, if there are none,
+/// one that looks ahead to the next value.
+Stage with_policy(Stage::Contents contents, Index step, Matrix paths, const Stage* next);
+Planner planner_of(const Stage::Contents& stage, Index step);
+
+}  // namespace treeten::hjb

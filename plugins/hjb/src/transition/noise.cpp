@@ -1,0 +1,90 @@
+#include "noise.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "../common/statistics.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+/// Ascending quantiles of the size of a normal variate, stretched to its fourth moment. Their norm
+/// is one.
+Vector normal_sizes(Index count) {
+  const auto total = static_cast<double>(count);
+  Eigen::ArrayXd sizes(count);
+  for (Index i = 0; i < count; ++i) {
+    const double share = (static_cast<double>(i) + 0.5) / total;
+    sizes[i] =
+        rising_root([&](double z) { return std::erf(z / std::numbers::sqrt2) - share; }, 0, 9);
+  }
+  const auto stretched = [&](double by) -> Vector {
+    return (sizes + by * sizes.cube()).matrix().normalized();
+  };
+  return stretched(
+      rising_root([&](double by) { return total * stretched(by).array().pow(4).sum() - 3; }, 0, 1));
+}
+
+/// A unit vector that is orthogonal to the others, with entries of about these sizes.
+Vector next_column(const Vector& sizes, const std::vector<const Vector*>& others,
+                   RandomStream& random) {
+  Vector column = random.normal_matrix(sizes.size(), 1);
+  std::vector<Index> order(sizes.size());
+  std::iota(order.begin(), order.end(), 0);
+  Matrix frame(sizes.size(), std::ssize(others));
+  for (Index i = 0; i < frame.cols(); ++i) {
+    const auto known = frame.leftCols(i);
+    frame.col(i) = (*others[i] - known * (known.transpose() * *others[i])).normalized();
+  }
+  for (int round = 0; round < 4; ++round) {
+    std::ranges::sort(order, {}, [&](Index i) { return std::abs(column[i]); });
+    for (Index i = 0; i < sizes.size(); ++i)
+      column[order[i]] = std::copysign(sizes[i], column[order[i]]);
+    column = (column - frame * (frame.transpose() * column)).normalized();
+  }
+  return column;
+}
+
+}  // namespace
+
+Noise random_noise(const Integrator& integrator, Index rows, Index pairs, RandomStream random) {
+  if (integrator.motions() == 0) return {};
+  return {pairs, random.normal_matrix(rows * pairs, integrator.draws())};
+}
+
+Noise noise_rule(const Integrator& integrator, Index pairs) {
+  const Index motions = integrator.motions();
+  if (motions == 0 || pairs == 0) return {};
+  const Vector sizes = normal_sizes(pairs);
+  RandomStream random;
+  std::vector<Vector> columns(motions * std::min(integrator.scheme().kicks, pairs));
+  Matrix modes = Matrix::Zero(pairs, integrator.draws());
+  for (Index column = 0; column < std::ssize(columns); ++column) {
+    // The slower modes of the same motion come first, then the columns just before, which are
+    // orthogonal to each other in groups of as many as there are pairs.
+    std::vector<const Vector*> others;
+    for (Index other = column - motions; other >= 0; other -= motions)
+      others.push_back(&columns[other]);
+    for (Index back = 1; back <= column % pairs && std::ssize(others) + 1 < pairs; ++back) {
+      if (back % motions != 0) others.push_back(&columns[column - back]);
+    }
+    columns[column] = next_column(sizes, others, random);
+    modes.col(column) = std::sqrt(pairs) * columns[column];
+  }
+  return {pairs, normals_of_modes(integrator, modes)};
+}
+
+Matrix normals_of_modes(const Integrator& integrator, const MatrixView& modes) {
+  const Index kicks = integrator.scheme().kicks;
+  const Basis basis = legendre(kicks - 1, {0, 1});
+  const Quadrature rule = basis.functions().quadrature(2);
+  // Gauss's rule makes this matrix orthogonal.
+  const Matrix turn = rule.weights.cwiseSqrt().asDiagonal() * basis.values(rule.nodes);
+  const Matrix used = modes.leftCols(integrator.draws());
+  const Matrix turned = used.reshaped(used.size() / kicks, kicks) * turn.transpose();
+  return turned.reshaped(used.rows(), used.cols());
+}
+
+}  // namespace treeten::hjb
