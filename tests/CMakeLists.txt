@@ -48,7 +48,7 @@ foreach(parser IN ITEMS einsum formula newick npy table)
 endforeach()
 
 # ./run packages builds these examples outside the tree; the targets only show them to the linter.
-foreach(example IN ITEMS own_model own_algorithm)
+foreach(example IN ITEMS own_model own_algorithm own_value)
   add_library(${example}_sources OBJECT EXCLUDE_FROM_ALL)
   treeten_sources(${example}_sources ../docs/examples/${example}/*.cpp)
   target_link_libraries(${example}_sources PRIVATE treeten::hjb)

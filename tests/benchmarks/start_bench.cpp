@@ -4,9 +4,9 @@
 #include "treeten/hjb/solver.hpp"
 
 #include "../../plugins/hjb/src/common/boxes.hpp"
+#include "../../plugins/hjb/src/common/statistics.hpp"
 #include "../../plugins/hjb/src/iteration/q_method/q_tree.hpp"
 #include "../../plugins/hjb/src/iteration/q_method/transition_sketch.hpp"
-#include "../../plugins/hjb/src/common/statistics.hpp"
 #include "support/riccati.hpp"
 
 using namespace treeten;

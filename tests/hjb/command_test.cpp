@@ -175,7 +175,7 @@ SLOW_TEST_CASE(
     return progress.message != "pass 2, step 2 of 3";
   };
   CHECK_THROWS_AS(hjb::solve_into(work.run, file), Cancelled);
-  CHECK(work.eval("0").failed_with(2, "unfinished, with 1 of 3 steps in pass 2"));
+  CHECK(work.eval("0").failed_with(0, "unfinished, and its best pass so far answers"));
 
   rlimit limit{};
   getrlimit(RLIMIT_FSIZE, &limit);

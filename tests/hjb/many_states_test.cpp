@@ -8,8 +8,8 @@
 #include "treeten/support/linalg.hpp"
 
 #include "../../plugins/hjb/src/policy/labels.hpp"
-#include "../../plugins/hjb/src/value/quadratic_fit.hpp"
 #include "../../plugins/hjb/src/policy/stage.hpp"
+#include "../../plugins/hjb/src/value/quadratic_fit.hpp"
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
 #include "support/slow.hpp"

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "treeten/hjb/check.hpp"
 #include "treeten/hjb/models.hpp"
 #include "treeten/hjb/solver.hpp"
 
@@ -36,6 +37,14 @@ Vector value_on_grid(Vector value, Index steps) {
 }
 
 }  // namespace
+
+SLOW_TEST_CASE("a loss that one path in a million meets is found and priced") {
+  const Expressions model{{"x"}, {"a"}, {"0"}, "a^2", "x < -4.8 ? 1e7 : 0"};
+  const Problem problem{make_model(model), 1, 5, 2, {{-0.2, 0.2}}, {{-1, 1}}};
+  CHECK(solve(problem, {.passes = 2}).value(0, Matrix::Zero(1, 1))[0] ==
+        doctest::Approx(1e7 * std::erfc(4.8 / std::sqrt(2)) / 2).epsilon(0.05));
+  CHECK(check(solve(problem, {.passes = 1})).misses_rare_loss);
+}
 
 SLOW_TEST_CASE("the policy steers away from a penalty that only rare paths come near") {
   constexpr Index steps = 5;

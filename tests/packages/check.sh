@@ -32,6 +32,9 @@ test "$(solves_with prefix/bin/treeten)" = "$expected"
 quietly cmake -S source/docs/examples/own_algorithm -B own -G Ninja -DCMAKE_PREFIX_PATH="$scratch/prefix"
 quietly cmake --build own
 own/dmrg
+quietly cmake -S source/docs/examples/own_value -B value -G Ninja -DCMAKE_PREFIX_PATH="$scratch/prefix" -DCMAKE_CXX_FLAGS=-O1
+quietly cmake --build value
+value/bumps source/docs/examples/own_value/spring.toml bumpy | grep bumps
 
 step "Debian package"
 quietly cpack --config "$checkout/build/CPackConfig.cmake" -B deb

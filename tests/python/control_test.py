@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 
 import numpy as np
@@ -167,3 +168,51 @@ def test_a_data_frame_from_a_callable_is_read_by_name():
     markov = hjb.MarkovOperator(drifting(states=["place", "speed"], drift=drift, beta=1e12))
     place = markov.expectation(lambda x: x[:, 0], [[0.0, 1.0]], [[2.0]])
     assert place == pytest.approx([0.75], rel=1e-3)
+
+
+DERIVATIVES = dict(
+    drift_jacobians=lambda t, x, a: ([[0]], [[1]]),
+    running_cost_gradients=lambda t, x, a: (0 * x, 2 * a),
+    terminal_gradient=lambda x: 2 * x,
+)
+
+
+def test_callables_may_supply_derivatives():
+    assert_matches_riccati(hjb.solve(drifting(**DERIVATIVES), samples=4000, degree=4))
+    with pytest.raises(ValueError, match="running_cost_gradients disagrees"):
+        drifting(**DERIVATIVES | {"running_cost_gradients": lambda t, x, a: (0 * x, a)})
+    with pytest.raises(ValueError, match="give all of"):
+        drifting(terminal_gradient=lambda x: 2 * x)
+
+
+def test_a_run_refuses_callables_or_keys_that_have_changed(tmp_path):
+    hjb.solve(drifting(), tmp_path / "run", passes=1)
+    changed = drifting(drift=lambda t, x, a: 1.01 * a)
+    with pytest.raises(ValueError, match="drift changed"):
+        hjb.load_run(tmp_path / "run", changed)
+    with pytest.raises(ValueError, match="drift changed"):
+        hjb.solve(changed, tmp_path / "run", resume=True)
+    with pytest.raises(ValueError, match="another noise"):
+        hjb.load_run(tmp_path / "run", drifting(beta=9))
+
+
+def test_problems_from_files_and_their_solutions_can_be_pickled(tmp_path):
+    (tmp_path / "problem.toml").write_text(FILE)
+    solution = hjb.solve(pickle.loads(pickle.dumps(hjb.Problem.read(tmp_path / "problem.toml"))))
+    copy = pickle.loads(pickle.dumps(solution))
+    assert np.array_equal(copy.value(0, STATES), solution.value(0, STATES))
+    assert_matches_riccati(copy)
+    with pytest.raises(TypeError, match="callables"):
+        pickle.dumps(drifting())
+
+
+def test_starts_a_time_limit_and_a_warm_start():
+    rough = hjb.solve(drifting(starts=[[0.6]]), time_limit=1e-6)
+    assert rough.check().costs.predicted_values == pytest.approx(rough.value(0, [0.6]))
+    assert_matches_riccati(hjb.solve(drifting(start_box=(-0.9, 0.9)), start_from=rough))
+
+
+def test_trees_are_compared_on_a_control_problem():
+    trials = hjb.compare(drifting(), ["train", "binary"], samples=4000)
+    assert trials[0].check.costs.policy_cost.means == trials[1].check.costs.policy_cost.means
+    assert_matches_riccati(trials[0].solution)

@@ -73,7 +73,7 @@ TEST_CASE("fit refuses bad usage before it starts to work") {
   CHECK(with("--tree", "(width,height)").failed_with(2, "volume"));
   CHECK(run_treeten({"fit", folder.write("one.csv", "1\n2\n"), "-o", model})
             .failed_with(2, "one column"));
-  CHECK(run_treeten({"fit", data, "-o", data}).failed_with(2, "is the table of data"));
+  CHECK(run_treeten({"fit", data, "-o", data}).failed_with(2, "is an input too"));
   CHECK(run_treeten({"fit", data, "-o", folder.path()}).failed_with(2, "not a folder"));
   // The output is looked at even before the table is.
   CHECK(run_treeten({"fit", folder / "absent.csv", "-o", folder / "no/model.npz"})

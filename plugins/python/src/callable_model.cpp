@@ -1,9 +1,11 @@
 #include "callable_model.hpp"
 
+#include "treeten/hjb/differentiable_model.hpp"
+
 namespace treeten::python {
 namespace {
 
-class CallableModel final : public hjb::Model {
+class CallableModel final : public hjb::DifferentiableModel {
  public:
   explicit CallableModel(Callables callables) : callables_(std::move(callables)) {}
 
@@ -59,6 +61,27 @@ class CallableModel final : public hjb::Model {
       call("action_high", callables_.actions, *callables_.action_high, high, time, Matrix(x));
   }
 
+  bool knows_derivatives() const override { return callables_.drift_jacobians.has_value(); }
+  void pull_back_drift(double time, const MatrixView& x, const MatrixView& a,
+                       const MatrixView& weights, MatrixSlot by_state,
+                       MatrixSlot by_action) const override {
+    pull_back("drift_jacobians", callables_.drift_jacobians.value(), weights,
+              {&by_state, &by_action}, time, Matrix(x), Matrix(a));
+  }
+  void pull_back_running_cost(double time, const MatrixView& x, const MatrixView& a,
+                              const VectorView& weights, MatrixSlot by_state,
+                              MatrixSlot by_action) const override {
+    pull_back("running_cost_gradients", callables_.running_cost_gradients.value(), weights,
+              {&by_state, &by_action}, time, Matrix(x), Matrix(a));
+  }
+  void add_terminal_gradient(const MatrixView& x, MatrixSlot by_state) const override {
+    if (!callables_.terminal_gradient) return;
+    Matrix gradient(x.rows(), x.cols());
+    call("terminal_gradient", callables_.states, *callables_.terminal_gradient, gradient,
+         Matrix(x));
+    by_state += gradient;
+  }
+
   /// Enough to outweigh the interpreter's cost per call.
   Index wanted_rows() const override {
     return std::clamp<Index>(128 / std::ssize(callables_.states), 2, 16) * 256;
@@ -72,6 +95,15 @@ class CallableModel final : public hjb::Model {
     out = ArrayLike{support("shaped")(name, columns, std::pair(out.rows(), out.cols()), function,
                                       std::move(arguments)...)}
               .matrix(name);
+  }
+
+  static void pull_back(const char* name, nb::handle derivatives, const MatrixView& weights,
+                        std::pair<MatrixSlot*, MatrixSlot*> sums, double time, Matrix x, Matrix a) {
+    const nb::gil_scoped_acquire gil;
+    const nb::object parts = support("pulled_back")(name, derivatives, Matrix(weights), time,
+                                                    std::move(x), std::move(a));
+    *sums.first += ArrayLike{parts[0]}.matrix(name);
+    *sums.second += ArrayLike{parts[1]}.matrix(name);
   }
 
   Callables callables_;

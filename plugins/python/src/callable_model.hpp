@@ -13,6 +13,10 @@ using TerminalCost = nb::typed<nb::callable, ArrayLike(Matrix)>;
 /// Of the time and the states.
 using OfStates = nb::typed<nb::callable, ArrayLike(double, Matrix)>;
 
+/// By the states and by the actions.
+using Derivatives =
+    nb::typed<nb::callable, std::pair<ArrayLike, ArrayLike>(double, Matrix, Matrix)>;
+
 struct Callables {
   Names states;
   Names actions;
@@ -27,6 +31,9 @@ struct Callables {
   std::optional<OfStates> stop_cost;
   std::optional<OfStates> action_low;
   std::optional<OfStates> action_high;
+  std::optional<Derivatives> drift_jacobians;
+  std::optional<Derivatives> running_cost_gradients;
+  std::optional<TerminalCost> terminal_gradient;
 };
 
 /// The last owner must hold the GIL.

@@ -1,5 +1,6 @@
 #include "treeten/detail/export_warning.hpp"
 #include "treeten/detail/problem_text.hpp"
+#include "treeten/hjb/compare.hpp"
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/support/files.hpp"
 
@@ -13,6 +14,8 @@ namespace {
 struct SolvedProblem {
   hjb::ProblemFile file;
   hjb::Solution solution;
+  ControlProblem origin;
+  Names warnings;
   std::optional<hjb::Check> check;
 
   Matrix states(const ArrayLike& rows) const {
@@ -25,38 +28,90 @@ hjb::ExistingRun existing_run(bool resume, bool overwrite) {
   return overwrite ? hjb::ExistingRun::overwrite : hjb::ExistingRun::refuse;
 }
 
+hjb::ProblemFile file_for(const ControlProblem& problem, const nb::object& keys,
+                          std::uint64_t seed) {
+  hjb::ProblemFile file =
+      detail::parse_problem_text(problem.text, nb::cast<std::string>(keys), problem.models);
+  file.options.seed = seed;
+  return file;
+}
+
+SolvedProblem with_warnings(SolvedProblem solved) {
+  for (const std::string& warning : solved.warnings) support("warn")(warning);
+  return solved;
+}
+
 SolvedProblem solve_problem(const ProblemSource& source, const std::optional<Path>& output,
                             bool resume, bool overwrite, const std::optional<TreeChoice>& tree,
+                            std::optional<double> time_limit, const SolvedProblem* start_from,
                             std::uint64_t seed, const ProgressChoice& progress,
                             const nb::kwargs& solver) {
   detail::require(!(resume && overwrite), "resume and overwrite exclude each other; give one");
   detail::require(output || !resume, "resume needs the folder of the run as output");
   const ControlProblem problem = problem_from(source);
-  const nb::object keys =
-      support("toml_keys")(solver, "tree"_a = tree ? std::optional(text_of(*tree)) : std::nullopt);
-  hjb::ProblemFile file =
-      detail::parse_problem_text(problem.text, nb::cast<std::string>(keys), problem.models);
-  file.options.seed = seed;
-  auto [solution, check] = with_progress(progress, [&](const ProgressCallback& report) {
-    hjb::ProblemFile watched = file;
-    watched.options.progress = report;
-    if (output) return hjb::solve_into(*output, watched, existing_run(resume, overwrite));
-    const hjb::Solution solved = hjb::solve(watched.problem, watched.options);
+  const hjb::ProblemFile file = file_for(
+      problem,
+      support("toml_keys")(solver, "tree"_a = tree ? std::optional(text_of(*tree)) : std::nullopt),
+      seed);
+  hjb::ProblemFile watched = file;
+  watched.options.time_limit = time_limit;
+  if (start_from != nullptr)
+    watched.options.start_from = std::make_shared<const hjb::Solution>(start_from->solution);
+  const auto [solution, check] = with_progress(progress, [&](const ProgressCallback& report) {
+    hjb::ProblemFile shown = watched;
+    shown.options.progress = report;
+    if (output) return hjb::solve_into(*output, shown, existing_run(resume, overwrite));
+    const hjb::Solution solved = hjb::solve(shown.problem, shown.options);
     return hjb::CheckedSolution{solved, hjb::check(solved, seed, report)};
   });
-  for (const std::string& warning : check.warnings) support("warn")(warning);
-  return {std::move(file), std::move(solution), std::move(check)};
+  return with_warnings({file, solution, problem, check.warnings, check});
 }
 
 SolvedProblem open_run(const Path& folder, const std::optional<ControlProblem>& problem,
                        const std::vector<Path>& plugins) {
-  const Registry models = models_for(problem, plugins);
-  return without_gil([&] {
-    hjb::Run run = hjb::load_run(folder, models);
-    hjb::ProblemFile file = hjb::read_problem_file(folder / "problem.toml", models);
+  const ControlProblem origin =
+      problem.value_or(ControlProblem{{}, models_for(std::nullopt, plugins), plugins});
+  return with_warnings(without_gil([&] {
+    hjb::Run run = hjb::load_run(folder, origin.models);
+    hjb::ProblemFile file = hjb::read_problem_file(folder / "problem.toml", origin.models);
     file.options = run.options;
-    return SolvedProblem{std::move(file), std::move(run.solution)};
+    if (origin.has_callables) origin.require_keys_of(file.problem);
+    return SolvedProblem{std::move(file), std::move(run.solution), origin, std::move(run.warnings)};
+  }));
+}
+
+void save_solution(const SolvedProblem& solved, const Path& folder, bool overwrite) {
+  hjb::save_run(folder, solved.file, solved.solution, existing_run(false, overwrite),
+                solved.warnings);
+}
+
+/// The files of a run folder, and the plugins that open it.
+using RunPickle = std::pair<nb::dict, std::vector<Path>>;
+
+struct ComparedTree : hjb::TreeTrial {
+  SolvedProblem solved;
+};
+
+std::vector<ComparedTree> compare_problem(const ProblemSource& source,
+                                          const std::vector<TreeChoice>& trees, std::uint64_t seed,
+                                          const ProgressChoice& progress,
+                                          const nb::kwargs& solver) {
+  const ControlProblem problem = problem_from(source);
+  const hjb::ProblemFile file = file_for(problem, support("toml_keys")(solver), seed);
+  Names shapes;
+  for (const TreeChoice& tree : trees) shapes.push_back(text_of(tree));
+  const auto trials = with_progress(progress, [&](const ProgressCallback& report) {
+    hjb::SolverOptions options = file.options;
+    options.progress = report;
+    return hjb::compare_trees(file.problem, shapes, options);
   });
+  std::vector<ComparedTree> compared;
+  for (const hjb::TreeTrial& trial : trials) {
+    const nb::object keys = support("toml_keys")(solver, "tree"_a = shapes[compared.size()]);
+    compared.push_back({trial, with_warnings({file_for(problem, keys, seed), trial.solution,
+                                              problem, trial.check.warnings, trial.check})});
+  }
+  return compared;
 }
 
 template <typename Result>
@@ -67,14 +122,23 @@ auto at_states(Result (hjb::Solution::*method)(double, const MatrixView&) const)
   };
 }
 
-auto as_network(Regression (*fit)(const hjb::Stage&, const ProgressCallback&)) {
+template <typename Fit>
+auto as_network(Fit fit) {
   return [fit](const SolvedProblem& solved, double time, const ProgressChoice& progress) {
-    const hjb::Stage& stage = solved.solution.stages()[solved.solution.moment_of(time).step];
-    Regression found =
-        with_progress(progress, [&](const ProgressCallback& report) { return fit(stage, report); });
+    Regression found = with_progress(progress, [&](const ProgressCallback& report) {
+      return fit(solved.solution, time, report);
+    });
     if (const auto warning = detail::export_warning(found.summary)) support("warn")(*warning);
     return std::move(found.function);
   };
+}
+
+Regression q_at(const hjb::Solution& solution, double time, const ProgressCallback& progress) {
+  return hjb::fit_q(solution.stages()[solution.moment_of(time).step], progress);
+}
+
+Regression v_at(const hjb::Solution& solution, double time, const ProgressCallback& progress) {
+  return hjb::fit_v(solution, time, progress);
 }
 
 void bind_results(nb::module_& module) {
@@ -101,6 +165,11 @@ void bind_results(nb::module_& module) {
               "The root mean square of the value less the policy's cost, relative to `scale`.")
       .def_ro("value_noise", &hjb::Check::value_noise,
               "The least such error that can be told from the noise.")
+      .def_ro("regret", &hjb::Check::regret,
+              "What the policy loses against an independent search over whole paths, relative to "
+              "`scale`.")
+      .def_ro("was_challenged", &hjb::Check::was_challenged, "Whether that search applies.")
+      .def_ro("representation", &hjb::Check::representation, "What holds v at time 0, in words.")
       .def_ro("worst_error", &hjb::Check::worst_error, "The largest such error beyond doubt.")
       .def_ro("worst_state", &hjb::Check::worst_state, copy, "The state that has it.")
       .def_ro("uncovered_shares", &hjb::Check::uncovered_shares, copy,
@@ -134,9 +203,9 @@ void bind_solution(nb::module_& module) {
           },
           "time"_a, "states"_a, "actions"_a,
           "The expected cost of holding each action for this step.")
-      .def("q_function", as_network(hjb::fit_q), "time"_a, nb::kw_only(), "progress"_a = true,
+      .def("q_function", as_network(q_at), "time"_a, nb::kw_only(), "progress"_a = true,
            "Q as a tree function of the states and then the actions. Warns if that fits poorly.")
-      .def("value_function", as_network(hjb::fit_v), "time"_a, nb::kw_only(), "progress"_a = true,
+      .def("value_function", as_network(v_at), "time"_a, nb::kw_only(), "progress"_a = true,
            "The value as a tree function of the states. Warns if that fits poorly.")
       .def(
           "simulate",
@@ -188,12 +257,22 @@ void bind_solution(nb::module_& module) {
             });
           },
           "path"_a, nb::kw_only(), "progress"_a = true, "Writes one self-contained HTML page.")
-      .def(
-          "save",
-          [](Solved solved, const Path& folder, bool overwrite) {
-            hjb::save_run(folder, solved.file, solved.solution, existing_run(false, overwrite));
-          },
-          "folder"_a, nb::kw_only(), "overwrite"_a = false, "Writes a run folder.")
+      .def("save", &save_solution, "folder"_a, nb::kw_only(), "overwrite"_a = false,
+           "Writes a run folder.")
+      .def("__getstate__",
+           [](Solved solved) {
+             solved.origin.require_picklable();
+             const auto write = [&](const Path& folder) { save_solution(solved, folder, false); };
+             return RunPickle(nb::cast<nb::dict>(support("written_files")(nb::cpp_function(write))),
+                              solved.origin.plugins);
+           })
+      .def("__setstate__",
+           [](SolvedProblem& solved, const RunPickle& state) {
+             const auto read = [&](const Path& folder) {
+               new (&solved) SolvedProblem(open_run(folder, std::nullopt, state.second));
+             };
+             support("read_as_folder")(state.first, nb::cpp_function(read));
+           })
       .def_prop_ro(
           "states", [](Solved solved) { return solved.file.problem.model->states(); },
           "The names of the states.")
@@ -216,12 +295,27 @@ void bind_control(nb::module_& module) {
   bind_solution(module);
   module.def(
       "solve", &solve_problem, "problem"_a, "output"_a = none, nb::kw_only(), "resume"_a = false,
-      "overwrite"_a = false, "tree"_a = none, "seed"_a = default_seed, "progress"_a = true,
-      "solver"_a,
+      "overwrite"_a = false, "tree"_a = none, "time_limit"_a = none, "start_from"_a = none,
+      "seed"_a = default_seed, "progress"_a = true, "solver"_a,
       "Solves a `Problem` or a problem file, checks the result and warns if it is poor.\n\n"
-      "Each finished step is saved in the folder `output`, if one is given, so that a stopped "
-      "solve\n"
-      "can `resume`. Other keywords are those of [solver], such as samples, degree and ranks.");
+      "Each finished step is saved in the folder `output`, if one is given, so that a stopped\n"
+      "solve can `resume`, and `load_run` gives its best pass. After `time_limit` seconds, that "
+      "pass\n"
+      "is the result. `start_from` is the solution of a similar problem. Other keywords are those\n"
+      "of [solver], such as samples, degree and ranks.");
+  nb::class_<ComparedTree>(module, "TreeTrial", "How one tree fares on a control problem.")
+      .def_ro("solution", &ComparedTree::solved, "The solution on this tree.")
+      .def_ro("check", &ComparedTree::check,
+              "The policy's cost and the error of v, on paths that all trees share.")
+      .def_ro("tree", &ComparedTree::tree, "The tree over the states.")
+      .def_ro("fit_error", &ComparedTree::fit_error,
+              "The mean held-out error of the steps' fits, relative to the values' spread.")
+      .def_ro("parameters", &ComparedTree::parameters, "Of the largest network among the steps.")
+      .def_ro("max_rank", &ComparedTree::max_rank, "The largest rank of any step.")
+      .def_ro("seconds", &ComparedTree::seconds, "The time of this tree's pass.");
+  module.def("compare_control", &compare_problem, "problem"_a, "trees"_a, nb::kw_only(),
+             "seed"_a = default_seed, "progress"_a = true, "solver"_a,
+             "Solves a problem on each tree, with the same samples.");
   module.def("load_run", &open_run, "folder"_a, "problem"_a = none, nb::kw_only(),
              "plugins"_a = nb::tuple(),
              "Opens a run folder. One that was solved from callables needs their `problem` again.");

@@ -5,10 +5,12 @@
 #include "treeten/detail/problem_text.hpp"
 
 #include "callable_model.hpp"
+#include "frames.hpp"
 
 namespace treeten::python {
 namespace {
 
+using Pickle = std::pair<std::string, std::vector<Path>>;
 using Settings = std::map<std::string, std::variant<double, std::string>>;
 
 ControlProblem read_problem(const Path& path, const std::vector<Path>& plugins,
@@ -18,21 +20,50 @@ ControlProblem read_problem(const Path& path, const std::vector<Path>& plugins,
   for (const auto& [name, value] : parameters)
     settings.emplace_back(
         name, std::visit([](const auto& each) { return fmt::format("{}", each); }, value));
-  return {hjb::read_problem_file(path, models, settings).self_contained_text, std::move(models)};
+  return {hjb::read_problem_file(path, models, settings).self_contained_text, std::move(models),
+          plugins};
 }
 
-void define_problem(ControlProblem* problem, const Variables& states, const Variables& actions,
-                    Dynamics drift, Dynamics running_cost,
-                    std::optional<TerminalCost> terminal_cost, double horizon,
-                    std::optional<Index> steps, std::optional<double> step,
-                    const ArrayLike& state_box, const std::optional<ArrayLike>& action_box,
-                    std::optional<double> beta, std::optional<Dynamics> diffusion,
-                    const std::optional<std::variant<Dynamics, ArrayLike>>& noise,
-                    std::optional<double> discount, bool maximize, std::optional<OfStates> stop,
-                    std::optional<OfStates> stop_cost,
-                    const std::optional<std::map<std::string, std::string>>& boundaries,
-                    const std::optional<ArrayLike>& action_values,
-                    std::optional<OfStates> action_low, std::optional<OfStates> action_high) {
+/// A wrong derivative would give a poor policy and no error.
+void require_right_derivatives(const Callables& given, const hjb::Problem& problem) {
+  if (!given.drift_jacobians && !given.running_cost_gradients && !given.terminal_gradient) return;
+  detail::require(given.drift_jacobians && given.running_cost_gradients &&
+                      given.terminal_gradient.has_value() == given.terminal_cost.has_value(),
+                  "give all of drift_jacobians, running_cost_gradients and, with a terminal_cost, "
+                  "terminal_gradient");
+  detail::require(!given.diffusion && !given.noise && !given.stop,
+                  "derivatives serve only with constant noise and no stop; remove them");
+  const auto ends = [](const hjb::Box& box) {
+    std::vector<Ends> all;
+    for (const Interval& each : box) all.emplace_back(each.low, each.high);
+    return all;
+  };
+  const auto require_right = support("require_derivatives");
+  const std::vector<std::vector<Ends>> boxes{ends(problem.state_box), ends(problem.action_box)};
+  const double time = problem.step_length() / 3;
+  require_right("drift_jacobians", given.drift, given.drift_jacobians, boxes, time);
+  require_right("running_cost_gradients", given.running_cost, given.running_cost_gradients, boxes,
+                time);
+  if (given.terminal_cost)
+    require_right("terminal_gradient", given.terminal_cost, given.terminal_gradient,
+                  std::vector{boxes[0]});
+}
+
+void define_problem(
+    ControlProblem* problem, const Variables& states, const Variables& actions, Dynamics drift,
+    Dynamics running_cost, std::optional<TerminalCost> terminal_cost, double horizon,
+    std::optional<Index> steps, std::optional<double> step, const ArrayLike& state_box,
+    const std::optional<ArrayLike>& action_box, std::optional<double> beta,
+    std::optional<Dynamics> diffusion,
+    const std::optional<std::variant<Dynamics, ArrayLike>>& noise, std::optional<double> discount,
+    bool maximize, std::optional<OfStates> stop, std::optional<OfStates> stop_cost,
+    const std::optional<std::map<std::string, std::string>>& boundaries,
+    const std::optional<ArrayLike>& action_values, std::optional<OfStates> action_low,
+    std::optional<OfStates> action_high, const std::optional<ArrayLike>& starts,
+    const std::optional<ArrayLike>& start_box, std::optional<Derivatives> drift_jacobians,
+    std::optional<Derivatives> running_cost_gradients,
+    std::optional<TerminalCost> terminal_gradient) {
+  detail::require(!starts || !start_box, "starts and start_box exclude each other; give one");
   detail::require(!terminal_cost || horizon != HUGE_VAL,
                   "with horizon = inf there is no terminal cost; remove terminal_cost");
   detail::require(!stop_cost || stop, "stop_cost is never paid, as there is no stop");
@@ -45,7 +76,12 @@ void define_problem(ControlProblem* problem, const Variables& states, const Vari
                       .stop = std::move(stop),
                       .stop_cost = std::move(stop_cost),
                       .action_low = std::move(action_low),
-                      .action_high = std::move(action_high)};
+                      .action_high = std::move(action_high),
+                      .drift_jacobians = std::move(drift_jacobians),
+                      .running_cost_gradients = std::move(running_cost_gradients),
+                      .terminal_gradient = std::move(terminal_gradient)};
+  const nb::object start_key = starts ? nb::dict() : nb::cast(start_box);
+  if (starts) start_key["rows"] = points_in(*starts, "starts", callables.states);
   nb::object constant_noise = nb::none();
   if (const auto* function = noise ? std::get_if<Dynamics>(&*noise) : nullptr) {
     callables.noise = *function;
@@ -59,16 +95,49 @@ void define_problem(ControlProblem* problem, const Variables& states, const Vari
       "beta"_a = beta, "noise"_a = constant_noise, "state_box"_a = state_box,
       "action_box"_a = action_box, "discount"_a = discount,
       "maximize"_a = maximize ? std::optional(true) : std::nullopt, "boundaries"_a = boundaries,
-      "action_values"_a = action_values);
-  ControlProblem defined{"[problem]\n" + nb::cast<std::string>(keys)};
-  hjb::add_model(
-      defined.models, "python", "Python callables",
-      {.read = [model = make_model(std::move(callables))](const hjb::Section&) { return model; }});
-  detail::parse_problem_text(defined.text, {}, defined.models);
+      "action_values"_a = action_values, "starts"_a = start_key);
+  ControlProblem defined{.text = "[problem]\n" + nb::cast<std::string>(keys),
+                         .has_callables = true};
+  hjb::add_model(defined.models, "python", "Python callables",
+                 {.read = [model = make_model(callables)](const hjb::Section&) { return model; }});
+  require_right_derivatives(callables,
+                            detail::parse_problem_text(defined.text, {}, defined.models).problem);
   new (problem) ControlProblem(std::move(defined));
 }
 
 }  // namespace
+
+void ControlProblem::require_picklable() const {
+  if (has_callables)
+    throw nb::type_error(
+        "a problem from callables cannot be pickled, nor can its solution; use save, and load_run "
+        "with the problem");
+}
+
+void ControlProblem::require_keys_of(const hjb::Problem& stored) const {
+  const hjb::Problem own = detail::parse_problem_text(text, {}, models).problem;
+  const auto kick = [](const hjb::Problem& problem) {
+    Matrix x(1, std::ssize(problem.state_box));
+    std::ranges::transform(problem.state_box, x.data(), &Interval::centre);
+    Matrix moved = x;
+    problem.model->apply_noise(0, x, Matrix::Zero(1, std::ssize(problem.action_box)),
+                               RandomStream().normal_matrix(1, problem.model->brownian_motions()),
+                               moved);
+    return Matrix(moved.array().isFinite().select(moved, 0));
+  };
+  const auto require_same = [](bool is_same, const char* key) {
+    detail::require(is_same, "the run was solved with another {} than this problem has", key);
+  };
+  require_same(own.horizon == stored.horizon, "horizon");
+  require_same(own.step_length() == stored.step_length(), "step");
+  require_same(own.state_box == stored.state_box && own.boundaries == stored.boundaries,
+               "state_box");
+  require_same(own.action_box == stored.action_box && own.action_values == stored.action_values,
+               "set of actions");
+  require_same(own.discount == stored.discount, "discount");
+  require_same(own.maximize == stored.maximize, "maximize");
+  require_same(own.beta == stored.beta && kick(own) == kick(stored), "noise");
+}
 
 ControlProblem problem_from(const ProblemSource& source) {
   const auto* path = std::get_if<Path>(&source);
@@ -86,20 +155,37 @@ Registry models_for(const std::optional<ControlProblem>& problem,
 void bind_control_problem(nb::module_& module) {
   const nb::object none = nb::none();
   nb::class_<ControlProblem>(module, "Problem", "A stochastic control problem.")
-      .def("__init__", &define_problem, nb::kw_only(), "states"_a, "actions"_a, "drift"_a,
-           "running_cost"_a, "terminal_cost"_a = none, "horizon"_a, "steps"_a = none,
-           "step"_a = none, "state_box"_a, "action_box"_a = none, "beta"_a = none,
-           "diffusion"_a = none, "noise"_a = none, "discount"_a = none, "maximize"_a = false,
-           "stop"_a = none, "stop_cost"_a = none, "boundaries"_a = none, "action_values"_a = none,
-           "action_low"_a = none, "action_high"_a = none,
-           "From batched callables, with `states` and `actions` as names or as their number.\n\n"
-           "The arguments mean what the keys of a problem file do. For x of shape (N, d) and a of\n"
-           "shape (N, m), drift(t, x, a) and diffusion(t, x, a) return (N, d); running_cost(t, x, "
-           "a),\n"
-           "terminal_cost(x), stop(t, x) and stop_cost(t, x) return (N,); action_low(t, x) and\n"
-           "action_high(t, x) return (N, m). `noise` is a (d, k) array, or noise(t, x, a) returns\n"
-           "(N, d, k). They are called from several threads. Give one of `beta`, `diffusion` and\n"
-           "`noise`. A box is (low, high), or one such pair per component.")
+      .def(
+          "__init__", &define_problem, nb::kw_only(), "states"_a, "actions"_a, "drift"_a,
+          "running_cost"_a, "terminal_cost"_a = none, "horizon"_a, "steps"_a = none,
+          "step"_a = none, "state_box"_a, "action_box"_a = none, "beta"_a = none,
+          "diffusion"_a = none, "noise"_a = none, "discount"_a = none, "maximize"_a = false,
+          "stop"_a = none, "stop_cost"_a = none, "boundaries"_a = none, "action_values"_a = none,
+          "action_low"_a = none, "action_high"_a = none, "starts"_a = none, "start_box"_a = none,
+          "drift_jacobians"_a = none, "running_cost_gradients"_a = none,
+          "terminal_gradient"_a = none,
+          "From batched callables, with `states` and `actions` as names or as their number.\n\n"
+          "The arguments mean what the keys of a problem file do. For x of shape (N, d) and a of\n"
+          "shape (N, m), drift(t, x, a) and diffusion(t, x, a) return (N, d); running_cost(t, x, "
+          "a),\n"
+          "terminal_cost(x), stop(t, x) and stop_cost(t, x) return (N,); action_low(t, x) and\n"
+          "action_high(t, x) return (N, m). `noise` is a (d, k) array, or noise(t, x, a) returns\n"
+          "(N, d, k). They are called from several threads. Give one of `beta`, `diffusion` and\n"
+          "`noise`. A box is (low, high), or one such pair per component.\n\n"
+          "`starts` has a row per state at which paths begin; `start_box` is a box of them.\n"
+          "Derivatives are optional and save time: drift_jacobians(t, x, a) returns (N, d, d) and\n"
+          "(N, d, m), running_cost_gradients(t, x, a) returns (N, d) and (N, m), and\n"
+          "terminal_gradient(x) returns (N, d). A constant one may leave out N.")
+      .def("__getstate__",
+           [](const ControlProblem& problem) {
+             problem.require_picklable();
+             return Pickle(problem.text, problem.plugins);
+           })
+      .def("__setstate__",
+           [](ControlProblem& problem, const Pickle& state) {
+             new (&problem)
+                 ControlProblem{state.first, models_for(std::nullopt, state.second), state.second};
+           })
       .def_static("read", &read_problem, "path"_a, nb::kw_only(), "plugins"_a = nb::tuple(),
                   "parameters"_a = nb::dict(),
                   "From a problem file, whose model may come from one of the `plugins`.\n\n"

@@ -13,6 +13,13 @@ using Path = std::filesystem::path;
 struct ControlProblem {
   std::string text;
   Registry models = hjb::built_in_models();
+  /// Those that `models` has loaded.
+  std::vector<Path> plugins = {};
+  bool has_callables = false;
+
+  void require_picklable() const;
+  /// A run takes only its callables from this problem, so the other keys must be the stored ones.
+  void require_keys_of(const hjb::Problem& stored) const;
 };
 
 using ProblemSource = std::variant<ControlProblem, Path>;

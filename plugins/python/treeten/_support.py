@@ -3,9 +3,11 @@
 import datetime
 import json
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -110,6 +112,75 @@ def noise_times(
         _require_constant("noise", matrices, noise, *arguments)
     product: NDArray[np.float64] = np.einsum("...ij,...j->...i", matrices, increments)
     return product
+
+
+def pulled_back(
+    name: str, derivatives: Callable[..., Any], weights: NDArray[np.float64], *arguments: Any
+) -> list[NDArray[np.float64]]:
+    """Per row, the gradients of a callable's results times the weights, by each of its arrays."""
+    arrays = [each for each in arguments if isinstance(each, np.ndarray)]
+    results = derivatives(*arguments) if len(arrays) > 1 else [derivatives(*arguments)]
+    if len(results) != len(arrays):
+        raise InputError(f"{name} must return a pair: by the states, and by the actions")
+    rows, outputs = weights.shape
+    gradients = []
+    for result, array in zip(results, arrays, strict=True):
+        given, inputs = as_floats(result, f"the result of {name}", "K"), array.shape[1]
+        wanted = (rows, outputs, inputs) if name == "drift_jacobians" else (rows, inputs)
+        if given.shape not in (wanted, wanted[1:]):
+            raise InputError(f"{name} returned the shape {given.shape}; it must be {wanted}")
+        jacobians = np.broadcast_to(given, wanted).reshape(rows, outputs, inputs)
+        gradients.append(np.einsum("no,noi->ni", weights, jacobians))
+    return gradients
+
+
+def require_derivatives(
+    name: str,
+    function: Callable[..., ArrayLike],
+    derivatives: Callable[..., Any],
+    boxes: Sequence[ArrayLike],
+    *time: float,
+) -> None:
+    """Compares them with central differences, along random directions."""
+    random, rows = np.random.default_rng(0), 32
+    points, steps = [], []
+    for box in boxes:
+        low, high = np.array(box).T
+        low = np.where(np.isfinite(low), low, np.minimum(high, 0) - 1)
+        high = np.where(np.isfinite(high), high, np.maximum(low, 0) + 1)
+        points.append(random.uniform(low, high, (rows, len(low))))
+        steps.append(1e-5 * (high - low) * random.uniform(-1, 1, (rows, len(low))))
+    outputs = points[0].shape[1] if name == "drift_jacobians" else 1
+    weights = random.normal(size=(rows, outputs))
+
+    def moved(sign: int) -> NDArray[np.float64]:
+        there = [point + sign * step for point, step in zip(points, steps, strict=True)]
+        return weights * shaped(name, (), (rows, outputs), function, *time, *there).reshape(
+            rows, -1
+        )
+
+    above, below = moved(1), moved(-1)
+    gradients = pulled_back(name, derivatives, weights, *time, *points)
+    terms = np.hstack([gradient * step for gradient, step in zip(gradients, steps, strict=True)])
+    misses = np.abs((above - below).sum(axis=1) / 2 - terms.sum(axis=1))
+    allowed = 1e-3 * np.abs(terms).sum(axis=1) + 1e-13 * np.abs(above).sum(axis=1)
+    # A few rows may straddle a kink.
+    if np.mean(misses > allowed) > 0.1:
+        state = points[0][np.argmax(misses > allowed)]
+        raise InputError(f"{name} disagrees with finite differences, as at the state {state}")
+
+
+def written_files(write: Callable[[Path], None]) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as folder:
+        write(Path(folder))
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def read_as_folder(files: Mapping[str, bytes], read: Callable[[Path], None]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, contents in files.items():
+            Path(folder, name).write_bytes(contents)
+        read(Path(folder))
 
 
 def _toml_value(key: str, value: Any) -> str:

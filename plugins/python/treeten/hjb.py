@@ -7,10 +7,12 @@ from ._core import (
     Problem,
     Simulation,
     Solution,
+    TreeTrial,
     load_markov_operator,
     load_run,
     solve,
 )
+from ._core import compare_control as compare
 
 __all__ = [
     "Check",
@@ -19,6 +21,8 @@ __all__ = [
     "Problem",
     "Simulation",
     "Solution",
+    "TreeTrial",
+    "compare",
     "load_markov_operator",
     "load_run",
     "solve",

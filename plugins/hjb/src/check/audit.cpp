@@ -4,11 +4,11 @@
 #include <cmath>
 
 #include "../common/boxes.hpp"
-#include "fading.hpp"
-#include "../policy/labels.hpp"
-#include "../model/allowed_actions.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../policy/labels.hpp"
+#include "fading.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -142,7 +142,14 @@ class Auditor {
                         HUGE_VAL, std::pair{pairs, pairs}, noise.fork("plan"));
     }
     const auto estimate = [&](std::uint64_t label) -> Eigen::ArrayXd {
-      const Vector labels = (*labeller_)(states, actions, noise.fork(label));
+      // These rules share no point with the solver's, or with each other.
+      const Vector labels =
+          stage.plan.reaches_tails
+              ? backups(backup, states, actions,
+                        tail_rule(backup.integrator(),
+                                  tuning::tail_value_pairs + 1 +
+                                      static_cast<Index>(label) * tuning::tail_search_pairs))
+              : (*labeller_)(states, actions, noise.fork(label));
       return labels.array().isFinite().select(labels, outcomes);
     };
     // The product of two independent estimates of a residual estimates its square without noise.
@@ -150,6 +157,7 @@ class Auditor {
     const Eigen::ArrayXd second = copies_ > 1 ? estimate(1) : first;
     Eigen::ArrayXd values = (*stage.value)(states);
     if (step == 0) values.head(paths) = found_.predicted.replicate(copies_, 1);
+    found_.spread = std::max(found_.spread, quantile((values - quantile(values, 0.5)).abs(), 0.9));
     const Eigen::ArrayXd squares = (first - values) * (second - values);
     const Eigen::ArrayXd expected = (first + second).head(paths) / 2;
 

@@ -31,6 +31,8 @@ struct Audit {
   /// How many steps the paths were followed, and the mean sum of their weights.
   Index steps = 0;
   double lifetime = 0;
+  /// The most that a tenth of one step's values differ from their median.
+  double spread = 0;
 };
 
 /// Follows `copies` paths from each start, or one if there is no noise.

@@ -26,15 +26,19 @@ Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& hea
   Matrix states = starts;
   std::vector<Path> paths;
   Index planned_at = 0;
-  for (const Index step : std::set<Index>{0, problem.steps / 8, problem.steps / 3, 2 * problem.steps / 3}) {
-    heartbeat.report(static_cast<double>(step) / static_cast<double>(problem.steps), "checking on fresh paths");
+  for (const Index step :
+       std::set<Index>{0, problem.steps / 8, problem.steps / 3, 2 * problem.steps / 3}) {
+    heartbeat.report(static_cast<double>(step) / static_cast<double>(problem.steps),
+                     "checking on fresh paths");
     const Vector owed = costs_of(paths, step - planned_at);
-    for (Index i = 0; i < std::ssize(paths); ++i) states.row(i) = paths[i].states.col(step - planned_at);
+    for (Index i = 0; i < std::ssize(paths); ++i)
+      states.row(i) = paths[i].states.col(step - planned_at);
     paths = planner_of(solution.stages()[step].contents(), step).paths_from(states);
     const Vector values = costs_of(paths);
     for (const Index row : rows_where(!values.array().isFinite())) {
-      throw ComputationError("no path was found from the state {} at time {:.4g} on which the model stays defined",
-                             row_text(states, row), problem.time_of(step));
+      throw ComputationError(
+          "no path was found from the state {} at time {:.4g} on which the model stays defined",
+          row_text(states, row), problem.time_of(step));
     }
     if (step == 0) {
       found.predicted = values;
@@ -43,10 +47,12 @@ Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& hea
       found.misses += discount_over(problem, problem.time_of(step)) * (values - owed);
       found.residuals[step - 1] = {(values - owed).array().square().mean(), 0};
     }
-    found.uncovered_shares[step] = (solution.reach(problem.time_of(step), states).array() > 1).cast<double>().mean();
+    found.uncovered_shares[step] =
+        (solution.reach(problem.time_of(step), states).array() > 1).cast<double>().mean();
     planned_at = step;
     if (step > 0) continue;
-    const std::vector<Path> finer = retraced(planner_of(solution.stages()[0].contents(), 0).course().refined().refined(), paths);
+    const std::vector<Path> finer = retraced(
+        planner_of(solution.stages()[0].contents(), 0).course().refined().refined(), paths);
     const Vector changes = costs_of(finer) - values;
     found.misses += changes.array().isFinite().select(changes, 0).matrix();
   }
@@ -58,10 +64,12 @@ bool can_challenge(const Task& task) {
          task.states() + task.actions() <= tuning::most_planned_variables;
 }
 
-Vector challengers_costs(const Solution& solution, const Matrix& starts, const RandomStream& random) {
+Vector challengers_costs(const Solution& solution, const Matrix& starts,
+                         const RandomStream& random) {
   constexpr Index random_paths = 6;
   constexpr Index patience = 3;
-  return costs_of(best_paths(planner_of(solution.stages().front().contents(), 0).course(), nullptr, starts,
+  return costs_of(best_paths(planner_of(solution.stages().front().contents(), 0).course(), nullptr,
+                             starts,
                              {1, random_paths, patience, random.fork("challenger").bits()}));
 }
 

@@ -11,6 +11,7 @@ Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& hea
 
 bool can_challenge(const Task& task);
 /// The least cost from each start that a search finds which knows nothing of the solution.
-Vector challengers_costs(const Solution& solution, const Matrix& starts, const RandomStream& random);
+Vector challengers_costs(const Solution& solution, const Matrix& starts,
+                         const RandomStream& random);
 
 }  // namespace treeten::hjb

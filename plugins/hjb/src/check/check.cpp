@@ -6,10 +6,11 @@
 #include <fmt/format.h>
 
 #include "../common/statistics.hpp"
-#include "trajectories.hpp"
 #include "../common/tuning.hpp"
+#include "../sampling/tails.hpp"
 #include "challenge.hpp"
 #include "significance.hpp"
+#include "trajectories.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -30,7 +31,8 @@ Vector stakes_of(const Audit& audited, const Estimates& idle) {
 /// to count errors against; and where only rare paths meet any cost, a little of their luck.
 double typical_stake(const Vector& stakes, const Audit& audited) {
   const Eigen::ArrayXd values = audited.predicted;
-  const double spread = std::sqrt((values - values.mean()).square().mean());
+  const double spread =
+      std::max(audited.spread, std::sqrt((values - values.mean()).square().mean()));
   const double luck = std::sqrt(audited.luck.cwiseAbs2().mean());
   return std::max(std::sqrt(stakes.cwiseAbs2().mean()), tuning::spread_in_scale * luck) +
          tuning::spread_in_scale * spread + 1e-9 * values.abs().mean() + 1e-100;
@@ -40,7 +42,8 @@ double typical_stake(const Vector& stakes, const Audit& audited) {
 std::string advice_for(const Task& task) {
   const SolverOptions& options = task.options;
   if (task.method == Method::paper)
-    return "raise samples, ranks or degree in [solver], or remove method, start, value and sampling to use "
+    return "raise samples, ranks or degree in [solver], or remove method, start, value and "
+           "sampling to use "
            "the default method";
   Names held;
   for (const auto& [key, value] : {std::pair{"degree", options.degree},
@@ -72,8 +75,13 @@ std::vector<std::string> faults_of(const Check& found) {
                     row_text(found.worst_state.transpose(), 0), outcome, 100 * found.worst_error));
   }
   if (found.regret > tuning::tolerated_value_error) {
-    faults.push_back(fmt::format("an independent search finds paths that do better by {:.3g} % of what the policy can change", 100 * found.regret));
+    faults.push_back(
+        fmt::format("an independent search finds paths that do better by {:.3g} % of what the "
+                    "policy can change",
+                    100 * found.regret));
   }
+  if (found.misses_rare_loss)
+    faults.emplace_back("rare paths carry a loss that the value does not see");
   const auto& [cost, idle, predicted] = found.costs;
   if (cost.means[0] - idle.means[0] >
       tuning::standard_errors * std::hypot(cost.errors[0], idle.errors[0]) +
@@ -134,11 +142,16 @@ Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audi
 }
 
 /// Each start counts against its own stake, so that costly states do not hide cheap ones.
-void challenge(const Solution& solution, const Matrix& starts, const Audit& audited, const Estimates& idle, const RandomStream& random, Check& found) {
+void challenge(const Solution& solution, const Matrix& starts, const Audit& audited,
+               const Estimates& idle, const RandomStream& random, Check& found) {
   const Index count = std::min(tuning::challenged_states, starts.rows());
   const Vector costs = audited.predicted + audited.misses.rowwise().mean();
-  const Vector losses = costs.head(count) - challengers_costs(solution, starts.topRows(count), random);
-  found.regret = (losses.array().max(0) / stakes_of(audited, idle).head(count).array().max(tuning::least_stake * found.scale)).mean();
+  const Vector losses =
+      costs.head(count) - challengers_costs(solution, starts.topRows(count), random);
+  found.regret =
+      (losses.array().max(0) /
+       stakes_of(audited, idle).head(count).array().max(tuning::least_stake * found.scale))
+          .mean();
   found.was_challenged = true;
 }
 
@@ -148,7 +161,8 @@ Index paths_to_judge_by(const Check& found, const Solution& solution, Index step
   const double needed =
       tuning::check_paths * std::pow(2 * found.value_noise / tuning::tolerated_value_error, 2);
   Index work = 0;
-  for (Index step = 0; step < steps; ++step) work += stage_at(solution, step).contents().policy->work();
+  for (Index step = 0; step < steps; ++step)
+    work += stage_at(solution, step).contents().policy->work();
   const Index affordable =
       tuning::most_check_numbers / (work * std::ssize(solution.problem().state_box));
   return static_cast<Index>(std::min(needed, static_cast<double>(affordable)));
@@ -162,11 +176,15 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   const Stage::Contents& first = solution.stages().front().contents();
   // Without noise, one path tells all about a state. With no horizon, paths are long.
   const bool plans = first.waypoints != nullptr;
-  const Index count = plans ? tuning::planned_check_states : tuning::check_states *
-      (first.integrator().motions() > 0 || !problem.has_horizon() ? 1 : tuning::check_paths);
+  const Index count =
+      plans ? tuning::planned_check_states
+            : tuning::check_states * (first.integrator().motions() > 0 || !problem.has_horizon()
+                                          ? 1
+                                          : tuning::check_paths);
   const Matrix starts = test_states(problem, count, seed);
   const RandomStream random = RandomStream(seed).fork("check");
-  const Audit audited = plans ? audit_plans(solution, starts, heartbeat) : audit(solution, starts, tuning::check_paths, random, heartbeat);
+  const Audit audited = plans ? audit_plans(solution, starts, heartbeat)
+                              : audit(solution, starts, tuning::check_paths, random, heartbeat);
   const Estimates idle =
       mean_costs(
           solution, starts, {.paths = 2 * tuning::check_paths, .seed = seed},
@@ -182,6 +200,12 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
                        idle);
   }
   if (can_challenge(*first.task)) challenge(solution, starts, audited, idle, random, found);
+  // Only a table is cheap enough to try, and able to hold such a loss.
+  found.misses_rare_loss =
+      problem.has_horizon() && motion_count(problem) > 0 && !first.plan.reaches_tails &&
+      first.value->record().arrays.contains("table") &&
+      tail_paths(solution, test_states(problem, tuning::tail_paths, seed), random.fork("tails"))
+          .has_rare_loss;
   found.representation = (plans ? "optimised paths, guided by " : "") + first.value->description();
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));

@@ -26,7 +26,7 @@ void measure_value(const Audit& audited, const Vector& stakes, const Matrix& sta
                              Vector::Constant(1, mean_error)};
 
   // Each miss counts against its own state's stake, down to a share of the usual one.
-  const Eigen::ArrayXd scales = stakes.array().max(knob("STAKE", tuning::least_stake) * found.scale);
+  const Eigen::ArrayXd scales = stakes.array().max(tuning::least_stake * found.scale);
   const Eigen::ArrayXd shares = misses / scales;
   // A path that fails is a fault of the policy. Counted as noise, it would excuse its own miss.
   // But next to a jump in the costs, a miss as large as the path's luck is noise indeed.

@@ -6,12 +6,12 @@
 #include "treeten/support/memory.hpp"
 
 #include "../common/boxes.hpp"
-#include "fading.hpp"
 #include "../common/heartbeat.hpp"
-#include "../model/names.hpp"
 #include "../common/statistics.hpp"
-#include "trajectories.hpp"
 #include "../common/tuning.hpp"
+#include "../model/names.hpp"
+#include "fading.hpp"
+#include "trajectories.hpp"
 
 namespace treeten::hjb {
 namespace {

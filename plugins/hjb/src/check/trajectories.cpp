@@ -4,9 +4,9 @@
 
 #include "treeten/support/memory.hpp"
 
-#include "fading.hpp"
-#include "../model/allowed_actions.hpp"
 #include "../common/statistics.hpp"
+#include "../model/allowed_actions.hpp"
+#include "fading.hpp"
 
 namespace treeten::hjb {
 namespace {

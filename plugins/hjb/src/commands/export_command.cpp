@@ -24,8 +24,11 @@ class ExportCommand final : public Command {
     const Solution solution = opened(run_, context).solution;
     treeten::detail::require_writable(model_, files_of_run(run_));
     const auto [step, share] = solution.moment_of(time_.value_or(0));
-    treeten::detail::require(share < 1 || !wants_q_, "at the horizon no action is left to take, so there is no Q");
-    const auto [function, summary] = wants_q_ ? fit_q(solution.stages()[step], context.progress) : fit_v(solution, time_.value_or(0), context.progress);
+    treeten::detail::require(share < 1 || !wants_q_,
+                             "at the horizon no action is left to take, so there is no Q");
+    const auto [function, summary] = wants_q_
+                                         ? fit_q(solution.stages()[step], context.progress)
+                                         : fit_v(solution, time_.value_or(0), context.progress);
     save(function, model_);
     context.out << fmt::format("validation error {:.2g} % of the spread; {} parameters\n",
                                100 * summary.validation_error, function.parameter_count());

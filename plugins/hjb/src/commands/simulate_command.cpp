@@ -26,7 +26,8 @@ class SimulateCommand final : public Command {
              "A table of states to start from; each gets a row. Default: one row, the mean over "
              "test states"},
             {"--paths", &paths_,
-             "Paths from each given state (default 200), or from all test states together (up to 4000)"},
+             "Paths from each given state (default 200), or from all test states together (up to "
+             "4000)"},
             {"-o,--output", &output_,
              "Also write as many whole paths to this CSV file: time, states, actions and cost"}};
   }
@@ -70,7 +71,8 @@ class SimulateCommand final : public Command {
       options.paths = paths_.value_or(options.paths);
       return read_columns(*states_, problem.model->states());
     }
-    const Index total = paths_.value_or(default_total_paths / solution.stages().front().contents().policy->work());
+    const Index total =
+        paths_.value_or(default_total_paths / solution.stages().front().contents().policy->work());
     const Index count = std::clamp<Index>(total / least_paths_per_state, 1, most_test_states);
     options.paths = total / count;
     return test_states(problem, count, options.seed);

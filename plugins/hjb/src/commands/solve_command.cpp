@@ -11,13 +11,14 @@ namespace {
 class SolveCommand final : public Command {
  public:
   std::vector<Parameter> parameters() override {
-    return {{"PROBLEM", &problem_, "The problem file (TOML)", Parameter::Presence::required},
-            {"-o,--output", &run_, "The folder for the run", Parameter::Presence::required},
-            {"--set", &settings_, "NAME=VALUE: another value for a parameter, or for solver.KEY"},
-{"--time-limit", &time_limit_, "Seconds after which the best pass so far is the result"},
-{"--start-from", &start_from_, "A run of a similar problem to go on from"},
-            {"--resume", &resume_, "Go on with a solve that was stopped, perhaps with another budget"},
-            {"--overwrite", &overwrite_, "Replace the run in the folder"}};
+    return {
+        {"PROBLEM", &problem_, "The problem file (TOML)", Parameter::Presence::required},
+        {"-o,--output", &run_, "The folder for the run", Parameter::Presence::required},
+        {"--set", &settings_, "NAME=VALUE: another value for a parameter, or for solver.KEY"},
+        {"--time-limit", &time_limit_, "Seconds after which the best pass so far is the result"},
+        {"--start-from", &start_from_, "A run of a similar problem to go on from"},
+        {"--resume", &resume_, "Go on with a solve that was stopped, perhaps with another budget"},
+        {"--overwrite", &overwrite_, "Replace the run in the folder"}};
   }
 
   void run(const CommandContext& context) override {
@@ -26,7 +27,8 @@ class SolveCommand final : public Command {
     ProblemFile file = problem_for(problem_, settings_, context);
     file.options.time_limit = time_limit_;
     if (start_from_)
-      file.options.start_from = std::make_shared<const Solution>(load_run(*start_from_, context.registry).solution);
+      file.options.start_from =
+          std::make_shared<const Solution>(load_run(*start_from_, context.registry).solution);
     const ExistingRun existing = resume_      ? ExistingRun::resume
                                  : overwrite_ ? ExistingRun::overwrite
                                               : ExistingRun::refuse;
@@ -52,7 +54,8 @@ ProblemFile problem_for(const std::filesystem::path& path, const std::vector<std
   NamedFormulas parsed;
   for (const std::string& setting : settings) {
     const std::size_t sign = setting.find('=');
-    treeten::detail::require(sign != std::string::npos, "--set {} must have the form NAME=VALUE", setting);
+    treeten::detail::require(sign != std::string::npos, "--set {} must have the form NAME=VALUE",
+                             setting);
     parsed.emplace_back(setting.substr(0, sign), setting.substr(sign + 1));
   }
   ProblemFile file = read_problem_file(path, context.registry, parsed);

@@ -7,7 +7,6 @@
 
 // The control solver's constants. Counts and sizes are ceilings, under which pilots and held-out
 // samples choose; shares are of quantities that do not depend on units.
-inline double knob(const char* name, double usual) { const char* text = std::getenv(name); return text ? std::atof(text) : usual; }
 namespace treeten::hjb::tuning {
 
 // Passes.
@@ -184,6 +183,8 @@ inline constexpr Index most_substeps = 8192;
 /// Beyond these, a larger error is tolerated, up to the share of the spread that shows stability.
 inline constexpr double cheap_substeps = 2;
 inline constexpr double stable_error = 1e-3;
+/// Stable schemes end within this share of the box, or of a longer move, of each other.
+inline constexpr double stable_gap = 0.1;
 /// The model is scanned at about so many times, and substeps may miss this share of its change.
 inline constexpr Index scanned_times = 2048;
 inline constexpr double unseen_share = 0.05;
@@ -197,8 +198,6 @@ inline constexpr Index judging_pairs = 16;
 inline constexpr Index least_reference_pairs = 4;
 inline constexpr Index most_search_pairs = 16;
 inline constexpr Index most_value_pairs = 32;
-/// The pairs of the weighted rule that reaches into the tails.
-inline constexpr Index most_tail_pairs = 1024;
 inline constexpr Index most_label_pairs = 8;
 /// A fit averages over its labels, so each may be this much noisier than the error wanted.
 inline constexpr double label_noise_allowance = 8;
@@ -206,6 +205,18 @@ inline constexpr double label_noise_allowance = 8;
 inline constexpr double twin_noise_share = 0.003;
 /// Motions this far apart may share a probe for a twin's mean. A prime, which suits any lattice.
 inline constexpr Index twin_probes = 151;
+
+// Rare losses.
+
+/// Importance sampling widens the noise by this factor, which reaches 8 standard deviations.
+inline constexpr double tail_widening = 2.5;
+inline constexpr Index tail_paths = 2048;
+/// Paths with less likelihood than this, about one in a thousand, must not carry this share of the
+/// cost's mean deviation.
+inline constexpr double rare_likelihood = 0.02;
+inline constexpr double most_rare_share = 0.1;
+inline constexpr Index tail_search_pairs = 64;
+inline constexpr Index tail_value_pairs = 512;
 
 // Tables.
 
@@ -249,9 +260,8 @@ inline constexpr Index most_ridges = 6;
 /// A direction with less of the first one's squared slope changes the value by under a hundredth.
 inline constexpr double least_ridge_energy = 1e-4;
 inline constexpr Index first_ridge_factor = 3;
-/// The shares of the error that each network must remove to stay beside the other.
-inline constexpr double least_ridge_gain = 0.7;
-inline constexpr double least_state_gain = 0.1;
+/// The share of the error that a form of the value must remove to replace another.
+inline constexpr double least_form_gain = 0.1;
 /// Past so many states, it takes a larger error to call for their network: up to this many times
 /// the wanted one, which is still below what calls for another pass.
 inline constexpr double cheap_states = 64;

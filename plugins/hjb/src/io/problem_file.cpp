@@ -1,21 +1,21 @@
 #include "treeten/hjb/problem_file.hpp"
 
 #include <algorithm>
-#include <limits>
 #include <charconv>
 #include <cmath>
+#include <limits>
 #include <regex>
 #include <sstream>
 
 #include "treeten/detail/problem_text.hpp"
 #include "treeten/support/files.hpp"
 #include "treeten/support/text.hpp"
+#include "treeten/table.hpp"
 
 #include "../model/formulas/parameters.hpp"
 #include "../model/names.hpp"
 #include "../policy/stage.hpp"
 #include "section.hpp"
-#include "treeten/table.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -27,11 +27,15 @@ constexpr std::string_view approximator_kind = "approximator";
 constexpr std::string_view solver_prefix = "solver.";
 
 Names problem_keys() {
-  return {"model", "horizon", "steps", "step", "beta", "noise", "state_box", "starts", "boundaries", "action_box", "action_values", "action_low", "action_high", "discount", "maximize", "stop", "stop_cost"};
+  return {"model",       "horizon",  "steps",      "step",       "beta",          "noise",
+          "state_box",   "starts",   "boundaries", "action_box", "action_values", "action_low",
+          "action_high", "discount", "maximize",   "stop",       "stop_cost"};
 }
 
 Names solver_keys() {
-  return {"method", "approximator", "tree", "degree", "ranks", "samples", "pairs", "substeps", "sweeps", "penalty", "tolerance", "start", "value", "sampling", "weighting", "norm", "local_solver", "passes"};
+  return {"method", "approximator", "tree",      "degree",  "ranks",        "samples",
+          "pairs",  "substeps",     "sweeps",    "penalty", "tolerance",    "start",
+          "value",  "sampling",     "weighting", "norm",    "local_solver", "passes"};
 }
 
 /// Whether a name stands as a word in any text below the node.
@@ -39,13 +43,16 @@ bool is_mentioned(const toml::node& node, const std::string& name) {
   const auto mentions = [&](const toml::node& part) { return is_mentioned(part, name); };
   if (const auto* list = node.as_array()) return std::any_of(list->begin(), list->end(), mentions);
   if (const auto* table = node.as_table())
-    return std::any_of(table->begin(), table->end(), [&](const auto& each) { return mentions(each.second); });
-  return node.is_string() && std::regex_search(node.as_string()->get(), std::regex("\\b" + name + "\\b"));
+    return std::any_of(table->begin(), table->end(),
+                       [&](const auto& each) { return mentions(each.second); });
+  return node.is_string() &&
+         std::regex_search(node.as_string()->get(), std::regex("\\b" + name + "\\b"));
 }
 
 /// A key that is added at the end of a file lands in its last table, where it would do nothing.
 void refuse_stray_keys(const toml::table& file) {
-  for (const auto& [table, keys] : {std::pair{"problem", problem_keys()}, {"solver", solver_keys()}}) {
+  for (const auto& [table, keys] :
+       {std::pair{"problem", problem_keys()}, {"solver", solver_keys()}}) {
     for (const std::string& key : keys) {
       require(!file["parameters"][key] || is_mentioned(file, key),
               "'{}' stands in [parameters], where no formula uses it; move it to [{}]", key, table);
@@ -167,7 +174,8 @@ void read_times(const Section& section, Problem& problem) {
 /// A table's rows are written into the file, as { rows = [...] }.
 void read_starts(Section::Contents& contents, Problem& problem) {
   if (contents.table["starts"].is_string()) {
-    const Matrix rows = read_columns(contents.folder / Section(contents).text("starts"), problem.model->states());
+    const Matrix rows =
+        read_columns(contents.folder / Section(contents).text("starts"), problem.model->states());
     contents.table.insert_or_assign("starts", toml::table{{"rows", rows_of(rows)}});
   }
   if (toml::table* table = contents.table["starts"].as_table()) {
@@ -230,7 +238,8 @@ SolverOptions read_solver(Section::Contents contents, const Registry& registry) 
   read_choice("method", options.method, {"automatic", "values", "paths", "paper"});
   if (section.has("approximator")) {
     const Registry::Entry* entry = registry.find(approximator_kind, section.text("approximator"));
-    require(entry != nullptr, "there is no approximator '{}'; load the plugin that adds it", section.text("approximator"));
+    require(entry != nullptr, "there is no approximator '{}'; load the plugin that adds it",
+            section.text("approximator"));
     options.approximator = std::any_cast<std::shared_ptr<const Approximator>>(entry->value);
   }
   read_choice("start", options.start, {"best", "sketch", "warm", "markov"});
@@ -254,7 +263,8 @@ ProblemFile read_tables(toml::table file, const std::filesystem::path& folder,
   Section::Contents keys = section_named(file, "problem", folder);
   keys.parameters = read_parameters(file, settings);
   ProblemFile read{.problem = read_problem(std::move(keys), models)};
-  if (file.contains("solver")) read.options = read_solver(section_named(file, "solver", folder), models);
+  if (file.contains("solver"))
+    read.options = read_solver(section_named(file, "solver", folder), models);
   validate(read.problem, read.options);
   std::ostringstream text;
   text << file << '\n';

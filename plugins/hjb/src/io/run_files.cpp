@@ -5,6 +5,7 @@
 #include <set>
 
 #include <fcntl.h>
+#include <fmt/ranges.h>
 #include <sys/file.h>
 #include <unistd.h>
 
@@ -52,14 +53,19 @@ std::set<Index> numbers_in(const fs::path& folder, const char* names) {
   std::set<Index> numbers;
   for (const fs::path& path : entries_of(folder)) {
     const std::string name = path.filename().string();
-    if (std::smatch match; std::regex_match(name, match, pattern)) numbers.insert(std::stol(match[1]));
+    if (std::smatch match; std::regex_match(name, match, pattern))
+      numbers.insert(std::stol(match[1]));
   }
   return numbers;
 }
 
-std::set<Index> recorded_steps(const fs::path& folder) { return numbers_in(folder, R"(step_(\d{1,9})\.json)"); }
+std::set<Index> recorded_steps(const fs::path& folder) {
+  return numbers_in(folder, R"(step_(\d{1,9})\.json)");
+}
 
-std::set<Index> kept_passes(const fs::path& folder) { return numbers_in(folder, R"(best_(\d{1,9}))"); }
+std::set<Index> kept_passes(const fs::path& folder) {
+  return numbers_in(folder, R"(best_(\d{1,9}))");
+}
 
 /// FNV-1a, whatever the line ends.
 std::string fingerprint_of(std::string_view text) {
@@ -89,6 +95,14 @@ bool RunRecord::may_be_of(std::string_view problem_text) const {
   return !fingerprint || *fingerprint == fingerprint_of(problem_text);
 }
 
+void RunRecord::require_same_model(const Problem& problem) const {
+  const Names changed = probes.empty() ? Names() : changed_functions(probes, probes_of(problem));
+  require(changed.empty(),
+          "the model's {} changed since the run began, so the run does not belong to it; restore "
+          "the model, or solve again",
+          fmt::join(changed, " and "));
+}
+
 std::vector<fs::path> files_of_run(const fs::path& folder) {
   std::vector<fs::path> files = entries_of(folder);
   std::erase_if(files, std::not_fn(is_run_file));
@@ -116,6 +130,7 @@ RunRecord read_record(const fs::path& folder) {
             folder.string(), version, run_version);
     RunRecord found{version, record.at("seed").get<std::uint64_t>()};
     if (record.contains("problem")) found.fingerprint = record.at("problem").get<std::string>();
+    found.probes = record.value("probes", Probes());
     return found;
   });
 }
@@ -137,23 +152,28 @@ void write_record(const fs::path& folder, const ProblemFile& file) {
   const nlohmann::json record{{"format", run_format},
                               {"version", run_version},
                               {"seed", file.options.seed},
-                              {"problem", fingerprint_of(file.self_contained_text)}};
+                              {"problem", fingerprint_of(file.self_contained_text)},
+                              {"probes", probes_of(file.problem)}};
   write_file_atomically(folder / record_name, record.dump(1) + '\n');
 }
 
 Verdict read_verdict(const fs::path& folder) {
   if (!fs::exists(folder / verdict_name)) return {};
   return from_json_file(folder / verdict_name, [](const nlohmann::json& record) {
-    return Verdict{record.at("warnings").get<Names>(), record.at("passes").get<Index>(), record.at("cut").get<bool>()};
+    return Verdict{record.at("warnings").get<Names>(), record.at("passes").get<Index>(),
+                   record.at("cut").get<bool>()};
   });
 }
 
 void write_verdict(const fs::path& folder, const Verdict& verdict) {
-  const nlohmann::json record{{"warnings", verdict.warnings}, {"passes", verdict.passes}, {"cut", verdict.is_cut}};
+  const nlohmann::json record{
+      {"warnings", verdict.warnings}, {"passes", verdict.passes}, {"cut", verdict.is_cut}};
   write_file_atomically(folder / verdict_name, record.dump(1) + '\n');
 }
 
-fs::path best_folder(const fs::path& folder, Index passes) { return folder / fmt::format("best_{}", passes); }
+fs::path best_folder(const fs::path& folder, Index passes) {
+  return folder / fmt::format("best_{}", passes);
+}
 
 std::optional<fs::path> latest_best(const fs::path& folder) {
   std::optional<fs::path> latest;
@@ -173,7 +193,8 @@ void remove_earlier_bests(const fs::path& folder, Index passes) {
 
 void remove_passes(const fs::path& folder) {
   for (const Index pass : numbers_in(folder, R"(pass_(\d{1,9}))")) {
-    if (fs::is_directory(pass_folder(folder, pass - 1))) remove_own_folder(pass_folder(folder, pass - 1));
+    if (fs::is_directory(pass_folder(folder, pass - 1)))
+      remove_own_folder(pass_folder(folder, pass - 1));
   }
   remove_earlier_bests(folder, std::numeric_limits<Index>::max());
 }

@@ -6,6 +6,8 @@
 
 #include "treeten/hjb/problem_file.hpp"
 
+#include "../model/probes.hpp"
+
 // What a run folder holds besides its steps, and which of its files are treeten's own.
 namespace treeten::hjb {
 
@@ -22,8 +24,11 @@ struct RunRecord {
   std::uint64_t seed = default_seed;
   /// Of the problem's text. Version 1 has none.
   std::optional<std::string> fingerprint;
+  /// Empty before version 3.
+  Probes probes;
 
   bool may_be_of(std::string_view problem_text) const;
+  void require_same_model(const Problem& problem) const;
 };
 
 /// Those of its files that treeten has written.

@@ -6,8 +6,8 @@
 #include "treeten/support/parallel.hpp"
 
 #include "../common/heartbeat.hpp"
-#include "budget.hpp"
 #include "../iteration/checkpoints.hpp"
+#include "budget.hpp"
 #include "run_files.hpp"
 #include "stage_files.hpp"
 
@@ -27,7 +27,8 @@ std::vector<Stage> read_stages(const fs::path& folder, const std::shared_ptr<con
 }
 
 /// Nothing unless all steps are there.
-std::optional<Solution> read_solution(const fs::path& folder, const std::shared_ptr<const Task>& task) {
+std::optional<Solution> read_solution(const fs::path& folder,
+                                      const std::shared_ptr<const Task>& task) {
   if (!has_stage(folder, 0)) return std::nullopt;
   std::vector<Stage> stages = read_stages(folder, task);
   if (std::ssize(stages) < task->problem->steps) return std::nullopt;
@@ -42,7 +43,8 @@ void store_solution(const fs::path& folder, const Solution& solution, const Verd
     store_stage(folder, step, solution.stages()[step]);
 }
 
-void finish_run(const fs::path& folder, const ProblemFile& file, const Solution& solution, const Verdict& verdict) {
+void finish_run(const fs::path& folder, const ProblemFile& file, const Solution& solution,
+                const Verdict& verdict) {
   write_record(folder, file);
   store_solution(folder, solution, verdict);
   remove_passes(folder);
@@ -88,6 +90,7 @@ Index resume_or_begin(const fs::path& folder, const ProblemFile& file) {
           folder.string());
   require(record.seed == file.options.seed, "the run began with --seed {}; give that seed to go on",
           record.seed);
+  record.require_same_model(file.problem);
   if (!fs::exists(problem)) write_file_atomically(problem, file.self_contained_text);
   if (record.version > 1) write_record(folder, file);
   return record.version;
@@ -131,16 +134,20 @@ Checkpoints checkpoints_in(const fs::path& folder, const std::shared_ptr<const T
   return {.load = [=](Index pass, const StepOrder& order) -> std::optional<Stage> {
             if (resumed_version == 0 || !agreed(has_stage(place_of(pass), order.step), folder))
               return std::nullopt;
-            return unless_damaged([&] { return std::optional(read_stage(place_of(pass), task, order.step, order.next)); });
+            return unless_damaged([&] {
+              return std::optional(read_stage(place_of(pass), task, order.step, order.next));
+            });
           },
           .store =
               [=](Index pass, Index step, const Stage& stage) {
                 if (!is_leader() || (resumed_version == 1 && step == 0)) return;
                 store_stage(made_folder(place_of(pass)), step, stage);
               },
-          .keep = [=](const Solution& solution, const Check& checked, Index passes) {
+          .keep =
+              [=](const Solution& solution, const Check& checked, Index passes) {
                 if (!is_leader()) return;
-                store_solution(made_folder(best_folder(folder, passes)), solution, {checked.warnings, passes});
+                store_solution(made_folder(best_folder(folder, passes)), solution,
+                               {checked.warnings, passes});
                 remove_earlier_bests(folder, passes);
               }};
 }
@@ -154,14 +161,18 @@ CheckedSolution solve_in(const fs::path& folder, const ProblemFile& file, const 
   const auto task = std::make_shared<const Task>(file.problem, options);
 
   const bool is_finished = resumed_version > 0 && agreed(has_stage(folder, 0), folder);
-  const std::optional<Solution> stored = is_finished ? unless_damaged([&] { return read_solution(folder, task); }) : std::nullopt;
+  const std::optional<Solution> stored =
+      is_finished ? unless_damaged([&] { return read_solution(folder, task); }) : std::nullopt;
   if (is_finished && !stored && is_leader()) remove_stage(folder, 0);
   Heartbeat heartbeat(options.progress);
   constexpr double solving_share = 0.95;
   Solved solved = stored ? Solved{*stored, read_verdict(folder).passes}
-                         : solve_from(task, head, checkpoints_in(folder, task, resumed_version), heartbeat.part(0, solving_share));
+                         : solve_from(task, head, checkpoints_in(folder, task, resumed_version),
+                                      heartbeat.part(0, solving_share));
   // The run is not finished until the check has met no NaN.
-  Check checked = solved.early_check ? *solved.early_check : check(solved.solution, options.seed, heartbeat.part(solving_share, 1));
+  Check checked = solved.early_check
+                      ? *solved.early_check
+                      : check(solved.solution, options.seed, heartbeat.part(solving_share, 1));
   const Verdict verdict{checked.warnings, solved.passes, solved.early_check.has_value()};
   if (is_leader() && stored) {
     write_verdict(folder, verdict);
@@ -170,8 +181,9 @@ CheckedSolution solve_in(const fs::path& folder, const ProblemFile& file, const 
     finish_run(folder, file, solved.solution, verdict);
   }
   if (verdict.is_cut) {
-    checked.warnings.push_back(fmt::format(
-        "the time limit ended the solve after {} of its passes; go on with --resume", verdict.passes));
+    checked.warnings.push_back(
+        fmt::format("the time limit ended the solve after {} of its passes; go on with --resume",
+                    verdict.passes));
   }
   return {std::move(solved.solution), std::move(checked)};
 }
@@ -186,14 +198,18 @@ std::optional<Head> head_in(const fs::path& folder, const ProblemFile& file) {
   const fs::path source = has_stage(folder, 0) ? folder : latest_best(folder).value_or(folder);
   const Verdict verdict = read_verdict(source);
   const BudgetChange change = budget_change(text, file.self_contained_text);
-  if (change == BudgetChange::other || (change == BudgetChange::none && !verdict.is_cut)) return std::nullopt;
+  if (change == BudgetChange::other || (change == BudgetChange::none && !verdict.is_cut))
+    return std::nullopt;
+  record.require_same_model(file.problem);
   const auto task = std::make_shared<const Task>(file.problem, file.options);
-  const std::optional<Solution> solution = unless_damaged([&] { return read_solution(source, task); });
+  const std::optional<Solution> solution =
+      unless_damaged([&] { return read_solution(source, task); });
   if (!solution || solution->stages().front().contents().networks->are_fixed) return Head();
   // More samples or a lower tolerance earn at least one more pass.
   const Index done = std::max<Index>(1, verdict.passes);
-  return Head{std::make_shared<const Solution>(*solution),
-              change == BudgetChange::effort ? std::min(done, most_passes(file.options) - 1) : done};
+  return Head{
+      std::make_shared<const Solution>(*solution),
+      change == BudgetChange::effort ? std::min(done, most_passes(file.options) - 1) : done};
 }
 
 }  // namespace
@@ -205,12 +221,14 @@ CheckedSolution solve_into(const fs::path& folder, const ProblemFile& file, Exis
     lock.emplace(made_folder(folder));
     require_room(folder, existing);
   }
-  const std::optional<Head> head = existing == ExistingRun::resume ? head_in(folder, file) : std::nullopt;
+  const std::optional<Head> head =
+      existing == ExistingRun::resume ? head_in(folder, file) : std::nullopt;
   const bool goes_on = agreed(head.has_value(), folder);
   if (goes_on && is_leader() && !replaces(folder, file, existing)) remove_replacement(folder);
   const bool is_replacing =
       leaders_value(is_leader() && (goes_on || replaces(folder, file, existing)) ? 1 : 0) != 0;
-  CheckedSolution solved = solve_in(is_replacing ? replacement_folder(folder) : folder, file, head.value_or(Head{file.options.start_from}));
+  CheckedSolution solved = solve_in(is_replacing ? replacement_folder(folder) : folder, file,
+                                    head.value_or(Head{file.options.start_from}));
   if (is_replacing && is_leader()) replace_run(folder, file, solved.solution);
   if (lock && lock->warning()) solved.check.warnings.push_back(*lock->warning());
   return solved;
@@ -234,23 +252,34 @@ Run load_run(const fs::path& folder, const Registry& models) {
           "solve again with --overwrite",
           problem_path(folder).string());
   auto [problem, options, text] = read_problem_file(problem_path(folder), models);
+  record.require_same_model(problem);
   options.seed = record.seed;
   const auto task = std::make_shared<const Task>(problem, options);
   const fs::path source = has_stage(folder, 0) ? folder : latest_best(folder).value_or(folder);
   if (std::optional<Solution> solution = read_solution(source, task)) {
     Names warnings = read_verdict(source).warnings;
-    for (std::string& each : warnings) each.insert(0, "this run failed its check: ");
+    constexpr std::string_view failed = "this run failed its check: ";
+    for (std::string& each : warnings) {
+      if (!each.starts_with("this run ")) each.insert(0, failed);
+    }
     if (source != folder)
-      warnings.emplace_back("this run is unfinished, and its best pass so far answers; go on with hjb solve --resume");
+      warnings.emplace_back(
+          "this run is unfinished, and its best pass so far answers; go on with hjb solve "
+          "--resume");
     return {std::move(*solution), std::move(options), std::move(warnings)};
   }
   Index pass = 0;
   while (fs::is_directory(pass_folder(folder, pass + 1))) ++pass;
-  require(problem.has_horizon(), "the run in {} is unfinished, in pass {}; go on with hjb solve --resume", folder.string(), pass + 1);
+  require(problem.has_horizon(),
+          "the run in {} is unfinished, in pass {}; go on with hjb solve --resume", folder.string(),
+          pass + 1);
   Index done = 0;
-  while (has_stage(pass_folder(folder, pass), problem.steps - 1 - done) || has_stage(folder, problem.steps - 1 - done)) ++done;
-  throw InputError("the run in {} is unfinished, with {} of {} steps in pass {}; go on with hjb solve --resume",
-                   folder.string(), done, problem.steps, pass + 1);
+  while (has_stage(pass_folder(folder, pass), problem.steps - 1 - done) ||
+         has_stage(folder, problem.steps - 1 - done))
+    ++done;
+  throw InputError(
+      "the run in {} is unfinished, with {} of {} steps in pass {}; go on with hjb solve --resume",
+      folder.string(), done, problem.steps, pass + 1);
 }
 
 }  // namespace treeten::hjb

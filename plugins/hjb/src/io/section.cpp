@@ -108,7 +108,6 @@ toml::array rows_of(const Matrix& matrix) {
   return rows;
 }
 
-
 void Section::Contents::allow_only(const Names& keys) const {
   for (const auto& [key, value] : table) {
     if (std::ranges::find(keys, key.str()) != keys.end()) continue;

@@ -54,18 +54,28 @@ Coverage read_coverage(const json& record, Index states) {
 LookaheadPlan read_plan(const json& record, const Task& task, Index substeps) {
   const bool is_exponential = record.value("exponential", false);
   expect(!is_exponential || task.stiff, "its stiff modes");
-  const Scheme scheme{substeps, record.at("kicks").get<Index>(), is_exponential ? task.stiff : nullptr};
-  expect(substeps >= 1 && substeps <= (is_exponential ? 8 * tuning::most_nodes : 100'000'000), "its substeps");
+  const Scheme scheme{substeps, record.at("kicks").get<Index>(),
+                      is_exponential ? task.stiff : nullptr};
+  expect(substeps >= 1 && substeps <= (is_exponential ? 8 * tuning::most_nodes : 100'000'000),
+         "its substeps");
   expect(scheme.kicks >= 1 && scheme.kicks <= 2 * tuning::most_kicks, "its kicks");
   if (!record.contains("lookahead")) return {scheme};
   const json& plan = record.at("lookahead");
   const auto count = [&](const char* key) {
     const auto number = plan.value(key, Index{0});
-    expect(number >= 0 && number <= tuning::most_tail_pairs, fmt::format("the points of '{}'", key));
+    expect(number >= 0 && number <= tuning::tail_value_pairs,
+           fmt::format("the points of '{}'", key));
     return number;
   };
-  return {scheme, count("scan"), sized(plan, "curvatures", task.actions()), count("search_pairs"), count("value_pairs"),
-          plan.at("offset").get<double>(), count("followed_steps"), count("routes")};
+  return {scheme,
+          count("scan"),
+          sized(plan, "curvatures", task.actions()),
+          count("search_pairs"),
+          count("value_pairs"),
+          plan.at("offset").get<double>(),
+          count("followed_steps"),
+          count("routes"),
+          plan.value("tails", false)};
 }
 
 /// The files of one step.
@@ -94,11 +104,13 @@ class StageFiles {
                              {"value_pairs", plan.value_pairs},
                              {"offset", plan.offset},
                              {"followed_steps", plan.followed_steps},
-                             {"routes", plan.routes}};
+                             {"routes", plan.routes},
+                             {"tails", plan.reaches_tails}};
     }
     ValueRecord parts = stage.value->record();
     treeten::detail::require(!parts.arrays.empty() || !parts.functions.empty(),
-                             "v is {}, whose record is empty, so it cannot be stored", stage.value->description());
+                             "v is {}, whose record is empty, so it cannot be stored",
+                             stage.value->description());
     if (stage.waypoints) {
       const Matrix& paths = stage.waypoints->paths;
       parts.arrays.emplace("waypoints", Array({paths.cols(), paths.rows()}, paths.reshaped()));
@@ -119,7 +131,8 @@ class StageFiles {
                           .summary = summary};
     if (!record.contains("lookahead")) {
       expect(parts.functions.contains("q"), "its networks");
-      return stage_of(task, stage.times, stage.plan.scheme, QNetwork::load(parts, *problem.model, stage.coverage), summary);
+      return stage_of(task, stage.times, stage.plan.scheme,
+                      QNetwork::load(parts, *problem.model, stage.coverage), summary);
     }
     if (task->options.approximator) {
       stage.value = task->options.approximator->load(parts, task->states());
@@ -128,7 +141,8 @@ class StageFiles {
     } else {
       stage.value = stage.warm_start = NetworkValue::load(parts, task->states());
     }
-    if (parts.arrays.contains(level_key)) stage.value = raised(stage.value, parts.vector(level_key, 1)[0]);
+    if (parts.arrays.contains(level_key))
+      stage.value = raised(stage.value, parts.vector(level_key, 1)[0]);
     return with_policy(std::move(stage), step_, paths_in(parts, *task, next), next);
   }
 
@@ -145,7 +159,9 @@ class StageFiles {
  private:
   std::filesystem::path path(const std::string& part, std::string_view extension) const {
     static const std::regex plain("[a-z_]{1,40}");
-    treeten::detail::require(std::regex_match(part, plain), "the name '{:.50}' must be of up to 40 lower-case letters and underscores", part);
+    treeten::detail::require(
+        std::regex_match(part, plain),
+        "the name '{:.50}' must be of up to 40 lower-case letters and underscores", part);
     return folder_ / fmt::format("{}_{}.{}", part, step_, extension);
   }
 
@@ -154,7 +170,8 @@ class StageFiles {
     record["lists"] = json::object();
     record["arrays"] = record["functions"] = json::array();
     for (const auto& [name, array] : parts.arrays) {
-      if (!array.entries().allFinite()) throw ComputationError("the value's '{}' holds NaN or infinity", name);
+      if (!array.entries().allFinite())
+        throw ComputationError("the value's '{}' holds NaN or infinity", name);
       if (array.order() == 1) {
         record["lists"][name] = list_of(array.entries());
         continue;
@@ -191,7 +208,8 @@ class StageFiles {
     const Index width = task.states() * (1 + task.actions()) + task.actions();
     expect(paths.order() == 2 && paths.extent(1) == width && can_plan(*task.problem), "its paths");
     const Waypoints* later = next != nullptr ? next->contents().waypoints.get() : nullptr;
-    expect(next == nullptr || (later != nullptr && later->paths.cols() >= paths.extent(0)), "its paths");
+    expect(next == nullptr || (later != nullptr && later->paths.cols() >= paths.extent(0)),
+           "its paths");
     return paths.entries().reshaped(width, paths.extent(0));
   }
 

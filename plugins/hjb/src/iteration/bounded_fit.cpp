@@ -43,8 +43,7 @@ BoundedFit::BoundedFit(const Task& task, const Effort& effort, const SlabSamples
               .penalty = asked.penalty,
               .local_solver = asked.local_solver,
               .seed = random.bits()};
-  is_warm_ = start &&
-             start->function.space().basis(0).size() == space.basis(0).size();
+  is_warm_ = start && start->function.space().basis(0).size() == space.basis(0).size();
   if (is_warm_) {
     function_ = TreeFunction(space, start->function.cores());
   } else {

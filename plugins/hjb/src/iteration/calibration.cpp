@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <utility>
 
 #include "../common/boxes.hpp"
-#include "../model/allowed_actions.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
 #include "../sampling/clouds.hpp"
 
 namespace treeten::hjb {
@@ -30,6 +31,7 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
       random_(random) {
   plan_.offset = 0;
   plan_.followed_steps = 0;
+  if (std::exchange(plan_.reaches_tails, false)) plan_.search_pairs = 0;
   plan_.value_pairs = std::min(plan_.value_pairs, tuning::most_value_pairs);
   if (planning == Planning::keep) {
     renew_pilot();
@@ -123,8 +125,28 @@ bool Calibration::raise_substeps(Index most) {
     }
     renew_pilot();
     if (substeps >= most) return false;
-    if (substeps_suffice()) return true;
+    if (paths_converge() && substeps_suffice()) return true;
   }
+}
+
+bool Calibration::paths_converge() const {
+  const auto in_box = Eigen::seq(0, Eigen::last, box_row_period);
+  const Matrix states = states_(in_box, Eigen::all);
+  const auto moves_under = [&](const Scheme& scheme) {
+    const Paths ends =
+        Integrator(task_->problem, times_, scheme)
+            .advance(states, pilot_->best.actions(in_box, Eigen::all), states.leftCols(0));
+    Matrix moves =
+        (ends.survivals.array() == 0).replicate(1, states.cols()).select(0, ends.states - states);
+    shorten(*task_->problem, moves);
+    return Eigen::ArrayXXd(moves *
+                           widths_of(task_->problem->state_box).cwiseInverse().asDiagonal());
+  };
+  const Eigen::ArrayXXd coarse = moves_under(plan_.scheme);
+  const Eigen::ArrayXXd fine = moves_under(plan_.scheme.doubled());
+  const auto agree =
+      (coarse - fine).abs() <= tuning::stable_gap * coarse.abs().min(fine.abs()).max(1);
+  return 4 * agree.rowwise().all().count() >= 3 * states.rows();
 }
 
 bool Calibration::substeps_suffice() const {
@@ -150,9 +172,7 @@ bool Calibration::substeps_suffice() const {
 }
 
 void Calibration::raise_scan() {
-  if (plan_.scan >= tuning::most_scan ||
-      !task_->problem->action_values.empty())
-    return;
+  if (plan_.scan >= tuning::most_scan || !task_->problem->action_values.empty()) return;
   const Decision wider = search(states_, tuning::most_scan, plan_.search_pairs);
   if (mean_error((pilot_->best.values - wider.values).cwiseMax(0)) <= allowed_bias()) return;
   plan_.scan = tuning::most_scan;
@@ -199,8 +219,7 @@ void Calibration::raise_search_pairs() {
 
 void Calibration::heed_rare_risks(const Matrix& visited) {
   const Backup through = backup();
-  if (through.integrator().motions() == 0 ||
-      plan_.search_pairs >= tuning::most_search_pairs)
+  if (through.integrator().motions() == 0 || plan_.search_pairs >= tuning::most_search_pairs)
     return;
   const Matrix idle = idle_actions(*task_->problem, times_.low, visited);
   const auto under = [&](Index pairs) {
@@ -225,6 +244,12 @@ void Calibration::heed_rare_risks(const Matrix& visited) {
   // The pilot cannot judge the value's rule at those states either.
   plan_.value_pairs = tuning::most_value_pairs;
   renew_pilot();
+}
+
+void Calibration::reach_into_tails() {
+  plan_.reaches_tails = true;
+  plan_.search_pairs = tuning::tail_search_pairs;
+  plan_.value_pairs = tuning::tail_value_pairs;
 }
 
 Index Calibration::least_kicks() const {
@@ -334,22 +359,31 @@ void Calibration::choose_shifted_value_rule(const Slabs& states, const Slabs& ac
 Index substeps_to_see_all(const Task& task, Interval times, const MatrixView& states) {
   const Problem& problem = *task.problem;
   if (!problem.has_horizon()) return 1;
-  const Index most = static_cast<Index>(std::bit_ceil<std::size_t>(tuning::scanned_times / 2 / problem.steps + 1));
+  const Index most =
+      static_cast<Index>(std::bit_ceil<std::size_t>(tuning::scanned_times / 2 / problem.steps + 1));
   RandomStream random;
   const Matrix x = states.topRows(std::min<Index>(4, states.rows()));
   const Matrix a = nearest_allowed(problem, times.low, x, uniform_in(task.spans, x.rows(), random));
-  const Vector mixture = random.normal_matrix(x.cols(), 1).cwiseQuotient(widths_of(problem.state_box));
+  const Vector mixture =
+      random.normal_matrix(x.cols(), 1).cwiseQuotient(widths_of(problem.state_box));
   Matrix drifts(x.rows(), x.cols());
   Matrix rates(2 * x.rows(), 2 * most + 1);
   for (Index i = 0; i < rates.cols(); ++i) {
-    const double time = times.low + times.width() * std::clamp(static_cast<double>(i) / static_cast<double>(2 * most), 1e-9, 1 - 1e-9);
+    const double time = times.low + times.width() * std::clamp(static_cast<double>(i) /
+                                                                   static_cast<double>(2 * most),
+                                                               1e-9, 1 - 1e-9);
     problem.model->drift(time, x, a, drifts);
     problem.model->running_cost(time, x, a, rates.col(i).head(x.rows()));
     rates.col(i).tail(x.rows()) = drifts * mixture;
   }
   rates.colwise() -= Vector(rates.col(0));
   const auto simpson = [&](Index count) -> Eigen::ArrayXd {
-    const auto every = [&](Index first) { return Vector(Matrix(rates(Eigen::all, Eigen::seqN(first * most / count, count, 2 * most / count))).rowwise().sum()); };
+    const auto every = [&](Index first) {
+      return Vector(
+          Matrix(rates(Eigen::all, Eigen::seqN(first * most / count, count, 2 * most / count)))
+              .rowwise()
+              .sum());
+    };
     return (every(0) + 4 * every(1) + every(2)) / (6 * count);
   };
   const Eigen::ArrayXd exact = simpson(most);

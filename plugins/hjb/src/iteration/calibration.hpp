@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../policy/lookahead.hpp"
 #include "../common/slabs.hpp"
+#include "../policy/lookahead.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
@@ -34,6 +34,8 @@ class Calibration {
   /// Raises the rules for those of the paths' states at which the noise matters most. Where a loss
   /// is rare, a pilot holds few of them and counts them for little, yet they decide the mean cost.
   void heed_rare_risks(const Matrix& visited);
+  /// Takes the rules of importance sampling.
+  void reach_into_tails();
   /// For a rule whose errors go into the next fit.
   void choose_exact_value_rule();
   /// For a rule that only answers queries.
@@ -56,6 +58,9 @@ class Calibration {
   /// Returns whether so many are enough.
   bool raise_substeps(Index most);
   bool substeps_suffice() const;
+  /// Whether paths from the box end where a finer scheme takes them. Values cannot tell if both
+  /// schemes are unstable.
+  bool paths_converge() const;
   /// For any action that the search may try. A coarser kick could take a state, such as a wealth,
   /// past a zero of its noise, and the search would exploit what it finds there.
   Index least_kicks() const;

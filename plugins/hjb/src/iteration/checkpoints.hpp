@@ -35,7 +35,7 @@ struct Solved {
   std::optional<Check> early_check;
 };
 
-Solved solve_from(const std::shared_ptr<const Task>& task, const Head& head, Checkpoints checkpoints,
-                  const ProgressCallback& progress);
+Solved solve_from(const std::shared_ptr<const Task>& task, const Head& head,
+                  Checkpoints checkpoints, const ProgressCallback& progress);
 
 }  // namespace treeten::hjb

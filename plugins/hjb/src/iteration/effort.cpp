@@ -5,8 +5,8 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
-#include "../value/table.hpp"
 #include "../sampling/clouds.hpp"
+#include "../value/table.hpp"
 
 namespace treeten::hjb {
 
@@ -50,7 +50,8 @@ Index most_passes(const SolverOptions& options) {
 bool fits_in_table(Index states, const SolverOptions& options) {
   // A small budget asks for a rough answer, and not for another method.
   const Index samples = std::max(options.samples.value_or(0), tuning::most_samples);
-  return states <= ValueTable::max_axes && std::pow(tuning::knots_worth_a_table, states) <= static_cast<double>(samples);
+  return states <= ValueTable::max_axes &&
+         std::pow(tuning::knots_worth_a_table, states) <= static_cast<double>(samples);
 }
 
 bool affords_table(const Task& task) {

@@ -4,10 +4,10 @@
 #include <bit>
 #include <cmath>
 
-#include "../common/boxes.hpp"
 #include "../check/audit.hpp"
-#include "../common/statistics.hpp"
 #include "../check/trajectories.hpp"
+#include "../common/boxes.hpp"
+#include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../value/value_arithmetic.hpp"
 #include "rest.hpp"
@@ -19,7 +19,8 @@ namespace {
 Stage looping(const Stage& stage, ValuePointer value, Index followed_steps = 0) {
   Stage::Contents contents = stage.contents();
   contents.plan.followed_steps = followed_steps;
-  contents.policy = std::make_shared<Lookahead>(*contents.task, contents.times, value, contents.plan);
+  contents.policy =
+      std::make_shared<Lookahead>(*contents.task, contents.times, value, contents.plan);
   contents.value = std::move(value);
   contents.networks = std::make_shared<StageNetworks>();
   return Stage(std::move(contents));

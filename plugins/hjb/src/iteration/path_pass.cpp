@@ -26,7 +26,7 @@ class PathPass {
     for (const Index step : {Index{0}, problem_.steps - 1})
       require_defined_on_box(*task_, problem_.times_of(step), random_.fork("probes"));
     plan_.scheme = calibrated_scheme();
-    plan_.routes = static_cast<Index>(knob("ROUTES", static_cast<double>(effort_.routes)));
+    plan_.routes = effort_.routes;
     plan_.scan = tuning::least_scan;
     optimise_paths([&](double share) { report(0.9 * share); });
     std::vector<Stage> stages;
@@ -53,7 +53,8 @@ class PathPass {
     const Matrix states = wanted_states(*task_, 0, pilot_paths, random);
     Scheme scheme = task_->stiff ? Scheme{tuning::first_nodes, 1, task_->stiff} : Scheme();
     for (Index step = 0; step < problem_.steps; ++step) {
-      scheme.substeps = std::max(scheme.substeps, substeps_to_see_all(*task_, problem_.times_of(step), states));
+      scheme.substeps =
+          std::max(scheme.substeps, substeps_to_see_all(*task_, problem_.times_of(step), states));
     }
     const Index most = task_->stiff ? tuning::most_nodes : tuning::most_substeps;
     if (guide_ != nullptr) scheme = guide_->stages().front().contents().plan.scheme;
@@ -63,11 +64,14 @@ class PathPass {
         paths = best_paths(course, guide_at(0), states, {.guided = 1, .random = 1, .patience = 4});
       const Vector errors = integration_errors(course, course.refined(), paths).cwiseMin(1);
       if (quantile(errors, 0.8) <= tuning::path_integration_error / 3) return scheme;
-      if (scheme.substeps < most && (scheme.substeps < most / 16 || std::ranges::any_of(paths, is_defined))) continue;
+      if (scheme.substeps < most &&
+          (scheme.substeps < most / 16 || std::ranges::any_of(paths, is_defined)))
+        continue;
       if (std::ranges::any_of(paths, is_defined)) return scheme;
       task_->backup(problem_.times_of(0), scheme, terminal_value(task_->problem))
           .fail(states.row(0), course.standing_at(states.row(0)).actions.col(0).transpose(), {},
-                "or later, on every path that was tried; the paths diverge or leave the model's domain");
+                "or later, on every path that was tried; the paths diverge or leave the model's "
+                "domain");
     }
   }
 
@@ -79,10 +83,11 @@ class PathPass {
   /// that one path finds spreads to its neighbours.
   void optimise_paths(const std::function<void(double)>& report) {
     const Index width = task_->states() * (1 + task_->actions()) + task_->actions();
-    const Index count = std::clamp(tuning::most_path_numbers / (width * problem_.steps), std::min(effort_.paths, paths_per_round), effort_.paths);
-    const PathSearch search{.guided = plan_.routes,
-                            .random = static_cast<Index>(guide_at(0) != nullptr ? knob("RAND", 2) : knob("RAND0", 6)),
-                            .patience = static_cast<Index>(guide_at(0) != nullptr ? knob("PAT", 2) : knob("PAT0", 4))};
+    const Index count = std::clamp(tuning::most_path_numbers / (width * problem_.steps),
+                                   std::min(effort_.paths, paths_per_round), effort_.paths);
+    // With no stored paths to follow, the routes must be found first.
+    const PathSearch search =
+        guide_at(0) != nullptr ? PathSearch{plan_.routes, 2, 2} : PathSearch{plan_.routes, 6, 4};
     const Index later_times = std::min(problem_.steps - 1, count / 2 / tuning::planned_block);
     Index done = 0;
     for (Index turn = 0; turn <= later_times; ++turn) {
@@ -92,7 +97,8 @@ class PathPass {
       const Course course = course_from(step, plan_.scheme);
       for (Index first = 0; first < wanted; first += paths_per_round) {
         report(static_cast<double>(done) / static_cast<double>(count));
-        const Matrix states = wanted_states(*task_, step, paths_per_round, random).topRows(std::min(paths_per_round, wanted - first));
+        const Matrix states = wanted_states(*task_, step, paths_per_round, random)
+                                  .topRows(std::min(paths_per_round, wanted - first));
         PathSearch own = search;
         own.seed = random_.fork("search").fork(done).bits();
         for (Path& path : best_paths(course, guide_at(step), states, own)) {
@@ -109,13 +115,16 @@ class PathPass {
   /// path are held out together.
   ValueSamples samples_from(const Matrix& states, const Vector& values, const Matrix& costates,
                             RandomStream random) const {
-    const auto copies = static_cast<Index>(knob("COPIES", 6));
-    const Vector spreads = (states.rowwise() - states.colwise().mean()).colwise().norm() / std::sqrt(states.rows());
-    const Vector reach = knob("REACH", 0.1) * (spreads + widths_of(problem_.state_box) / 100);
+    constexpr Index copies = 6;
+    const Vector spreads =
+        (states.rowwise() - states.colwise().mean()).colwise().norm() / std::sqrt(states.rows());
+    const Vector reach = 0.1 * (spreads + widths_of(problem_.state_box) / 100);
     std::vector<Index> origins;
-    for (const Index row : random.permutation(states.rows())) origins.insert(origins.end(), copies, row);
+    for (const Index row : random.permutation(states.rows()))
+      origins.insert(origins.end(), copies, row);
     Matrix shifts = random.normal_matrix(std::ssize(origins), states.cols()) * reach.asDiagonal();
-    shifts(Eigen::seq(1, Eigen::last, 2), Eigen::all) = -shifts(Eigen::seq(0, Eigen::last, 2), Eigen::all);
+    shifts(Eigen::seq(1, Eigen::last, 2), Eigen::all) =
+        -shifts(Eigen::seq(0, Eigen::last, 2), Eigen::all);
     const Matrix slopes = costates(origins, Eigen::all);
     const Index training = shifts.rows() - shifts.rows() / tuning::held_out_one_in;
     return {Slabs::lone(states(origins, Eigen::all) + shifts),
@@ -128,7 +137,8 @@ class PathPass {
   Stage stage_of(Index step, const Stage* next) {
     const Index size = task_->states();
     const Index left = problem_.steps - step;
-    const Index count = std::ranges::count_if(paths_, [&](const Path& each) { return each.actions.cols() >= left; });
+    const Index count = std::ranges::count_if(
+        paths_, [&](const Path& each) { return each.actions.cols() >= left; });
     Matrix stored(size * (1 + task_->actions()) + task_->actions(), count);
     Matrix costates(count, size);
     Vector values(count);
@@ -141,13 +151,17 @@ class PathPass {
     }
     const Matrix states = stored.topRows(size).transpose();
     const Interval times = problem_.times_of(step);
-    plan_.curvatures = measure_curvatures(task_->backup(times, plan_.scheme, value_of(*task_, next)), {}, states,
-                                          stored.middleRows(size, task_->actions()).transpose());
+    plan_.curvatures =
+        measure_curvatures(task_->backup(times, plan_.scheme, value_of(*task_, next)), {}, states,
+                           stored.middleRows(size, task_->actions()).transpose());
 
-    ValueSamples samples = samples_from(states, values, costates, random_.fork("samples").fork(step));
+    ValueSamples samples =
+        samples_from(states, values, costates, random_.fork("samples").fork(step));
     const Yardstick yardstick(*task_, effort_, samples.values, 0);
     samples.weights = yardstick.height_weights(samples.values);
-    const ValueFit fit = fit_value(*task_, effort_, samples, yardstick, {next, problem_.steps - 1 - step, times.low}, random_.fork("fit").fork(step));
+    const ValueFit fit =
+        fit_value(*task_, effort_, samples, yardstick, {next, problem_.steps - 1 - step, times.low},
+                  random_.fork("fit").fork(step));
     Stage::Contents contents{.task = task_,
                              .times = times,
                              .value = fit.value,

@@ -8,12 +8,12 @@
 #include "treeten/hjb/check.hpp"
 
 #include "../common/heartbeat.hpp"
-#include "q_method/q_step.hpp"
 #include "../common/tuning.hpp"
 #include "../model/names.hpp"
 #include "../policy/planner.hpp"
 #include "fixed_point.hpp"
 #include "path_pass.hpp"
+#include "q_method/q_step.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -29,7 +29,8 @@ struct Candidate {
 
   double error() const {
     return failure ? HUGE_VAL
-                   : std::max({check.value_error, check.regret, check.bellman_residuals.maxCoeff() / tuning::residual_per_error});
+                   : std::max({check.value_error, check.regret,
+                               check.bellman_residuals.maxCoeff() / tuning::residual_per_error});
   }
   bool has_failed_paths() const { return failure || check.worst_error > tuning::failed_overrun; }
   /// Lower for a policy that costs less, and for a value that is closer to that cost.
@@ -52,10 +53,12 @@ Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task)
   const Problem& problem = *task->problem;
   treeten::detail::require(
       variable_names(*given.problem().model) == variable_names(*problem.model) &&
-          given.problem().steps == problem.steps && given.problem().has_horizon() == problem.has_horizon(),
+          given.problem().steps == problem.steps &&
+          given.problem().has_horizon() == problem.has_horizon(),
       "the run to start from has other states, actions or steps than this problem");
-  treeten::detail::require(task->method != Method::paper && !given.stages().front().contents().networks->are_fixed,
-                           "the paper's method has one pass, so it cannot start from a run or serve as one");
+  treeten::detail::require(
+      task->method != Method::paper && !given.stages().front().contents().networks->are_fixed,
+      "the paper's method has one pass, so it cannot start from a run or serve as one");
   std::vector<Stage> stages;
   for (Index step = problem.steps; step-- > 0;) {
     Stage::Contents contents = given.stages()[step].contents();
@@ -63,8 +66,10 @@ Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task)
     contents.times = problem.times_of(step);
     contents.networks = std::make_shared<StageNetworks>();
     if (contents.plan.scheme.stiff) contents.plan.scheme.stiff = task->stiff;
-    Matrix paths = contents.waypoints && task->method == Method::paths ? contents.waypoints->paths : Matrix();
-    stages.push_back(with_policy(std::move(contents), step, std::move(paths), stages.empty() ? nullptr : &stages.back()));
+    Matrix paths =
+        contents.waypoints && task->method == Method::paths ? contents.waypoints->paths : Matrix();
+    stages.push_back(with_policy(std::move(contents), step, std::move(paths),
+                                 stages.empty() ? nullptr : &stages.back()));
   }
   std::ranges::reverse(stages);
   return {problem, std::move(stages)};
@@ -74,8 +79,12 @@ struct OutOfTime : std::exception {};
 
 class Solver {
  public:
-  Solver(const std::shared_ptr<const Task>& task, Checkpoints checkpoints, const ProgressCallback& progress)
-      : task_(task), checkpoints_(std::move(checkpoints)), heartbeat_(progress), random_(task->options.seed) {
+  Solver(const std::shared_ptr<const Task>& task, Checkpoints checkpoints,
+         const ProgressCallback& progress)
+      : task_(task),
+        checkpoints_(std::move(checkpoints)),
+        heartbeat_(progress),
+        random_(task->options.seed) {
     checkpoints_.before_step = [this] { watch_the_time(); };
   }
 
@@ -108,6 +117,8 @@ class Solver {
   void go_on_from(Solution solution, Index passes) {
     best_ = judged(std::move(solution));
     guides_ = {*best_};
+    seeks_tails_ = best_->check.misses_rare_loss ||
+                   best_->solution.stages().front().contents().plan.reaches_tails;
     pass_ = rung_ = passes;
     is_settled_ = is_enough(*best_, std::max<Index>(1, passes - 1), true);
   }
@@ -115,27 +126,42 @@ class Solver {
   Solution next_pass() {
     const Effort effort = effort_for(*task_, rung_, best_ ? best_->check.scale : 0);
     if (task_->method == Method::paths) return planning_pass(effort);
-    return task_->problem->has_horizon() ? value_pass(effort, guides_) : endless_pass(effort, best_, guides_);
+    return task_->problem->has_horizon() ? value_pass(effort, guides_)
+                                         : endless_pass(effort, best_, guides_);
   }
 
   /// Each pass samples where the one before goes, and spends more, until the check is met.
   void take_pass() {
     const Candidate latest = judged(next_pass());
-    const bool improves = !best_ || latest.score() <= best_->score() + doubt_between(latest, *best_);
-    if (knob("TRACE", 0) > 0) fmt::print(stderr, "pass {} at {:.1f} s: error {:.3g} regret {:.3g} cost {:.6g} scale {:.3g} substeps {} pairs {} improves {}\n", pass_ + 1, std::chrono::duration<double>(Clock::now() - start_).count(), latest.error(), latest.check.regret, latest.failure ? 0 : latest.check.costs.policy_cost.means[0], latest.check.scale, latest.solution.stages()[0].summary().substeps, latest.solution.stages()[0].summary().antithetic_pairs, improves);
+    // A pass that is blind to a loss looks cheaper than any that sees it.
+    if (best_ && best_->check.misses_rare_loss) best_.reset();
+    seeks_tails_ = seeks_tails_ || latest.check.misses_rare_loss;
+    const bool improves = !best_ || latest.check.misses_rare_loss ||
+                          latest.score() <= best_->score() + doubt_between(latest, *best_);
+    if (std::getenv("TRACE") != nullptr)
+      fmt::print(stderr,
+                 "pass {} at {:.1f} s: error {:.3g} regret {:.3g} cost {:.6g} scale {:.3g} "
+                 "substeps {} pairs {} improves {}\n",
+                 pass_ + 1, std::chrono::duration<double>(Clock::now() - start_).count(),
+                 latest.error(), latest.check.regret,
+                 latest.failure ? 0 : latest.check.costs.policy_cost.means[0], latest.check.scale,
+                 latest.solution.stages()[0].summary().substeps,
+                 latest.solution.stages()[0].summary().antithetic_pairs, improves);
     if (improves) best_ = latest;
     const Candidate& best = best_.value();
     is_settled_ = is_enough(best, rung_, improves);
     ++pass_;
     if (is_settled_) return;
-    if (improves && !best.failure && checkpoints_.keep) checkpoints_.keep(best.solution, best.check, pass_);
+    if (improves && !best.failure && checkpoints_.keep)
+      checkpoints_.keep(best.solution, best.check, pass_);
     // A pass that does worse, or loses paths, has found mistakes that its samples did not cover.
     // One more that samples there is cheaper than more effort. With no horizon, rounds do that.
-    repeats_ = !repeats_ && rung_ > 0 && task_->problem->has_horizon() && task_->method == Method::values &&
-               (!improves || latest.has_failed_paths());
+    repeats_ = !repeats_ && rung_ > 0 && task_->problem->has_horizon() &&
+               task_->method == Method::values && (!improves || latest.has_failed_paths());
     if (!repeats_) ++rung_;
     // A policy that mostly fails does not show where to sample.
-    if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0) return;
+    if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0)
+      return;
     if (guides_.empty()) {
       guides_ = {latest};
     } else {
@@ -150,7 +176,9 @@ class Solver {
         stages = path_pass(task_, effort, guides_.empty() ? nullptr : &guides_.front().solution,
                            random_.fork("pass").fork(pass_), [&](double share) {
                              watch_the_time();
-                             heartbeat_.report(fraction(share), fmt::format("pass {}, optimising whole paths", pass_ + 1));
+                             heartbeat_.report(
+                                 fraction(share),
+                                 fmt::format("pass {}, optimising whole paths", pass_ + 1));
                            });
       }
       return stages[order.step];
@@ -161,12 +189,19 @@ class Solver {
     const RandomStream random = random_.fork("pass").fork(pass_);
     const double scale = effort.scale > 0 ? effort.scale : std::numeric_limits<double>::max();
     std::vector<PathCloud> paths;
+    TailPaths tails;
+    if (seeks_tails_)
+      tails =
+          tail_paths(guides.front().solution,
+                     test_states(*task_->problem, tuning::tail_paths, random.fork("starts").bits()),
+                     random.fork("tails"));
     return step_backwards([&](StepOrder order) {
       // A resumed pass may have no step left to solve.
       for (Index i = std::ssize(paths); i < std::ssize(guides); ++i)
         paths.emplace_back(guides[i].solution.stages(), effort.samples / (1 + i), scale,
                            i == 0 ? random.fork("paths") : random.fork("worse paths"));
       order.paths = paths;
+      if (order.step < std::ssize(tails.visits)) order.tails = &tails.visits[order.step];
       return solve_step(task_, effort, order, random.fork(order.step));
     });
   }
@@ -254,6 +289,7 @@ class Solver {
   Index pass_ = 0;
   Index rung_ = 0;
   bool repeats_ = false;
+  bool seeks_tails_ = false;
   bool is_settled_ = false;
   std::optional<Candidate> best_;
   /// The latest policy, and the worst before it.
@@ -264,11 +300,13 @@ class Solver {
 
 Solution solve(const Problem& problem, const SolverOptions& options) {
   require_memory_to_solve(problem, options);
-  return solve_from(std::make_shared<const Task>(problem, options), {options.start_from}, {}, options.progress).solution;
+  return solve_from(std::make_shared<const Task>(problem, options), {options.start_from}, {},
+                    options.progress)
+      .solution;
 }
 
-Solved solve_from(const std::shared_ptr<const Task>& task, const Head& head, Checkpoints checkpoints,
-                  const ProgressCallback& progress) {
+Solved solve_from(const std::shared_ptr<const Task>& task, const Head& head,
+                  Checkpoints checkpoints, const ProgressCallback& progress) {
   return Solver(task, std::move(checkpoints), progress).run(head);
 }
 

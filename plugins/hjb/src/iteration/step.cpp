@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "../policy/labels.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../policy/labels.hpp"
 #include "tabulation.hpp"
 #include "value_regression.hpp"
 
@@ -56,11 +56,12 @@ class StepSolver {
       const RandomStream draws = for_slab(random, rows);
       const RandomStream own = for_slab(random_, rows);
       Matrix slab =
-          live(guess ? guessed_cloud(*task_, task_->problem->has_horizon() ? order_.step : 0, *guess, guess->backup().integrator(), rows.size, draws)
+          live(guess ? guessed_cloud(*task_, task_->problem->has_horizon() ? order_.step : 0,
+                                     *guess, guess->backup().integrator(), rows.size, draws)
                      : mixed_cloud(order_.paths, order_.step, rows, draws),
                own);
-        send_scouts(slab, scouting, std::min(order_.step, tuning::most_scout_steps),
-                    own.fork("scouts"));
+      send_scouts(slab, scouting, std::min(order_.step, tuning::most_scout_steps),
+                  own.fork("scouts"));
       cloud.append(live(std::move(slab), own));
     }
     return cloud;
@@ -92,7 +93,9 @@ class StepSolver {
   }
 
   ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
-    if (order_.planning != Planning::keep) {
+    if (order_.tails != nullptr) {
+      calibration.reach_into_tails();
+    } else if (order_.planning != Planning::keep) {
       if (explores_at(order_.age) || !task_->problem->has_horizon())
         calibration.heed_rare_risks(path_states(cloud));
       calibration.choose_exact_value_rule();
@@ -102,14 +105,14 @@ class StepSolver {
     // Whole groups are held out, so that each row keeps its role.
     const Index held = std::min(tuning::pilot_states, cloud.rows() / 4);
     const Index kept = (cloud.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
-    const auto table =
-        tabulate(*lookahead, calibration.pilot(), cloud.topRows(kept), effort_.samples);
+    const auto table = tabulate(*lookahead, calibration.pilot(), cloud.topRows(kept), order_.tails,
+                                effort_.samples);
     const Matrix fresh = cloud.middleRows(kept, held);
     const Vector values = lookahead->decide(fresh).values;
     summary_.antithetic_pairs = lookahead->plan().value_pairs;
     summary_.q_error =
         weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
-    if (order_.answers_queries && task_->problem->model->has_stop())
+    if (order_.answers_queries && task_->problem->model->has_stop() && order_.tails == nullptr)
       calibration.choose_query_rule(false);
     return table;
   }
@@ -136,7 +139,9 @@ class StepSolver {
     if (order_.answers_queries)
       calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
 
-    const ValueFit fit = fit_value(*task_, effort_, with_gradients(backup, cloud, actions, labels, weights), yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
+    const ValueFit fit =
+        fit_value(*task_, effort_, with_gradients(backup, cloud, actions, labels, weights),
+                  yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
     networks_ = fit.networks;
     summary_ = {.antithetic_pairs = labeller.pairs(),
                 .sweeps = fit.sweeps,

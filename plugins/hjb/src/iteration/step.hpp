@@ -2,8 +2,9 @@
 
 #include <span>
 
-#include "calibration.hpp"
 #include "../sampling/clouds.hpp"
+#include "../sampling/tails.hpp"
+#include "calibration.hpp"
 
 namespace treeten::hjb {
 
@@ -24,6 +25,8 @@ struct StepOrder {
   Planning planning = Planning::raise;
   /// If not, only the stage's value will be used.
   bool answers_queries = true;
+  /// If set, rare losses matter, and a table must hold at these states too.
+  const WeightedStates* tails = nullptr;
 };
 
 /// Fits the value at one time to backups of the next. The result depends on the arguments alone,

@@ -176,6 +176,18 @@ std::vector<Vector> errors_by_cell(const ValueTable& table, const Pilot& pilot,
   return sums;
 }
 
+/// A rare state's error goes into the mean cost in proportion to its probability.
+void add_tail_errors(const ValueTable& table, const WeightedStates& tails,
+                     std::vector<Vector>& sums) {
+  const Matrix errors = tails.weights.asDiagonal() * table.errors(tails.states).cwiseAbs();
+  for (Index axis = 0; axis < errors.cols(); ++axis) {
+    Vector shares = Vector::Zero(sums[axis].size());
+    for (Index row = 0; row < errors.rows(); ++row)
+      shares[table.cell_of(axis, tails.states(row, axis))] += errors(row, axis);
+    sums[axis] += shares.sum() * shares;
+  }
+}
+
 /// Halves the cells with the largest errors for their cost, as far as the budget goes. A much wider
 /// neighbour goes first, as it would spoil the slopes.
 std::vector<Vector> refined(const std::vector<Vector>& knots, const std::vector<Vector>& errors,
@@ -224,16 +236,21 @@ std::vector<Vector> refined(const std::vector<Vector>& knots, const std::vector<
 }  // namespace
 
 std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pilot& pilot,
-                                           const Matrix& cloud, Index most_nodes) {
+                                           const Matrix& cloud, const WeightedStates* tails,
+                                           Index most_nodes) {
   const Vector pilot_values = lookahead.decide(pilot.states).values;
-  Grid grid = extended({}, first_knots(lookahead.backup().problem().state_box, cloud, most_nodes),
+  Matrix covered(cloud.rows() + (tails != nullptr ? tails->states.rows() : 0), cloud.cols());
+  covered.topRows(cloud.rows()) = cloud;
+  if (tails != nullptr) covered.bottomRows(tails->states.rows()) = tails->states;
+  Grid grid = extended({}, first_knots(lookahead.backup().problem().state_box, covered, most_nodes),
                        lookahead);
   // What is left when four times the nodes do not help is the search's own roughness.
   std::pair<Index, double> milestone{0, HUGE_VAL};
   for (;;) {
     auto table = std::make_shared<const ValueTable>(
         grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.yardstick.spread()));
-    const std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, cloud);
+    std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, cloud);
+    if (tails != nullptr) add_tail_errors(*table, *tails, errors);
     double total = 0;
     for (const Vector& each : errors) total += each.sum();
     if (std::sqrt(total) <= pilot.yardstick.bias()) return table;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "../sampling/tails.hpp"
 #include "../value/table.hpp"
 #include "calibration.hpp"
 
@@ -7,7 +8,9 @@ namespace treeten::hjb {
 
 /// Tabulates the least Q on a grid around the box and a cloud. Cells are halved where the cloud
 /// meets errors, until those are within the pilot's yardstick or the grid has `most_nodes`.
+/// `tails` may be null.
 std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pilot& pilot,
-                                           const Matrix& cloud, Index most_nodes);
+                                           const Matrix& cloud, const WeightedStates* tails,
+                                           Index most_nodes);
 
 }  // namespace treeten::hjb

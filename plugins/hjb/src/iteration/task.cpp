@@ -4,14 +4,14 @@
 #include "treeten/detail/team.hpp"
 #include "treeten/support/memory.hpp"
 
+#include "../common/tuning.hpp"
+#include "../model/action_spans.hpp"
 #include "../model/contradictions.hpp"
+#include "../model/coupling.hpp"
 #include "../policy/action_search.hpp"
 #include "../policy/planner.hpp"
-#include "../model/action_spans.hpp"
-#include "../model/coupling.hpp"
-#include "effort.hpp"
 #include "../policy/stage.hpp"
-#include "../common/tuning.hpp"
+#include "effort.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -33,10 +33,11 @@ void require_fit_for_q_method(const Problem& problem) {
         {!problem.action_values.empty(), "action_values"},
         {problem.model->has_action_limits(), "action_low or action_high"},
         {!std::ranges::all_of(problem.action_box, is_bounded), "unbounded actions"}}) {
-    require(!has,
-            "the method that fits Q cannot solve a problem with {}; remove method, start, value and "
-"sampling from [solver]",
-            what);
+    require(
+        !has,
+        "the method that fits Q cannot solve a problem with {}; remove method, start, value and "
+        "sampling from [solver]",
+        what);
   }
 }
 
@@ -61,11 +62,16 @@ void validate(const Problem& problem, const SolverOptions& options) {
   const Method method = method_for(problem, options);
   require(method == Method::paper || !has_choice_of_paper(options),
           "start, value and sampling belong to method = \"paper\"; remove them or the method");
-  require(method != Method::paper || !options.approximator, "the paper's method takes no approximator");
+  require(method != Method::paper || !options.approximator,
+          "the paper's method takes no approximator");
   if (method == Method::paper) require_fit_for_q_method(problem);
-  require(method != Method::paths || (can_plan(problem) && problem.steps <= tuning::most_planned_steps),
-          "method = \"paths\" needs a horizon of up to {} steps, no noise, no stop, and actions in a box", tuning::most_planned_steps);
-  require(options.time_limit.value_or(1) > 0, "the time limit is {}; it must be positive", options.time_limit.value_or(1));
+  require(
+      method != Method::paths || (can_plan(problem) && problem.steps <= tuning::most_planned_steps),
+      "method = \"paths\" needs a horizon of up to {} steps, no noise, no stop, and actions in a "
+      "box",
+      tuning::most_planned_steps);
+  require(options.time_limit.value_or(1) > 0, "the time limit is {}; it must be positive",
+          options.time_limit.value_or(1));
   require_within("degree", options.degree, 1, 64);
   require_within("ranks", options.ranks, 1, 256);
   require_within("samples", options.samples, 100, 1'000'000'000);
@@ -111,7 +117,8 @@ void require_memory_to_solve(const Problem& problem, const SolverOptions& option
 
 Task::Task(const Problem& given_problem, SolverOptions given_options)
     : problem(std::make_shared<const Problem>(validated(given_problem))),
-      options(std::move(given_options)), method(method_for(*problem, options)) {
+      options(std::move(given_options)),
+      method(method_for(*problem, options)) {
   validate(*problem, options);
   options.progress = {};
   options.start_from = nullptr;

@@ -7,10 +7,10 @@
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
-#include "bounded_fit.hpp"
-#include "../sampling/clouds.hpp"
 #include "../model/coupling.hpp"
+#include "../sampling/clouds.hpp"
 #include "../value/quadratic_fit.hpp"
+#include "bounded_fit.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -80,13 +80,16 @@ class ValueRegression {
 
   ValueFit run(const Inheritance& inherited) && {
     fit_quadratic();
-    const NetworkValue plain = value_;
+    plain_ = value_;
     const double quadratic_error = error();
-    if (falls_short()) try_ridges(inherited);
-    if (falls_short()) try_states(inherited, plain, quadratic_error);
-    if (falls_short()) backfit();
+    const NetworkValue& later = inherited.later;
+    if (falls_short() && has_networks(later)) attempt(0, [&] { fit_like(later); });
+    if (inherited.explores || !has_networks(value_)) try_other_forms(later);
     const double final_error = error();
-    if (knob("TRACE", 0) > 0) fmt::print(stderr, "fit: quad {:.3g} final {:.3g} wanted {:.3g} spread {:.3g} sweeps {} {}\n", quadratic_error, final_error, yardstick_.scatter(), yardstick_.spread(), sweeps_, value_.description().substr(0, 110));
+    if (std::getenv("TRACE") != nullptr)
+      fmt::print(stderr, "fit: quad {:.3g} final {:.3g} wanted {:.3g} spread {:.3g} sweeps {} {}\n",
+                 quadratic_error, final_error, yardstick_.scatter(), yardstick_.spread(), sweeps_,
+                 value_.description().substr(0, 110));
     const auto networks = std::make_shared<NetworkValue>(std::move(value_));
     return {networks, networks, quadratic_error, final_error, sweeps_};
   }
@@ -155,62 +158,36 @@ class ValueRegression {
     });
   }
 
-  /// Where a few directions carry the rest, a small network on them finds it with little work.
-  void try_ridges(const Inheritance& inherited) {
+  static bool has_networks(const NetworkValue& value) { return value.on_ridges || value.on_states; }
+
+  void fit_like(const NetworkValue& start) {
+    if (start.on_ridges) fit_ridges(start);
+    if (start.on_states) fit_states(start.on_states);
+  }
+
+  /// Where a few directions carry the rest, a small network on them finds it with little work. Else
+  /// the tree does, alone or on what that network leaves. A form with a warm start gains further at
+  /// every step, so a new one must be clearly better.
+  void try_other_forms(const NetworkValue& later) {
+    const auto try_anew = [&](const auto& fit) {
+      attempt(has_networks(value_) ? tuning::least_form_gain : 0, [&] {
+        value_ = plain_;
+        fit();
+      });
+    };
     // A user who names a tree wants to see what it can do.
-    if (knob("RIDGES", 1) == 0 || task_.options.tree) return;
-    const NetworkValue& later = inherited.later;
-    if (later.on_ridges) attempt(0, [&] { fit_ridges(later); });
-    if (falls_short() && (inherited.explores || !(value_.on_ridges || later.on_states)))
-      attempt(0, [&] { fit_ridges({}); });
+    if (falls_short() && !task_.options.tree) try_anew([&] { fit_ridges({}); });
+    if (is_worth_states() && !(later.on_states && !later.on_ridges))
+      try_anew([&] { fit_states({}); });
+    if (is_worth_states() && value_.on_ridges && !value_.on_states)
+      attempt(tuning::least_form_gain, [&] { fit_states({}); });
   }
 
   /// That network's cost grows with the states, and every later backup pays it.
   bool is_worth_states() const {
     const double patience = std::sqrt(static_cast<double>(task_.states()) / tuning::cheap_states);
-    return task_.options.tree ||
-           error() > std::min(patience, tuning::most_patience) * yardstick_.scatter();
-  }
-
-  void try_states(const Inheritance& inherited, const NetworkValue& plain, double quadratic_error) {
-    if (!is_worth_states() ||
-        (value_.on_ridges && !inherited.explores && !inherited.later.on_states))
-      return;
-    // Ridges that explain little only blur the structure that this network could find.
-    const bool starts_over = error() > (1 - tuning::least_ridge_gain) * quadratic_error;
-    attempt(starts_over ? 0 : tuning::least_state_gain, [&] {
-      if (starts_over) value_ = plain;
-      fit_states(inherited.later.on_states);
-    });
-  }
-
-  /// The quadratic was fitted as if the networks' share were noise, and can now do better.
-  void backfit() {
-    if (knob("BACKFIT", 0) == 0 || !(value_.on_ridges || value_.on_states)) return;
-    // Around a state of rest, the quadratic must stay the local one.
-    if (yardstick_.depth() < tuning::local_depth * yardstick_.spread()) return;
-    attempt(0, [&] {
-      const NetworkValue start = value_;
-      refit_quadratic();
-      if (start.on_ridges) fit_ridges(start);
-      if (start.on_states) fit_states(start.on_states);
-    });
-  }
-
-  /// A Gauss-Newton step: the ridge network passes a change of the quadratic on with some gain.
-  void refit_quadratic() {
-    NetworkValue raised = value_;
-    const double step = 1e-3 * yardstick_.depth();
-    raised.quadratic.constant += step;
-    const Vector gains =
-        ((values_on(sloped_, raised) - values_on(sloped_, value_)) / step).cwiseMax(0.01);
-    const GradientFit fit(sloped_, gradient_weights_.cwiseProduct(gains.cwiseAbs2()));
-    const Quadratic change = fit.quadratic(scaled(gradient_misses(), gains.cwiseInverse()));
-    Quadratic& quadratic = value_.quadratic;
-    const Matrix bend = change.hessian.whole();
-    quadratic.slope += change.slope + bend * (quadratic.centre - change.centre);
-    quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
-    compress_hessian();
+    return error() > (task_.options.tree ? 1 : std::clamp(patience, 1.0, tuning::most_patience)) *
+                         yardstick_.scatter();
   }
 
   Matrix ridge_directions() const {
@@ -235,9 +212,10 @@ class ValueRegression {
       return value_.ridge_variables(samples_.states.block(rows),
                                     rise.segment(rows.begin, rows.size));
     };
-    const SlabSamples ratios{samples_.states.mapped(value_.directions.cols() + 1, variables_at), logs,
-                             samples_.weights.array() * heights.square()};
-    BoundedFit fit(task_, effort_, ratios, usual_, Tree::train(numbered_names(ratios.points.cols(), "z")),
+    const SlabSamples ratios{samples_.states.mapped(value_.directions.cols() + 1, variables_at),
+                             logs, samples_.weights.array() * heights.square()};
+    BoundedFit fit(task_, effort_, ratios, usual_,
+                   Tree::train(numbered_names(ratios.points.cols(), "z")),
                    BoundedFit::Bases::splines, start.on_ridges, random_.fork(sweeps_));
     value_.on_ridges = fit.match(enough_squares());
     sweeps_ += fit.sweeps();
@@ -267,6 +245,8 @@ class ValueRegression {
   GradientFit gradient_fit_;
   /// The samples that are no scouts.
   std::vector<Index> usual_;
+  /// The quadratic alone.
+  NetworkValue plain_;
   NetworkValue value_;
   Index sweeps_ = 0;
 };
@@ -276,14 +256,16 @@ ValueFit approximated(const Approximator& approximator, const ValueSamples& samp
   const Index held = samples.values.size() / tuning::held_out_one_in;
   const Index kept = samples.values.size() - held;
   const ValuePointer value = approximator.fit(
-      {time, samples.states.gathered(Range{0, kept}), samples.values.head(kept), samples.weights.head(kept),
+      {time, samples.states.gathered(Range{0, kept}), samples.values.head(kept),
+       samples.weights.head(kept),
        samples.gradients.gathered(Range{0, std::min(kept, samples.gradients.rows())})},
       random);
   treeten::detail::require(value != nullptr, "the approximator returned no value");
   Matrix slopes;
   const Vector found = value->evaluate(samples.states.gathered(Range{kept, held}), &slopes);
-  treeten::detail::require(found.size() == held && slopes.rows() == held && slopes.cols() == samples.states.cols(),
-                           "the approximator's value must give a number and a gradient for each state");
+  treeten::detail::require(
+      found.size() == held && slopes.rows() == held && slopes.cols() == samples.states.cols(),
+      "the approximator's value must give a number and a gradient for each state");
   const double error = weighted_rms(found - samples.values.tail(held), samples.weights.tail(held));
   return {value, nullptr, error, error};
 }
@@ -296,9 +278,11 @@ bool explores_at(Index age) {
 
 ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& samples,
                    const Yardstick& yardstick, const FitPlace& place, const RandomStream& random) {
-  if (task.options.approximator) return approximated(*task.options.approximator, samples, place.time, random);
+  if (task.options.approximator)
+    return approximated(*task.options.approximator, samples, place.time, random);
   const NetworkValue none;
-  const NetworkValue* later = place.next != nullptr ? place.next->contents().warm_start.get() : nullptr;
+  const NetworkValue* later =
+      place.next != nullptr ? place.next->contents().warm_start.get() : nullptr;
   return ValueRegression(task, effort, samples, yardstick, random)
       .run({later != nullptr ? *later : none, later == nullptr || explores_at(place.age)});
 }

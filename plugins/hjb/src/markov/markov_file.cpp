@@ -1,7 +1,7 @@
 #include "treeten/detail/problem_text.hpp"
 
-#include "../io/json_file.hpp"
 #include "../common/tuning.hpp"
+#include "../io/json_file.hpp"
 #include "contents.hpp"
 
 namespace treeten::hjb {

@@ -2,13 +2,13 @@
 
 #include "../common/boxes.hpp"
 #include "../common/heartbeat.hpp"
-#include "../policy/labels.hpp"
-#include "../model/allowed_actions.hpp"
-#include "../iteration/q_method/network_fit.hpp"
-#include "../iteration/q_method/q_tree.hpp"
-#include "../sampling/clouds.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../iteration/q_method/network_fit.hpp"
+#include "../iteration/q_method/q_tree.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../policy/labels.hpp"
+#include "../sampling/clouds.hpp"
 #include "contents.hpp"
 
 namespace treeten::hjb {

@@ -1,13 +1,14 @@
+#include "action_spans.hpp"
+
 #include <algorithm>
 #include <cmath>
 
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
-#include "action_spans.hpp"
+#include "allowed_actions.hpp"
 #include "domain.hpp"
 #include "dynamics.hpp"
-#include "allowed_actions.hpp"
 
 namespace treeten::hjb {
 
@@ -81,7 +82,8 @@ Box action_spans(const Problem& problem) {
       return idle(0, i) + whole * std::exp2(power);
     };
     const auto [low, high] = problem.action_box[i];
-    spans.push_back({with_far_optimum(i, end_towards(low), low), with_far_optimum(i, end_towards(high), high)});
+    spans.push_back(
+        {with_far_optimum(i, end_towards(low), low), with_far_optimum(i, end_towards(high), high)});
   }
   if (!problem.model->has_action_limits()) return spans;
   const ActionBounds bounds(problem, time, x);

@@ -1,12 +1,12 @@
 #include <optional>
 
 #include "treeten/error.hpp"
+#include "treeten/hjb/differentiable_model.hpp"
 #include "treeten/hjb/models.hpp"
 
 #include "../common/boxes.hpp"
 #include "formulas/formulas.hpp"
 #include "names.hpp"
-#include "treeten/hjb/differentiable_model.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -5,12 +5,12 @@
 #include "treeten/error.hpp"
 
 #include "../common/boxes.hpp"
-#include "action_spans.hpp"
-#include "domain.hpp"
-#include "dynamics.hpp"
-#include "allowed_actions.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "action_spans.hpp"
+#include "allowed_actions.hpp"
+#include "domain.hpp"
+#include "dynamics.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -6,10 +6,10 @@
 #include "treeten/tree_learning.hpp"
 
 #include "../common/boxes.hpp"
-#include "names.hpp"
 #include "action_spans.hpp"
 #include "domain.hpp"
 #include "dynamics.hpp"
+#include "names.hpp"
 
 namespace treeten::hjb {
 namespace {

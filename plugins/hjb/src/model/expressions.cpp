@@ -1,10 +1,10 @@
 #include "treeten/error.hpp"
+#include "treeten/hjb/differentiable_model.hpp"
 #include "treeten/hjb/models.hpp"
 
 #include "formulas/parameters.hpp"
 #include "formulas/parser.hpp"
 #include "names.hpp"
-#include "treeten/hjb/differentiable_model.hpp"
 
 namespace treeten::hjb {
 namespace {

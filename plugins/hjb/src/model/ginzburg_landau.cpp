@@ -4,9 +4,9 @@
 
 #include "treeten/array.hpp"
 #include "treeten/error.hpp"
+#include "treeten/hjb/differentiable_model.hpp"
 
 #include "../common/strips.hpp"
-#include "treeten/hjb/differentiable_model.hpp"
 
 namespace treeten::hjb {
 namespace {

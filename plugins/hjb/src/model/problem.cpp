@@ -55,7 +55,9 @@ void validate_starts(Problem& problem, const Names& states) {
           "starts must have a finite number for each of the {} states in every row", states.size());
   if (!problem.start_box.empty()) expand(problem.start_box, "starts", "intervals", states);
   for (Index i = 0; i < std::ssize(states) && problem.has_starts(); ++i) {
-    const auto [low, high] = rows.rows() > 0 ? Interval{rows.col(i).minCoeff(), rows.col(i).maxCoeff()} : problem.start_box[i];
+    const auto [low, high] = rows.rows() > 0
+                                 ? Interval{rows.col(i).minCoeff(), rows.col(i).maxCoeff()}
+                                 : problem.start_box[i];
     require(low <= high && low >= problem.state_box[i].low && high <= problem.state_box[i].high,
             "starts has '{}' from {} to {}, which must lie within state_box", states[i], low, high);
   }

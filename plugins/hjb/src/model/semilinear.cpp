@@ -1,10 +1,10 @@
 #include <optional>
 
 #include "treeten/error.hpp"
+#include "treeten/hjb/differentiable_model.hpp"
 #include "treeten/hjb/models.hpp"
 
 #include "formulas/formulas.hpp"
-#include "treeten/hjb/differentiable_model.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -108,11 +108,13 @@ Decision continuous_search(const Backup& backup, const ActionSearch& search, con
     best.values[row] = descents[row].value();
     best.actions.row(row) = descents[row].trial();
     Index furthest = 0;
-    if ((descents[row].trial().array().abs() / frame.strides).maxCoeff(&furthest) > tuning::widest_span) {
+    if ((descents[row].trial().array().abs() / frame.strides).maxCoeff(&furthest) >
+        tuning::widest_span) {
       throw ComputationError(
           "the value is infinite: at time {:.4g}, state {}, ever larger values of '{}' do better; "
           "bound it in action_box, or make it cost more",
-          backup.integrator().times().low, row_text(states, row), backup.problem().model->actions()[furthest]);
+          backup.integrator().times().low, row_text(states, row),
+          backup.problem().model->actions()[furthest]);
     }
   }
   return best;

@@ -74,9 +74,10 @@ struct Backup::Batch {
     return [this](Range rows) -> MatrixView { return normals_of(rows); };
   }
 
-  void add_to(MatrixSlot sums, const MatrixView& per_path, double share) const {
+  void add_to(MatrixSlot sums, const MatrixView& per_path) const {
     for (const Stretch& each : stretches_)
-      rows_in(sums, each.states) += share * per_path.middleRows(each.place, each.states.size);
+      rows_in(sums, each.states) +=
+          noise_.share_of(each.path) * per_path.middleRows(each.place, each.states.size);
   }
 
   Matrix states;
@@ -104,8 +105,7 @@ Vector Backup::values(const MatrixView& states, const MatrixView& actions,
     check_for_interrupt();
     Batch batch(states, actions, noise, first, most);
     const Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals());
-    batch.add_to(means, outcomes(ends, (*next_)(ends.states)),
-                 1 / static_cast<double>(noise.paths()));
+    batch.add_to(means, outcomes(ends, (*next_)(ends.states)));
   }
   return infinite_where_undefined(means);
 }
@@ -114,7 +114,6 @@ Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const
                       bool by_state) const {
   Slopes means{Vector::Zero(states.rows()),
                Matrix::Zero(states.rows(), by_state ? states.cols() : actions.cols())};
-  const double share = 1 / static_cast<double>(noise.paths());
   const Index most = batch_rows(problem());
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
     check_for_interrupt();
@@ -127,11 +126,11 @@ Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const
       Matrix by_action(batch.actions.rows(), batch.actions.cols());
       by_end *= integrator_.discount();
       integrator_.pull_back(batch.states, batch.actions, batch.normals(), by_end, by_action);
-      batch.add_to(means.gradients, by_state ? by_end : by_action, share);
+      batch.add_to(means.gradients, by_state ? by_end : by_action);
     } else {
-      batch.add_to(means.gradients, differences(batch, ends, next_values, by_end, by_state), share);
+      batch.add_to(means.gradients, differences(batch, ends, next_values, by_end, by_state));
     }
-    batch.add_to(means.values, outcomes(ends, next_values), share);
+    batch.add_to(means.values, outcomes(ends, next_values));
   }
   means.values = infinite_where_undefined(means.values);
   return means;
@@ -148,9 +147,9 @@ Matrix Backup::differences(Batch& batch, const Paths& ends, const Vector& next_v
     check_for_interrupt();
     const Vector kept = variables.col(i);
     // Towards the middle, since the model may be undefined past an end.
-    const double size = tuning::difference_step * box[i].width();
-    const Vector steps =
-        (kept.array() < box[i].centre()).select(Vector::Constant(kept.size(), size), -size);
+    const Eigen::ArrayXd sizes =
+        tuning::difference_step * (kept.array() - box[i].centre()).abs().max(box[i].width());
+    const Vector steps = (kept.array() < box[i].centre()).select(sizes, -sizes);
     variables.col(i) += steps;
     Paths moved = integrator_.advance_with(batch.states, batch.actions, batch.normals());
     variables.col(i) = kept;

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "../value/terminal_value.hpp"
 #include "../transition/noise.hpp"
+#include "../value/terminal_value.hpp"
 
 namespace treeten::hjb {
 

@@ -87,7 +87,8 @@ std::vector<Path> Course::follow(const std::vector<Lead>& leads) const {
       for (Index i = 0; i < size && guide->gains.size() > 0; ++i)
         action += offsets(row, i) * guide->gains.col(number).segment(i * a.cols(), a.cols());
       for (Index i = 0; i < a.cols(); ++i)
-        action[i] = std::clamp(action[i], problem().action_box[i].low, problem().action_box[i].high);
+        action[i] =
+            std::clamp(action[i], problem().action_box[i].low, problem().action_box[i].high);
       a.row(row) = action;
       paths[row].states.col(number) = x.row(row);
     }

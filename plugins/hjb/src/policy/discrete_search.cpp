@@ -42,7 +42,8 @@ std::vector<ActionGroup> groups_of(const std::vector<std::vector<double>>& sets)
 
 /// Groups take turns from these actions until none gains.
 Decision best_by_turns(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
-                       const MatrixView& states, const std::vector<ActionGroup>& groups, Matrix start) {
+                       const MatrixView& states, const std::vector<ActionGroup>& groups,
+                       Matrix start) {
   Decision best{{}, nearest_allowed(backup.problem(), bounds, std::move(start))};
   best.values = backup.values(states, best.actions, noise);
   // Per state, how many groups must yet have their turn without a gain.

@@ -2,14 +2,14 @@
 
 #include "treeten/hjb/solution.hpp"
 
-#include "backup.hpp"
 #include "../model/allowed_actions.hpp"
+#include "backup.hpp"
 
 namespace treeten::hjb {
 
 /// The best of the problem's finite sets of actions, on the calling thread. Where there are too
-/// many combinations to try, groups of actions take turns until none gains, from the idle, the highest and the lowest actions. Ties go to the idle
-/// action.
+/// many combinations to try, groups of actions take turns until none gains, from the idle, the
+/// highest and the lowest actions. Ties go to the idle action.
 Decision discrete_search(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
                          const MatrixView& states);
 

@@ -7,8 +7,8 @@ namespace treeten::hjb {
 Lookahead::Lookahead(const Task& task, Interval times, ValuePointer next, LookaheadPlan plan)
     : plan_(std::move(plan)),
       backup_(task.backup(times, plan_.scheme, std::move(next))),
-      search_{plan_.scan, noise_rule(backup_.integrator(), plan_.search_pairs), plan_.curvatures},
-      value_rule_(noise_rule(backup_.integrator(), plan_.value_pairs)) {}
+      search_{plan_.scan, plan_.rule(backup_.integrator(), plan_.search_pairs), plan_.curvatures},
+      value_rule_(plan_.rule(backup_.integrator(), plan_.value_pairs)) {}
 
 Decision Lookahead::decide(const MatrixView& states) const {
   Matrix best = actions(states);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "stage.hpp"
 #include "action_search.hpp"
+#include "stage.hpp"
 
 namespace treeten::hjb {
 

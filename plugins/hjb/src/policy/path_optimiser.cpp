@@ -199,8 +199,8 @@ std::vector<Path> retraced(const Course& course, const std::vector<Path>& paths)
   return course.follow(leads);
 }
 
-
-Vector integration_errors(const Course& course, const Course& finer, const std::vector<Path>& paths) {
+Vector integration_errors(const Course& course, const Course& finer,
+                          const std::vector<Path>& paths) {
   const std::vector<Path> rough = retraced(course, paths);
   const std::vector<Path> fine = retraced(finer, paths);
   return Vector::NullaryExpr(std::ssize(paths), [&](Index i) {

@@ -15,6 +15,7 @@ std::vector<Path> optimised(const Course& course, std::vector<std::vector<Path>>
 /// The paths on another course, under their own feedback.
 std::vector<Path> retraced(const Course& course, const std::vector<Path>& paths);
 /// By what share of its saving each path's cost changes on a finer course.
-Vector integration_errors(const Course& course, const Course& finer, const std::vector<Path>& paths);
+Vector integration_errors(const Course& course, const Course& finer,
+                          const std::vector<Path>& paths);
 
 }  // namespace treeten::hjb

@@ -57,7 +57,8 @@ Matrix greedy_actions(const Course& course, const Waypoints* waypoints, Matrix s
 
 Matrix random_actions(const Course& course, RandomStream& random) {
   const Eigen::RowVectorXd phases = Vector::LinSpaced(course.steps(), 0, std::numbers::pi);
-  const Matrix waves = (Vector::LinSpaced(random_waves, 0, random_waves - 1) * phases).array().cos();
+  const Matrix waves =
+      (Vector::LinSpaced(random_waves, 0, random_waves - 1) * phases).array().cos();
   const double size = std::pow(least_random_size, random.uniform()) / random_waves;
   return size * widths_of(course.spans()).asDiagonal() *
          random.normal_matrix(std::ssize(course.spans()), random_waves) * waves;
@@ -70,7 +71,8 @@ std::vector<Path> first_paths(const Course& course, const Waypoints* waypoints,
   const Path standing = course.standing_at(state);
   std::vector<Path> guides{standing};
   if (greedy.size() > 0)
-    guides.emplace_back(standing).actions = greedy.reshaped(standing.actions.rows(), course.steps());
+    guides.emplace_back(standing).actions =
+        greedy.reshaped(standing.actions.rows(), course.steps());
   const Index first_stored = std::ssize(guides);
   if (passing.rows() > 0) {
     for (const Index number : nearest_paths(course.problem(), passing, state))
@@ -128,9 +130,8 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
   blank.costates.resize(size, course.steps());
   const Matrix passing =
       waypoints != nullptr ? Matrix(waypoints->paths.topRows(size).transpose()) : Matrix();
-  const Matrix greedy = waypoints != nullptr && knob("GREEDY", 1) > 0
-                            ? greedy_actions(course, waypoints, starts)
-                            : Matrix(starts.rows(), 0);
+  const Matrix greedy =
+      waypoints != nullptr ? greedy_actions(course, waypoints, starts) : Matrix(starts.rows(), 0);
 
   // As rows, the paths can pass between ranks.
   Vector costs(starts.rows());
@@ -144,13 +145,15 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
     }
     Index row = own.begin;
     for (Path& path : optimised(course, std::move(groups), search.patience)) {
-      for_parts(path, [&](auto part, Index first) { rows.row(row).segment(first, part.size()) = part; });
+      for_parts(path,
+                [&](auto part, Index first) { rows.row(row).segment(first, part.size()) = part; });
       costs[row++] = path.cost();
     }
   });
   std::vector<Path> paths(starts.rows(), blank);
   for (Index row = 0; row < starts.rows(); ++row)
-    for_parts(paths[row], [&](auto part, Index first) { part = rows.row(row).segment(first, part.size()); });
+    for_parts(paths[row],
+              [&](auto part, Index first) { part = rows.row(row).segment(first, part.size()); });
   return paths;
 }
 
@@ -168,12 +171,13 @@ Course Planner::course() const {
 
 std::vector<Path> Planner::paths_from(const MatrixView& states) const {
   return best_paths(course(), waypoints_.get(), states,
-                    {.guided = plan_.routes, .patience = static_cast<Index>(knob("QPAT", tuning::query_patience))});
+                    {.guided = plan_.routes, .patience = tuning::query_patience});
 }
 
 Decision Planner::decide(const MatrixView& states) const {
   Decision best{Vector(states.rows()), Matrix(states.rows(), task_->actions())};
-  for (const Range rows : slab_ranges(states.rows(), tuning::planning_work * task_->states() * task_->actions(), 1)) {
+  for (const Range rows :
+       slab_ranges(states.rows(), tuning::planning_work * task_->states() * task_->actions(), 1)) {
     Index row = rows.begin;
     for (const Path& path : paths_from(rows_in(states, rows))) {
       best.values[row] = path.cost();
@@ -191,9 +195,11 @@ Vector Planner::q(const MatrixView& states, const MatrixView& actions) const {
   const Matrix reached = ends.states(rows, Eigen::all);
   Vector values = ends.costs;
   values(rows) +=
-      integrator.discount() *
-      (waypoints_->next ? Planner(task_, problem.times_of(next_step_), next_step_ + 1, plan_, waypoints_->next).decide(reached).values
-                        : (*terminal_value(task_->problem))(reached));
+      integrator.discount() * (waypoints_->next ? Planner(task_, problem.times_of(next_step_),
+                                                          next_step_ + 1, plan_, waypoints_->next)
+                                                      .decide(reached)
+                                                      .values
+                                                : (*terminal_value(task_->problem))(reached));
   return values;
 }
 
@@ -207,7 +213,8 @@ Matrix Planner::value_gradient(const MatrixView& states, const MatrixView& /*act
 Stage with_policy(Stage::Contents contents, Index step, Matrix paths, const Stage* next) {
   const Task& task = *contents.task;
   contents.policy = std::make_shared<Lookahead>(
-      task, contents.times, task.problem->has_horizon() ? value_of(task, next) : contents.value, contents.plan);
+      task, contents.times, task.problem->has_horizon() ? value_of(task, next) : contents.value,
+      contents.plan);
   contents.waypoints = nullptr;
   if (paths.cols() > 0) {
     contents.waypoints = std::make_shared<const Waypoints>(Waypoints{

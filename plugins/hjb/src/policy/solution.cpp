@@ -4,11 +4,11 @@
 #include <cmath>
 
 #include "../common/boxes.hpp"
-#include "../model/names.hpp"
-#include "../model/allowed_actions.hpp"
-#include "stage.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../model/names.hpp"
+#include "stage.hpp"
 
 namespace treeten::hjb {
 namespace {

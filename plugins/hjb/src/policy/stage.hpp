@@ -54,10 +54,16 @@ struct LookaheadPlan {
   Index followed_steps = 0;
   /// If the step plans whole paths, how many routes it optimises.
   Index routes = 0;
+  /// Whether both rules are those of importance sampling.
+  bool reaches_tails = false;
+
+  Noise rule(const Integrator& integrator, Index pairs) const {
+    return reaches_tails ? tail_rule(integrator, pairs) : noise_rule(integrator, pairs);
+  }
 };
 
-/// How one step decides: by looking ahead through the model, by planning a whole path, or by a network for Q. Its values are
-/// in the solver's sense.
+/// How one step decides: by looking ahead through the model, by planning a whole path, or by a
+/// network for Q. Its values are in the solver's sense.
 class StepPolicy {
  public:
   virtual ~StepPolicy() = default;

@@ -42,9 +42,10 @@ std::string network_drawing(std::string_view caption, const TreeFunction& f) {
 }
 
 std::string form_section(const Stage::Contents& stage) {
-  std::string html = fmt::format("<h2>How the solution is held</h2>\n<p>v is {}{}.</p>\n",
-                                 stage.waypoints ? "the cost of an optimised path, whose route is picked by " : "",
-                                 escape_markup(stage.value->description()));
+  std::string html =
+      fmt::format("<h2>How the solution is held</h2>\n<p>v is {}{}.</p>\n",
+                  stage.waypoints ? "the cost of an optimised path, whose route is picked by " : "",
+                  escape_markup(stage.value->description()));
   for (const auto& [name, network] : stage.value->record().functions)
     html += network_drawing(fmt::format("The network '{}'", escape_markup(name)), network);
   return html;

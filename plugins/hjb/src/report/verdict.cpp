@@ -45,7 +45,8 @@ std::string verdict_of(const Problem& problem, const Check& check) {
       100 * (is_noise ? check.value_noise : check.value_error));
   for (const std::string& warning : check.warnings)
     html += fmt::format("<p>Warning: {}.</p>\n", escape_markup(warning));
-  if (passes && !check.was_challenged) html += "<p>The check cannot show that no better policy exists.</p>\n";
+  if (passes && !check.was_challenged)
+    html += "<p>The check cannot show that no better policy exists.</p>\n";
   return html + "</div>\n";
 }
 

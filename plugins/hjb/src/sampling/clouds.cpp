@@ -6,10 +6,10 @@
 #include <utility>
 
 #include "../common/boxes.hpp"
-#include "../model/allowed_actions.hpp"
-#include "../policy/descent.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../policy/descent.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -165,7 +165,8 @@ void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomSt
   }
 }
 
-Matrix guessed_cloud(const Task& task, Index step, const StepPolicy& policy, const Integrator& integrator, Index count, RandomStream random) {
+Matrix guessed_cloud(const Task& task, Index step, const StepPolicy& policy,
+                     const Integrator& integrator, Index count, RandomStream random) {
   const Index each = (count + box_row_period - 1) / box_row_period;
   Matrix generation = wanted_states(task, step, each, random);
   generation =
@@ -284,13 +285,12 @@ void PathCloud::follow(const std::vector<Stage>& stages, Index count, double sca
     const Integrator& integrator = integrators_[step];
     Paths paths = moved_astray(integrator, states, actions, random.fork(step));
     overruns += paths.costs - (*stage.value)(states) +
-                    integrator.discount() * paths.survivals.cwiseProduct(
-                                                (*stages[step + 1].contents().value)(paths.states));
+                integrator.discount() * paths.survivals.cwiseProduct(
+                                            (*stages[step + 1].contents().value)(paths.states));
     visitor(step, {std::exchange(states, std::move(paths.states)), std::move(actions)});
     for (Index row = 0; row < count; ++row) {
       const bool is_old = lifetimes[row] < steps && draws.uniform(0, lifetimes[row]) < 1;
-      if (!is_old && paths.survivals[row] > 0 &&
-          overruns[row] <= tuning::failed_overrun * scale)
+      if (!is_old && paths.survivals[row] > 0 && overruns[row] <= tuning::failed_overrun * scale)
         continue;
       states.row(row) = starts(step + 1, 1, draws);
       overruns[row] = 0;
@@ -315,7 +315,8 @@ Matrix PathCloud::at(Index step, Range rows, RandomStream random) const {
   const Matrix visits = visited_.gathered(origins);
   const Index size = std::ssize(problem_->state_box);
   Matrix cloud(rows.size, size);
-  cloud(every(box_row_period, 0), Eigen::all) = starts(step, rows.size - std::ssize(places), random);
+  cloud(every(box_row_period, 0), Eigen::all) =
+      starts(step, rows.size - std::ssize(places), random);
   cloud(places, Eigen::all) =
       moved_astray(integrators_[earlier], visits.leftCols(size),
                    visits.rightCols(visits.cols() - size), random.fork("move"))

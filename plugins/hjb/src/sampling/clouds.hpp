@@ -37,8 +37,8 @@ Paths moved(const Integrator& integrator, const MatrixView& states, const Matrix
 
 /// A cloud for when no policy of earlier steps exists: the box, and where the policy of this step
 /// takes it in one step and in two.
-Matrix guessed_cloud(const Task& task, Index step, const StepPolicy& policy, const Integrator& integrator, Index count,
-                     RandomStream random);
+Matrix guessed_cloud(const Task& task, Index step, const StepPolicy& policy,
+                     const Integrator& integrator, Index count, RandomStream random);
 
 /// Paths under the policy of a whole pass, which begin in the box at every time. With no horizon,
 /// the stages repeat one, and each step draws on the states of all.

@@ -5,10 +5,27 @@
 #include <numbers>
 #include <numeric>
 
+#include <Eigen/Cholesky>
+
 #include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
 
 namespace treeten::hjb {
 namespace {
+
+double normal_quantile(double share) {
+  return rising_root([&](double z) { return std::erfc(-z / std::numbers::sqrt2) / 2 - share; }, -9,
+                     9);
+}
+
+/// The next number with no square factor. The roots of those have no rational relations.
+Index next_square_free(Index number) {
+  ++number;
+  for (Index root = 2; root * root <= number; ++root) {
+    if (number % (root * root) == 0) return next_square_free(number);
+  }
+  return number;
+}
 
 /// Ascending quantiles of the size of a normal variate, stretched to its fourth moment. Their norm
 /// is one.
@@ -74,6 +91,30 @@ Noise noise_rule(const Integrator& integrator, Index pairs) {
     modes.col(column) = std::sqrt(pairs) * columns[column];
   }
   return {pairs, normals_of_modes(integrator, modes)};
+}
+
+Noise tail_rule(const Integrator& integrator, Index pairs) {
+  const Index motions = integrator.motions();
+  if (motions == 0 || pairs == 0) return {};
+  // A Kronecker sequence on the slowest modes. Only each motion's whole increment is widened.
+  Matrix points(pairs, std::min(integrator.draws(), pairs / 4));
+  const Eigen::ArrayXd places =
+      Eigen::ArrayXd::LinSpaced(pairs, 1, static_cast<double>(pairs)) - 0.5;
+  points.col(0) = (0.5 + places / (2 * pairs)).unaryExpr(&normal_quantile);
+  for (Index column = 1, number = 2; column < points.cols();
+       ++column, number = next_square_free(number)) {
+    const Eigen::ArrayXd turns = places * std::sqrt(number);
+    points.col(column) = (turns - turns.floor()).unaryExpr(&normal_quantile);
+  }
+  auto widened = points.leftCols(std::min(motions, points.cols()));
+  const Vector narrow = widened.rowwise().squaredNorm();
+  widened *= tuning::tail_widening;
+  Vector weights = ((narrow - widened.rowwise().squaredNorm()) / 2).array().exp();
+  weights /= weights.sum();
+  const Matrix moments = points.transpose() * weights.asDiagonal() * points;
+  Matrix modes = Matrix::Zero(pairs, integrator.draws());
+  modes.leftCols(points.cols()) = moments.llt().matrixL().solve(points.transpose()).transpose();
+  return {pairs, normals_of_modes(integrator, modes), 1, std::move(weights)};
 }
 
 Matrix normals_of_modes(const Integrator& integrator, const MatrixView& modes) {

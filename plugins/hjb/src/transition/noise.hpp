@@ -14,8 +14,13 @@ struct Noise {
   Matrix normals;
   /// A factor on all of them.
   double size = 1;
+  /// Per pair, with the sum 1. Empty if they are equal.
+  Vector weights = {};
 
   Index paths() const { return std::max<Index>(1, 2 * pairs); }
+  double share_of(Index path) const {
+    return weights.size() > 0 ? weights[path / 2] / 2 : 1 / static_cast<double>(paths());
+  }
   bool is_shared() const { return normals.rows() == pairs; }
 };
 
@@ -26,6 +31,9 @@ Noise random_noise(const Integrator& integrator, Index rows, Index pairs, Random
 /// nearly its fourth, as far as so many pairs can match them. The slowest modes of the Brownian
 /// paths are matched first.
 Noise noise_rule(const Integrator& integrator, Index pairs);
+
+/// A weighted rule with those second moments, whose points reach far into the tails.
+Noise tail_rule(const Integrator& integrator, Index pairs);
 
 /// The normals of the Brownian paths whose slopes have these coefficients in Legendre polynomials.
 /// Those past the number of kicks are not read, so two schemes can follow the same paths.

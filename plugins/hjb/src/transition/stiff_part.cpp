@@ -8,8 +8,8 @@
 #include "treeten/support/linalg.hpp"
 
 #include "../common/boxes.hpp"
-#include "../model/allowed_actions.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
 #include "../model/domain.hpp"
 #include "../model/dynamics.hpp"
 

@@ -101,7 +101,8 @@ Eigen::ArrayXd Watch::stop_at_thin_walls(Interval times, Vector& levels) {
   };
   const Eigen::ArrayXd rises = (levels_at(nudge) - levels_.array()) / nudge;
   Eigen::ArrayXd ways = Eigen::ArrayXd::Ones(levels.size());
-  const Eigen::ArrayX<bool> nears = levels.array() < 0 && rises > -levels_.array() && paths_.survivals.array() > 0;
+  const Eigen::ArrayX<bool> nears =
+      levels.array() < 0 && rises > -levels_.array() && paths_.survivals.array() > 0;
   if (!nears.any()) return ways;
   const Eigen::ArrayXd falls = (levels_at(1 - nudge) - levels.array()) / nudge;
   const std::vector<Index> rows =
@@ -174,7 +175,8 @@ Watch::Approach Watch::approach_in(Interval times, const Vector& levels) {
   return found;
 }
 
-void Watch::pay_exits(Interval times, const Approach& approach, const Eigen::ArrayXd& ways, const Eigen::ArrayXd& paid) {
+void Watch::pay_exits(Interval times, const Approach& approach, const Eigen::ArrayXd& ways,
+                      const Eigen::ArrayXd& paid) {
   Eigen::ArrayXd chances = (paths_.survivals.array() > 0).select(approach.chances(), 0);
   if (fates_ != nullptr) chances = certain(chances);
   const std::vector<Index> rows = rows_where(chances > 0);

@@ -50,7 +50,8 @@ class Watch {
   /// its way that each path keeps.
   Eigen::ArrayXd stop_at_thin_walls(Interval times, Vector& levels);
   Approach approach_in(Interval times, const Vector& levels);
-  void pay_exits(Interval times, const Approach& approach, const Eigen::ArrayXd& ways, const Eigen::ArrayXd& paid);
+  void pay_exits(Interval times, const Approach& approach, const Eigen::ArrayXd& ways,
+                 const Eigen::ArrayXd& paid);
   Eigen::ArrayXd certain(const Eigen::ArrayXd& chances);
 
   const Problem& problem_;

@@ -43,16 +43,22 @@ Hessian stored_hessian(const ValueRecord& record, Index size) {
   const bool is_tiled = record.arrays.contains("tiles");
   const Matrix places = is_tiled ? stored_columns(record, "tiles", 2) : Matrix();
   const Matrix stored = record.matrix("hessian", is_tiled ? places.cols() : size);
-  require(stored.cols() == (is_tiled ? tile_side * tile_side : size), "its Hessian does not fit the problem");
+  require(stored.cols() == (is_tiled ? tile_side * tile_side : size),
+          "its Hessian does not fit the problem");
   if (!is_tiled) return Hessian(stored);
-  require(places.size() == 0 || (places.minCoeff() >= 0 && places.maxCoeff() < static_cast<double>(size)), "its tiles do not fit the problem");
+  require(places.size() == 0 ||
+              (places.minCoeff() >= 0 && places.maxCoeff() < static_cast<double>(size)),
+          "its tiles do not fit the problem");
   std::vector<Hessian::Tile> tiles;
   for (Index i = 0; i < places.cols(); ++i) {
     const Index row = std::lround(places(0, i));
     const Index column = std::lround(places(1, i));
-    require(column <= row && row % tile_side == 0 && column % tile_side == 0, "its tiles do not fit the problem");
+    require(column <= row && row % tile_side == 0 && column % tile_side == 0,
+            "its tiles do not fit the problem");
     const Matrix padded = stored.row(i).reshaped(tile_side, tile_side).transpose();
-    tiles.push_back({row, column, padded.topLeftCorner(std::min(tile_side, size - row), std::min(tile_side, size - column))});
+    tiles.push_back({row, column,
+                     padded.topLeftCorner(std::min(tile_side, size - row),
+                                          std::min(tile_side, size - column))});
   }
   Matrix factors = stored_columns(record, "factors", size);
   Vector weights = record.vector("weights", factors.cols());
@@ -81,7 +87,8 @@ ValueRecord NetworkValue::record() const {
   record.set("centre", quadratic.centre);
   record.set("slope", quadratic.slope);
   record.set("directions", directions.reshaped());
-  for (const auto& [name, number] : {std::pair{"constant", quadratic.constant}, {"floor", floor}, {"rounding", rounding}})
+  for (const auto& [name, number] :
+       {std::pair{"constant", quadratic.constant}, {"floor", floor}, {"rounding", rounding}})
     record.set(name, Vector::Constant(1, number));
   record_hessian(quadratic.hessian, record);
   for (const auto& [name, part] : network_parts) {
@@ -90,7 +97,8 @@ ValueRecord NetworkValue::record() const {
     record.functions.emplace(name, network->function);
     record.set(fmt::format("{}_centres", name), network->centres);
     record.set(fmt::format("{}_widths", name), network->widths);
-    record.set(fmt::format("{}_range", name), Eigen::Vector2d(network->range.low, network->range.high));
+    record.set(fmt::format("{}_range", name),
+               Eigen::Vector2d(network->range.low, network->range.high));
   }
   return record;
 }
@@ -107,10 +115,13 @@ std::shared_ptr<const NetworkValue> NetworkValue::load(const ValueRecord& record
     if (!record.functions.contains(name)) continue;
     const TreeFunction& f = record.functions.at(name);
     const Index size = part == &NetworkValue::on_states ? states : value->directions.cols() + 1;
-    treeten::detail::require(f.space().variable_count() == size, "its networks do not fit the problem");
+    treeten::detail::require(f.space().variable_count() == size,
+                             "its networks do not fit the problem");
     const Vector range = record.vector(fmt::format("{}_range", name), 2);
     (*value).*part = BoundedNetwork{record.vector(fmt::format("{}_centres", name), size),
-                                    record.vector(fmt::format("{}_widths", name), size), f, {range[0], range[1]}};
+                                    record.vector(fmt::format("{}_widths", name), size),
+                                    f,
+                                    {range[0], range[1]}};
   }
   return value;
 }

@@ -2,10 +2,10 @@
 
 #include <optional>
 
+#include "treeten/hjb/value_function.hpp"
 #include "treeten/tree_function.hpp"
 
 #include "hessian.hpp"
-#include "treeten/hjb/value_function.hpp"
 
 namespace treeten::hjb {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "treeten/error.hpp"
-
 #include <fmt/format.h>
+
+#include "treeten/error.hpp"
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "treeten/array.hpp"
-
 #include "treeten/hjb/value_function.hpp"
 
 namespace treeten::hjb {

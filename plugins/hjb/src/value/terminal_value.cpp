@@ -4,9 +4,9 @@
 
 #include "treeten/error.hpp"
 
-#include "../transition/integrator.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../transition/integrator.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -1,6 +1,5 @@
 #include "value_arithmetic.hpp"
 
-
 namespace treeten::hjb {
 namespace {
 

@@ -4,7 +4,8 @@
 namespace treeten::hjb {
 
 void ValueRecord::set(const std::string& name, const MatrixView& numbers) {
-  const Shape shape = numbers.cols() == 1 ? Shape{numbers.rows()} : Shape{numbers.rows(), numbers.cols()};
+  const Shape shape =
+      numbers.cols() == 1 ? Shape{numbers.rows()} : Shape{numbers.rows(), numbers.cols()};
   arrays.insert_or_assign(name, Array(shape, numbers.transpose().reshaped()));
 }
 
@@ -19,7 +20,8 @@ Matrix ValueRecord::matrix(const std::string& name, Index rows) const {
 
 Vector ValueRecord::vector(const std::string& name, Index size) const {
   const Matrix numbers = matrix(name, size);
-  treeten::detail::require(numbers.cols() == 1, "the numbers under '{}' do not fit the problem", name);
+  treeten::detail::require(numbers.cols() == 1, "the numbers under '{}' do not fit the problem",
+                           name);
   return numbers;
 }
 

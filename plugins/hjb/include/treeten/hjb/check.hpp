@@ -41,6 +41,8 @@ struct Check {
   /// states. Zero where no such search applies, as with noise.
   double regret = 0;
   bool was_challenged = false;
+  /// Set if importance sampling finds a loss that is too rare for the samples of the solve.
+  bool misses_rare_loss = false;
   /// What holds v at time 0, in words.
   std::string representation;
 };

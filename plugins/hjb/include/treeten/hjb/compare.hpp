@@ -10,7 +10,8 @@ struct TreeTrial {
   /// All trees are checked on the same paths.
   Check check;
   Tree tree;
-  /// The mean over the steps of the fits' errors on held-out samples, relative to the values' spread.
+  /// The mean over the steps of the fits' errors on held-out samples, relative to the values'
+  /// spread.
   double fit_error = 0;
   /// Of the largest network among the steps. Zero if a quadratic is enough.
   Index parameters = 0;

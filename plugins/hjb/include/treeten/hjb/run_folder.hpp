@@ -25,7 +25,8 @@ CheckedSolution solve_into(const std::filesystem::path& folder, const ProblemFil
 
 /// Writes the folder for a problem that is solved already, with the warnings of its check.
 void save_run(const std::filesystem::path& folder, const ProblemFile& file,
-              const Solution& solution, ExistingRun existing = ExistingRun::refuse, const Names& warnings = {});
+              const Solution& solution, ExistingRun existing = ExistingRun::refuse,
+              const Names& warnings = {});
 
 struct Run {
   Solution solution;

@@ -45,8 +45,8 @@ Simulation simulate(const Solution& solution, const MatrixView& states,
 Table whole_paths(const Solution& solution, const MatrixView& states,
                   const SimulationOptions& options = {});
 
-/// The problem's starts, or else the paper's test states: half uniform in the state box, half on its diagonal. Those past the
-/// stop are moved back.
+/// The problem's starts, or else the paper's test states: half uniform in the state box, half on
+/// its diagonal. Those past the stop are moved back.
 Matrix test_states(const Problem& problem, Index count, std::uint64_t seed = default_seed);
 
 }  // namespace treeten::hjb

@@ -1,9 +1,9 @@
 #include "treeten/detail/export_warning.hpp"
 
 #include "../../common/heartbeat.hpp"
-#include "../../model/coupling.hpp"
-#include "../../common/tuning.hpp"
 #include "../../common/statistics.hpp"
+#include "../../common/tuning.hpp"
+#include "../../model/coupling.hpp"
 #include "../../policy/planner.hpp"
 #include "network_fit.hpp"
 #include "q_tree.hpp"
@@ -21,12 +21,16 @@ Regression fit_on(const Stage::Contents& stage, Tree tree, const BlackBox& exact
   if (is_costly) task.options.samples = tuning::most_samples / tuning::samples_per_path;
   const RandomStream random = RandomStream(task.options.seed).fork("export");
   const StepPolicy* guide = is_costly ? stage.waypoints->greedy.get() : stage.policy.get();
-  const Matrix points = explore(task, stage.integrator(), guide, 2, random).leftCols(tree.variable_count());
+  const Matrix points =
+      explore(task, stage.integrator(), guide, 2, random).leftCols(tree.variable_count());
   const Vector costs = exact(points);
   const double sign = sense(*task.problem);
-  NetworkFit fit{space_for(task, std::move(tree), points, nullptr), {points, sign * costs, relative_weights(task, costs)}};
+  NetworkFit fit{space_for(task, std::move(tree), points, nullptr),
+                 {points, sign * costs, relative_weights(task, costs)}};
   if (const std::vector<Index> rows = finite_rows(costs); is_costly) {
-    fit.starts.push_back(regress(fit.space, points(rows, Eigen::all), sign * costs(rows), {.max_sweeps = 0}).function);
+    fit.starts.push_back(
+        regress(fit.space, points(rows, Eigen::all), sign * costs(rows), {.max_sweeps = 0})
+            .function);
   } else {
     fit.smooth = [&](const Matrix& at) -> Vector { return sign * exact(at); };
   }
@@ -53,7 +57,9 @@ Regression fit_v(const Solution& solution, double time, const ProgressCallback& 
   if (share == 0) return fit_v(solution.stages()[step], progress);
   const Stage::Contents& contents = solution.stages()[step].contents();
   const Problem& problem = solution.problem();
-  const BlackBox v = [&](const Matrix& states) -> Vector { return sense(problem) * solution.value(time, states); };
+  const BlackBox v = [&](const Matrix& states) -> Vector {
+    return sense(problem) * solution.value(time, states);
+  };
   return fit_on(contents, state_tree(problem, contents.task->options.tree), v, progress);
 }
 

@@ -4,10 +4,10 @@
 #include <cmath>
 
 #include "../../common/boxes.hpp"
-#include "../../model/allowed_actions.hpp"
-#include "../../sampling/clouds.hpp"
 #include "../../common/statistics.hpp"
 #include "../../common/tuning.hpp"
+#include "../../model/allowed_actions.hpp"
+#include "../../sampling/clouds.hpp"
 #include "starts.hpp"
 
 namespace treeten::hjb {
@@ -40,8 +40,8 @@ Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy*
   // Half of the states come from the box.
   const Index later = generations > 1 ? count / 2 / (generations - 1) : 0;
   const Index first = count - later * (generations - 1);
-  Matrix states = as_paper ? uniform_in(problem.state_box, first, random)
-                           : box_states(problem.state_box, first, random);
+  Matrix states = as_paper && !std::getenv("RB") ? uniform_in(problem.state_box, first, random)
+                                                 : box_states(problem.state_box, first, random);
   Matrix points(count, task.states() + task.actions());
   const double time = integrator.times().low;
   for (Index filled = 0;;) {
@@ -49,7 +49,7 @@ Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy*
     const Index rows = states.rows();
     Matrix actions = guide != nullptr && !as_paper ? guide->actions(states)
                                                    : idle_actions(problem, time, states);
-    if (!as_paper)
+    if (!as_paper || std::getenv("RM"))
       actions =
           nearest_allowed(problem, time, states, scattered_around(actions, task.spans, random));
     points.middleRows(filled, rows) << states,

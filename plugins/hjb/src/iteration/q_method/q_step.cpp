@@ -7,11 +7,11 @@
 #include "treeten/algebra.hpp"
 
 #include "../../common/boxes.hpp"
-#include "../../policy/labels.hpp"
-#include "../calibration.hpp"
 #include "../../common/statistics.hpp"
 #include "../../common/tuning.hpp"
 #include "../../model/names.hpp"
+#include "../../policy/labels.hpp"
+#include "../calibration.hpp"
 #include "network_fit.hpp"
 #include "q_tree.hpp"
 #include "starts.hpp"
@@ -34,9 +34,9 @@ class QStepSolver {
         guide_(q_stage(guide)),
         random_(random),
         backup_(calibrated_backup()),
-        points_(explore(*task, backup_.integrator(), guide_ != nullptr ? guide_->policy.get() : nullptr,
-                        std::min(task->problem->steps, tuning::most_generations),
-                        random.fork("explore"))) {}
+        points_(explore(
+            *task, backup_.integrator(), guide_ != nullptr ? guide_->policy.get() : nullptr,
+            std::min(task->problem->steps, tuning::most_generations), random.fork("explore"))) {}
 
   Stage run() && {
     const Samples samples = label_points();
@@ -84,7 +84,7 @@ class QStepSolver {
           random_paths(backup_.integrator(), states(), actions(), random_.fork("ends")).states;
       const Eigen::ArrayXd reach = order_.next->contents().coverage.reach(ends);
       summary_.uncovered_share = (reach > 1).cast<double>().mean();
-      if (task_->options.weighting == Weighting::relative)
+      if (task_->options.weighting == Weighting::relative || std::getenv("RW"))
         weights = reach.isFinite().select(weights.array() / reach.max(1).pow(8), 0);
     }
     const double spread = weighted_rms(smooth.array() - weighted_mean(smooth, weights), weights);
@@ -211,7 +211,8 @@ QNetwork QNetwork::load(const ValueRecord& record, const Model& model, Coverage 
   }
   std::optional<TreeFunction> v;
   if (record.functions.contains("v")) v = record.functions.at("v");
-  return {record.functions.at("q"), std::move(v), std::move(coverage), record.vector("least_value", 1)[0]};
+  return {record.functions.at("q"), std::move(v), std::move(coverage),
+          record.vector("least_value", 1)[0]};
 }
 
 Stage stage_of(std::shared_ptr<const Task> task, Interval times, Scheme scheme, QNetwork network,

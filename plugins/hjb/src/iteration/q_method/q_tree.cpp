@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "../../model/names.hpp"
 #include "../../model/coupling.hpp"
+#include "../../model/names.hpp"
 
 namespace treeten::hjb {
 namespace {

@@ -1,0 +1,123 @@
+#include <cmath>
+
+#include "treeten/hjb/compare.hpp"
+
+#include "support/problem_text.hpp"
+#include "support/slow.hpp"
+
+using namespace treeten;
+using namespace treeten::testing;
+
+namespace {
+
+/// Two vehicles swap places. The gap between them is (x1 - x2, y1 - y2).
+Keys swapping_vehicles() {
+  return {
+      {"states", "['x1', 'y1', 'x2', 'y2']"},
+      {"actions", "['u1', 'v1', 'u2', 'v2']"},
+      {"drift", "['u1', 'v1', 'u2', 'v2']"},
+      {"steps", "6"},
+      {"running_cost", "'(u1^2 + v1^2 + u2^2 + v2^2)/2 + 20*exp(-2*((x1 - x2)^2 + (y1 - y2)^2))'"},
+      {"terminal_cost", "'5*((x1 + 1)^2 + y1^2 + (x2 - 1)^2 + y2^2)'"},
+      {"state_box", "[[0.7, 1.3], [-0.3, 0.3], [-1.3, -0.7], [-0.3, 0.3]]"}};
+}
+
+/// The cost of straight legs between these states, four numbers for each time.
+double cost_of_legs(const std::vector<double>& path) {
+  constexpr int points = 12;
+  double cost = 0;
+  for (const double* x = path.data(); x < &path[24]; x += 4) {
+    for (int i = 0; i < 4; ++i) cost += 3 * (x[i + 4] - x[i]) * (x[i + 4] - x[i]);
+    for (int point = 0; point < points; ++point) {
+      const double late = (point + 0.5) / points;
+      const double across = (1 - late) * (x[0] - x[2]) + late * (x[4] - x[6]);
+      const double along = (1 - late) * (x[1] - x[3]) + late * (x[5] - x[7]);
+      cost += 20 * std::exp(-2 * (across * across + along * along)) / 6 / points;
+    }
+  }
+  const double* end = &path[24];
+  return cost + 5 * (std::pow(end[0] + 1, 2) + end[1] * end[1] + std::pow(end[2] - 1, 2) +
+                     end[3] * end[3]);
+}
+
+/// By a compass search, from a path that passes on this side.
+double least_cost(const Vector& start, double side) {
+  std::vector<double> path(28);
+  for (int i = 0; i < 28; ++i) path[i] = start[i % 4] + (i >= 4 && i % 4 == 1 ? side : 0);
+  double cost = cost_of_legs(path);
+  for (int round = 0; round < 400; ++round) {
+    for (int i = 8; i < 56; ++i) {
+      const double move = (i % 2 == 0 ? 0.1 : -0.1) * std::pow(0.985, round);
+      path[i / 2] += move;
+      const double tried = cost_of_legs(path);
+      if (tried >= cost) path[i / 2] -= move;
+      cost = std::min(cost, tried);
+    }
+  }
+  return cost;
+}
+
+/// Five particles must end in wells, each near its neighbours. The noise has the variance 1/2.
+Keys chain_of_wells() {
+  return {{"states", "['a', 'b', 'c', 'd', 'f']"},
+          {"actions", "['p', 'q', 'r', 's', 'u']"},
+          {"drift", "['p', 'q', 'r', 's', 'u']"},
+          {"steps", "8"},
+          {"horizon", "0.4"},
+          {"beta", "4"},
+          {"running_cost", "'(p^2 + q^2 + r^2 + s^2 + u^2)/2'"},
+          {"terminal_cost",
+           "'(cos(2*a) + cos(2*b) + cos(2*c) + cos(2*d) + cos(2*f))/4 - "
+           "(cos(a - b) + cos(b - c) + cos(c - d) + cos(d - f))/2'"}};
+}
+
+/// Its value if the action may change at any time, by Hopf and Cole's formula and transfer
+/// matrices.
+double value_of_chain(const Vector& start) {
+  const Eigen::ArrayXd y = Eigen::ArrayXd::LinSpaced(61, -3.5, 3.5);
+  const Matrix link = (y.replicate(1, 61) - y.transpose().replicate(61, 1)).cos().exp();
+  Vector message = Vector::Ones(61);
+  for (Index site = 0; site < 5; ++site) {
+    if (site > 0) message = link * message;
+    const Eigen::ArrayXd bell = (-(y - start[site]).square() / 0.4).exp();
+    message.array() *= bell / bell.sum() * (-(2 * y).cos() / 2).exp();
+  }
+  return -std::log(message.sum()) / 2;
+}
+
+}  // namespace
+
+SLOW_TEST_CASE("vehicles pass each other on the cheaper side, at the least cost") {
+  const hjb::Solution solution = solved(swapping_vehicles(), "passes = 2");
+  Matrix starts(2, 4);
+  starts << 1, 0.05, -1, -0.02, 0.8, -0.1, -1.2, 0.1;
+  const Vector values = solution.value(0, starts);
+  for (Index row = 0; row < starts.rows(); ++row) {
+    CHECK(values[row] ==
+          doctest::Approx(std::min(least_cost(starts.row(row), 1), least_cost(starts.row(row), -1)))
+              .epsilon(3e-3));
+  }
+  const hjb::Check checked = hjb::check(solution);
+  CHECK(checked.was_challenged);
+  CHECK(checked.regret < 1e-3);
+  CHECK(checked.warnings.empty());
+}
+
+SLOW_TEST_CASE("the challenger sees a policy whose value is true but poor") {
+  const hjb::Check checked = hjb::check(
+      solved(swapping_vehicles(), "method = 'values'\npasses = 1\ndegree = 1\nranks = 1"));
+  CHECK(checked.regret > 0.01);
+}
+
+SLOW_TEST_CASE("a tree that follows a chain's links holds its value best") {
+  const hjb::ProblemFile file = problem_file(chain_of_wells());
+  const auto trials =
+      hjb::compare_trees(file.problem, {"train", "((a,d),(c,(f,b)))"}, {.ranks = 4});
+  CHECK(trials[0].fit_error < trials[1].fit_error);
+  CHECK(trials[0].check.representation.find("rank") != std::string::npos);
+  const Matrix starts = RandomStream(1).uniform_matrix(10, 5, -1, 1);
+  const Vector values = trials[0].solution.value(0, starts);
+  // Holding an action for a step costs a little more.
+  for (Index row = 0; row < starts.rows(); ++row)
+    CHECK(std::abs(values[row] - 0.015 - value_of_chain(starts.row(row))) < 0.025);
+}
