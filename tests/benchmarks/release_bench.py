@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""`hjb solve` with default settings, check included, beside the first release.
+"""`hjb solve` with default settings, check included, beside the latest release.
 
 usage: release_bench.py [CASE...]    (default: every case)
 """
@@ -17,7 +17,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
-RELEASE = "e8ec2e4"
+RELEASE = "b772def"
 PROGRESS = re.compile(r" *\d+% ")
 CHAIN = (ROOT / "docs/examples/ginzburg-landau-1d.toml").read_text()
 SQUARE = (ROOT / "docs/examples/ginzburg-landau-2d.toml").read_text()
@@ -28,7 +28,11 @@ CASES = {
     "1024": CHAIN.replace("[64]", "[1024]"),
 }
 # The release is not run on these.
-LARGE_CASES = {"4096": SQUARE.replace("[8, 8]", "[64, 64]")}
+LARGE_CASES = {
+    "vehicles": (ROOT / "docs/examples/vehicles.toml").read_text(),
+    "magnet": (ROOT / "docs/examples/magnet.toml").read_text(),
+    "4096": SQUARE.replace("[8, 8]", "[64, 64]"),
+}
 
 
 def built_release() -> Path:

@@ -155,6 +155,21 @@ void challenge(const Solution& solution, const Matrix& starts, const Audit& audi
   found.was_challenged = true;
 }
 
+/// Only a table is cheap enough to try under importance sampling, and able to hold a rare loss.
+void heed_tails(const Solution& solution, std::uint64_t seed, Check& found) {
+  const Problem& problem = solution.problem();
+  const Stage::Contents& first = solution.stages().front().contents();
+  if (!problem.has_horizon() || motion_count(problem) == 0 ||
+      !first.value->record().arrays.contains("table"))
+    return;
+  const bool is_priced = first.plan.reaches_tails;
+  const TailPaths paths = tail_paths(solution, test_states(problem, tuning::tail_paths, seed),
+                                     RandomStream(seed).fork("tails"), is_priced);
+  found.misses_rare_loss = !is_priced && paths.has_rare_loss;
+  if (is_priced)
+    found.costs.idle_cost = {Vector::Constant(1, paths.cost), Vector::Constant(1, paths.error)};
+}
+
 /// Where rare paths decide the cost, the usual few say nothing. The noise falls with their root.
 Index paths_to_judge_by(const Check& found, const Solution& solution, Index steps) {
   if (found.value_noise <= tuning::tolerated_value_error || !faults_of(found).empty()) return 0;
@@ -200,12 +215,7 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
                        idle);
   }
   if (can_challenge(*first.task)) challenge(solution, starts, audited, idle, random, found);
-  // Only a table is cheap enough to try, and able to hold such a loss.
-  found.misses_rare_loss =
-      problem.has_horizon() && motion_count(problem) > 0 && !first.plan.reaches_tails &&
-      first.value->record().arrays.contains("table") &&
-      tail_paths(solution, test_states(problem, tuning::tail_paths, seed), random.fork("tails"))
-          .has_rare_loss;
+  heed_tails(solution, seed, found);
   found.representation = (plans ? "optimised paths, guided by " : "") + first.value->description();
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));

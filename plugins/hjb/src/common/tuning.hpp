@@ -262,6 +262,8 @@ inline constexpr double least_ridge_energy = 1e-4;
 inline constexpr Index first_ridge_factor = 3;
 /// The share of the error that a form of the value must remove to replace another.
 inline constexpr double least_form_gain = 0.1;
+/// Once ridges leave less than this share of it, the tree is not tried alone again.
+inline constexpr double ridge_remainder = 0.3;
 /// Past so many states, it takes a larger error to call for their network: up to this many times
 /// the wanted one, which is still below what calls for another pass.
 inline constexpr double cheap_states = 64;

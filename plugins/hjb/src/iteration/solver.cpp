@@ -24,7 +24,7 @@ struct Candidate {
   Check check;
   /// Set if the policy's paths leave the model's domain.
   std::exception_ptr failure;
-  /// With no horizon, what the last round changed.
+  /// What further work might still change: with no horizon, what the last round did.
   double unrest = 0;
 
   double error() const {
@@ -132,21 +132,15 @@ class Solver {
 
   /// Each pass samples where the one before goes, and spends more, until the check is met.
   void take_pass() {
-    const Candidate latest = judged(next_pass());
+    Candidate latest = judged(next_pass());
+    // A plan's value is its true cost, so only the pass before shows how much routes still improve.
+    if (task_->method == Method::paths && best_ && !best_->failure && !latest.failure)
+      latest.unrest = (best_->score() - latest.score()) / 10;
     // A pass that is blind to a loss looks cheaper than any that sees it.
     if (best_ && best_->check.misses_rare_loss) best_.reset();
     seeks_tails_ = seeks_tails_ || latest.check.misses_rare_loss;
     const bool improves = !best_ || latest.check.misses_rare_loss ||
                           latest.score() <= best_->score() + doubt_between(latest, *best_);
-    if (std::getenv("TRACE") != nullptr)
-      fmt::print(stderr,
-                 "pass {} at {:.1f} s: error {:.3g} regret {:.3g} cost {:.6g} scale {:.3g} "
-                 "substeps {} pairs {} improves {}\n",
-                 pass_ + 1, std::chrono::duration<double>(Clock::now() - start_).count(),
-                 latest.error(), latest.check.regret,
-                 latest.failure ? 0 : latest.check.costs.policy_cost.means[0], latest.check.scale,
-                 latest.solution.stages()[0].summary().substeps,
-                 latest.solution.stages()[0].summary().antithetic_pairs, improves);
     if (improves) best_ = latest;
     const Candidate& best = best_.value();
     is_settled_ = is_enough(best, rung_, improves);

@@ -84,12 +84,8 @@ class ValueRegression {
     const double quadratic_error = error();
     const NetworkValue& later = inherited.later;
     if (falls_short() && has_networks(later)) attempt(0, [&] { fit_like(later); });
-    if (inherited.explores || !has_networks(value_)) try_other_forms(later);
+    if (inherited.explores || !has_networks(value_)) try_other_forms(later, quadratic_error);
     const double final_error = error();
-    if (std::getenv("TRACE") != nullptr)
-      fmt::print(stderr, "fit: quad {:.3g} final {:.3g} wanted {:.3g} spread {:.3g} sweeps {} {}\n",
-                 quadratic_error, final_error, yardstick_.scatter(), yardstick_.spread(), sweeps_,
-                 value_.description().substr(0, 110));
     const auto networks = std::make_shared<NetworkValue>(std::move(value_));
     return {networks, networks, quadratic_error, final_error, sweeps_};
   }
@@ -168,7 +164,7 @@ class ValueRegression {
   /// Where a few directions carry the rest, a small network on them finds it with little work. Else
   /// the tree does, alone or on what that network leaves. A form with a warm start gains further at
   /// every step, so a new one must be clearly better.
-  void try_other_forms(const NetworkValue& later) {
+  void try_other_forms(const NetworkValue& later, double quadratic_error) {
     const auto try_anew = [&](const auto& fit) {
       attempt(has_networks(value_) ? tuning::least_form_gain : 0, [&] {
         value_ = plain_;
@@ -177,8 +173,10 @@ class ValueRegression {
     };
     // A user who names a tree wants to see what it can do.
     if (falls_short() && !task_.options.tree) try_anew([&] { fit_ridges({}); });
-    if (is_worth_states() && !(later.on_states && !later.on_ridges))
-      try_anew([&] { fit_states({}); });
+    const bool has_had_its_turn = later.on_ridges
+                                      ? error() < tuning::ridge_remainder * quadratic_error
+                                      : later.on_states.has_value();
+    if (is_worth_states() && !has_had_its_turn) try_anew([&] { fit_states({}); });
     if (is_worth_states() && value_.on_ridges && !value_.on_states)
       attempt(tuning::least_form_gain, [&] { fit_states({}); });
   }

@@ -4,12 +4,14 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
 #include "../model/domain.hpp"
 #include "../model/dynamics.hpp"
 
 namespace treeten::hjb {
 
-TailPaths tail_paths(const Solution& solution, const Matrix& starts, const RandomStream& random) {
+TailPaths tail_paths(const Solution& solution, const Matrix& starts, const RandomStream& random,
+                     bool is_idle) {
   const Problem& problem = solution.problem();
   const Index count = starts.rows();
   const Index motions = motion_count(problem);
@@ -37,8 +39,9 @@ TailPaths tail_paths(const Solution& solution, const Matrix& starts, const Rando
     likelihoods = std::pow(widening, static_cast<double>(motions) / 2) *
                   (-walks.rowwise().squaredNorm().array() * push_variance / (2 * widening)).exp();
 
-    const Paths moved = integrator.advance(states, stage.policy->actions(states),
-                                           normals_of_modes(integrator, modes));
+    const Matrix actions =
+        is_idle ? idle_actions(problem, stage.times.low, states) : stage.policy->actions(states);
+    const Paths moved = integrator.advance(states, actions, normals_of_modes(integrator, modes));
     // Where the model ends, no rule could follow.
     if (!moved.costs.allFinite() || !moved.states.allFinite()) return found;
     costs += alive * moved.costs.array();
@@ -48,7 +51,10 @@ TailPaths tail_paths(const Solution& solution, const Matrix& starts, const Rando
   const Stage::Contents& first = solution.stages().front().contents();
   costs += (alive > 0).select(alive * (*terminal_value(first.task->problem))(states).array(), 0);
   const Eigen::ArrayXd values = (*first.value)(starts);
-  const Eigen::ArrayXd deviations = likelihoods * (costs - values).abs();
+  const Eigen::ArrayXd overruns = likelihoods * (costs - values);
+  found.cost = (values + overruns).mean();
+  found.error = std::sqrt((overruns - overruns.mean()).square().sum()) / static_cast<double>(count);
+  const Eigen::ArrayXd deviations = overruns.abs();
   found.has_rare_loss = (likelihoods < tuning::rare_likelihood).select(deviations, 0).sum() >
                         tuning::most_rare_share * deviations.sum() + 1e-9 * values.abs().sum();
   return found;

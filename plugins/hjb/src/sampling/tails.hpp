@@ -17,9 +17,13 @@ struct TailPaths {
   std::vector<WeightedStates> visits;
   /// Whether paths that plain sampling all but never sees carry much of the cost.
   bool has_rare_loss = false;
+  /// The mean cost, and its standard error.
+  double cost = HUGE_VAL;
+  double error = 0;
 };
 
 /// The solution must have a horizon.
-TailPaths tail_paths(const Solution& solution, const Matrix& starts, const RandomStream& random);
+TailPaths tail_paths(const Solution& solution, const Matrix& starts, const RandomStream& random,
+                     bool is_idle = false);
 
 }  // namespace treeten::hjb

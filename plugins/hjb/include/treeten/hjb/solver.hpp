@@ -39,9 +39,8 @@ enum class Start {
 enum class Sampling {
   /// States from the box and from paths that explore around the latest policy.
   paths,
-  /// States from the box and from paths with no control, and uniform actions. The paper's choice;
-  /// it
-  /// chooses the method that fits Q.
+  /// States from the box and from paths with no control, many of them one random action further,
+  /// and uniform actions. It is nearest to the paper's, and chooses the method that fits Q.
   paper,
 };
 

@@ -30,6 +30,22 @@ Samples rows_of(const Samples& samples, const std::vector<Index>& rows) {
   return {samples.points(rows, Eigen::all), samples.values(rows), samples.weights(rows)};
 }
 
+/// A rough start needs many sweeps, and those need few samples.
+TreeFunction roughly_refined(const TreeFunction& start, const Samples& training,
+                             const Samples& validation, RegressionOptions options) {
+  const Index rows = training.values.size() / 4;
+  options.max_sweeps = tuning::network_sweeps;
+  options.patience = 1;
+  options.norm = PenaltyNorm::damped;
+  options.penalty.reset();
+  options.progress = {};
+  return refine(start,
+                {training.points.topRows(rows), training.values.head(rows),
+                 training.weights.head(rows)},
+                validation, options)
+      .function;
+}
+
 }  // namespace
 
 Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy* guide,
@@ -40,8 +56,7 @@ Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy*
   // Half of the states come from the box.
   const Index later = generations > 1 ? count / 2 / (generations - 1) : 0;
   const Index first = count - later * (generations - 1);
-  Matrix states = as_paper && !std::getenv("RB") ? uniform_in(problem.state_box, first, random)
-                                                 : box_states(problem.state_box, first, random);
+  Matrix states = box_states(problem.state_box, first, random);
   Matrix points(count, task.states() + task.actions());
   const double time = integrator.times().low;
   for (Index filled = 0;;) {
@@ -49,11 +64,24 @@ Matrix explore(const Task& task, const Integrator& integrator, const StepPolicy*
     const Index rows = states.rows();
     Matrix actions = guide != nullptr && !as_paper ? guide->actions(states)
                                                    : idle_actions(problem, time, states);
-    if (!as_paper || std::getenv("RM"))
+    if (!as_paper) {
       actions =
           nearest_allowed(problem, time, states, scattered_around(actions, task.spans, random));
-    points.middleRows(filled, rows) << states,
-        as_paper ? uniform_in(task.spans, rows, random) : actions;
+      points.middleRows(filled, rows) << states, actions;
+    } else {
+      // The step before asks for v where one of its actions leads.
+      const Vector shares = random.uniform_matrix(rows, 1, 0, 1);
+      const Paths pushed =
+          random_paths(integrator, states,
+                       nearest_allowed(problem, time, states,
+                                       shares.asDiagonal() * uniform_in(task.spans, rows, random)),
+                       random.fork("push").fork(filled));
+      const Eigen::ArrayX<bool> takes =
+          pushed.costs.array().isFinite() && random.uniform_matrix(rows, 1, 0, 1).array() < 0.7;
+      points.middleRows(filled, rows)
+          << takes.replicate(1, states.cols()).select(pushed.states, states),
+          uniform_in(task.spans, rows, random);
+    }
     filled += rows;
     if (filled == count) break;
     const Paths paths = random_paths(integrator, states.topRows(later), actions.topRows(later),
@@ -124,21 +152,32 @@ Regression fit_network(const Task& task, NetworkFit fit, const RandomStream& ran
     };
     const InterpolationOptions options = sketch_options(task, training, random);
     fit.starts.push_back(quadratic_sketch(fit.space, defined, options));
-    fit.starts.push_back(interpolate(fit.space, defined, options).function);
+    if (!fit.is_kinked) fit.starts.push_back(interpolate(fit.space, defined, options).function);
   }
   const SolverOptions& given = task.options;
   const double share = spread_share(validation);
-  Regression found = refine(fit.starts[best_start(fit.starts, validation)], training, validation,
-                            {.max_rank = given.ranks.value_or(tuning::network_rank),
-                             .max_sweeps = given.sweeps.value_or(tuning::network_sweeps),
-                             .tolerance = given.sweeps ? 0 : given.tolerance * share,
-                             .patience = given.sweeps ? 0 : 1,
-                             .min_gain = tuning::least_sweep_gain,
-                             .norm = given.norm,
-                             .penalty = given.penalty,
-                             .local_solver = given.local_solver,
-                             .seed = random.fork("growth").bits(),
-                             .progress = progress});
+  const RegressionOptions options{.max_rank = given.ranks.value_or(tuning::network_rank),
+                                  .max_sweeps = given.sweeps.value_or(tuning::network_sweeps),
+                                  .tolerance = given.sweeps ? 0 : given.tolerance * share,
+                                  .patience = given.sweeps ? 0 : 1,
+                                  .min_gain = tuning::least_sweep_gain,
+                                  .norm = given.norm,
+                                  .penalty = given.penalty,
+                                  .local_solver = given.local_solver,
+                                  .seed = random.fork("growth").bits(),
+                                  .progress = progress};
+  if (!fit.smooth) {
+    // Quadratic terms settle from anywhere, and do not swing where the domains have grown.
+    fit.starts.push_back(
+        carried_over(roughly_refined(carried_over(fit.starts.front(), quadratic_space(fit.space)),
+                                     training, validation, options),
+                     fit.space));
+  }
+  if (fit.is_kinked && given.sweeps != 0)
+    fit.starts.push_back(roughly_refined(fit.starts[best_start(fit.starts, validation)], training,
+                                         validation, options));
+  Regression found =
+      refine(fit.starts[best_start(fit.starts, validation)], training, validation, options);
   found.summary.start_error /= share;
   found.summary.validation_error /= share;
   return found;

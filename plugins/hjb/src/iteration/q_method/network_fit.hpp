@@ -30,6 +30,9 @@ struct NetworkFit {
   /// The labels without their noise; unless empty, it is interpolated for further starts.
   BlackBox smooth;
   std::vector<TreeFunction> starts;
+  /// Set where a minimum over bounded actions went into it. An interpolation of high degree would
+  /// ring, so ALS must go all the way from a rough start.
+  bool is_kinked = false;
 };
 
 /// ALS from the best start. The errors are relative to the labels' standard deviation.

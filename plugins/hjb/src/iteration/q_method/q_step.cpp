@@ -84,8 +84,11 @@ class QStepSolver {
           random_paths(backup_.integrator(), states(), actions(), random_.fork("ends")).states;
       const Eigen::ArrayXd reach = order_.next->contents().coverage.reach(ends);
       summary_.uncovered_share = (reach > 1).cast<double>().mean();
-      if (task_->options.weighting == Weighting::relative || std::getenv("RW"))
-        weights = reach.isFinite().select(weights.array() / reach.max(1).pow(8), 0);
+      // Equal weights would let the largest values, at the region's edge, decide the fit.
+      const double trusted = task_->options.weighting == Weighting::equal
+                                 ? tuning::trusted_reach * tuning::trusted_reach
+                                 : 1;
+      weights = reach.isFinite().select(weights.array() / (reach / trusted).max(1).pow(8), 0);
     }
     const double spread = weighted_rms(smooth.array() - weighted_mean(smooth, weights), weights);
     const Index pilot = std::min(tuning::pilot_states, points_.rows());
@@ -110,6 +113,7 @@ class QStepSolver {
                   later != nullptr ? later->tree() : q_tree(*task_->problem, task_->options.tree),
                   points_, later),
         samples};
+    fit.is_kinked = order_.next != nullptr;
     if (guide_ != nullptr && start != Start::sketch) {
       fit.starts.push_back(carried_over(sense(*task_->problem) * *guide_->networks->q, fit.space));
     } else if (start == Start::markov) {
@@ -142,6 +146,7 @@ class QStepSolver {
     std::iota(variables.begin(), variables.end(), 0);
     NetworkFit fit{
         minimizer.q().space().with_only(variables), {states(), values, weights}, minimum};
+    fit.is_kinked = true;
     if (guide_ != nullptr && guide_->networks->v)
       fit.starts.push_back(carried_over(sense(*task_->problem) * *guide_->networks->v, fit.space));
     Regression v = fit_network(*task_, std::move(fit), random_.fork("v"), {});

@@ -23,6 +23,13 @@ double error_up_to_scale(const TreeFunction& f, const Samples& samples) {
 
 }  // namespace
 
+FunctionSpace quadratic_space(const FunctionSpace& space) {
+  std::vector<Basis> bases;
+  for (const Basis& basis : space.bases())
+    bases.push_back(legendre(std::min<Index>(2, basis.size() - 1), basis.domain()));
+  return {space.tree(), bases};
+}
+
 TreeFunction quadratic_sketch(const FunctionSpace& space, const BlackBox& black_box,
                               InterpolationOptions options) {
   constexpr double shrinkage = 0.3;
@@ -30,10 +37,7 @@ TreeFunction quadratic_sketch(const FunctionSpace& space, const BlackBox& black_
   options.typical_points = (shrinkage * (options.typical_points.rowwise() - mean)).rowwise() + mean;
   options.tolerance *= shrinkage * shrinkage;
 
-  std::vector<Basis> bases;
-  for (const Basis& basis : space.bases())
-    bases.push_back(legendre(std::min<Index>(2, basis.size() - 1), basis.domain()));
-  return carried_over(interpolate({space.tree(), bases}, black_box, options).function, space);
+  return carried_over(interpolate(quadratic_space(space), black_box, options).function, space);
 }
 
 TreeFunction carried_over(const TreeFunction& f, const FunctionSpace& space) {

@@ -5,6 +5,9 @@
 
 namespace treeten::hjb {
 
+/// The same tree and domains, with no degree above 2.
+FunctionSpace quadratic_space(const FunctionSpace& space);
+
 /// Interpolates with polynomials of degree 2 on the typical points drawn in towards their mean.
 /// The kinks that action bounds put into a value lie far out, and a sketch across them has terms of
 /// high order that explode; this one misses them, and ALS adds them from data.
