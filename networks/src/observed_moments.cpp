@@ -23,7 +23,7 @@ Quadrature tally_of(const Vector& sorted) {
 }
 
 /// By Stieltjes' recurrence, and Golub and Welsch's eigenproblem.
-Quadrature gauss_rule(const Quadrature& atoms, Index count) {
+Quadrature gauss_rule_of(const Quadrature& atoms, Index count) {
   Matrix jacobi = Matrix::Zero(count + 1, count + 1);
   Vector previous = Vector::Zero(atoms.nodes.size());
   Vector present = atoms.weights.cwiseSqrt();
@@ -62,7 +62,7 @@ Quadrature detail::observed_rule(const Basis& basis, const Vector& sorted_column
     }
     return mapped;
   };
-  const Quadrature rule = gauss_rule({coordinate(atoms.nodes), atoms.weights}, count);
+  const Quadrature rule = gauss_rule_of({coordinate(atoms.nodes), atoms.weights}, count);
   Vector low = Vector::Constant(rule.nodes.size(), atoms.nodes.minCoeff());
   Vector high = Vector::Constant(rule.nodes.size(), atoms.nodes.maxCoeff());
   for (int step = 0; step < bisections; ++step) {
