@@ -117,7 +117,7 @@ std::optional<Matrix> TestPoints::inspect_corners(const TreeFunction& f, double 
   const Vector allowed = unexplained_miss * error * corners_.values.cwiseAbs().cwiseMax(scale());
   Index worst = 0;
   if (!((misses - allowed).maxCoeff(&worst) > 0)) return std::nullopt;
-  const Matrix corner = corners_.points.row(worst);
+  Matrix corner = corners_.points.row(worst);
   if (!zooms_.contains(worst)) {
     for (const double side : {0.7, 0.45, 0.25, 0.1, 0.03})
       zooms_[worst].push_back(zoom_on(corner, side));

@@ -11,7 +11,8 @@ void move_networks(const nlohmann::json& value, nlohmann::json& record) {
   for (const auto& [key, part] : value.items()) {
     if (part.is_object()) {
       record["functions"].push_back(key);
-      for (const auto& [name, list] : part.items()) record["lists"][key + '_' + name] = list;
+      for (const auto& [name, list] : part.items())
+        record["lists"][fmt::format("{}_{}", key, name)] = list;
       continue;
     }
     nlohmann::json& list = record["lists"][key] = nlohmann::json::array();

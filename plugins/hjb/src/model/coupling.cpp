@@ -19,8 +19,8 @@ constexpr Index probe_count = 16;
 constexpr Index most_states_for_costs = 256;
 
 /// Random points of the problem, and others to move their coordinates to.
-struct Probes {
-  explicit Probes(const Problem& given) : problem(given) {
+struct NudgedStates {
+  explicit NudgedStates(const Problem& given) : problem(given) {
     RandomStream random;
     x = uniform_in(problem.state_box, probe_count, random);
     other_x = uniform_in(problem.state_box, probe_count, random);
@@ -68,7 +68,7 @@ Matrix as_affinity(Matrix ties, double negligible) {
 
 /// How strongly each pair of states is tied together, by finite differences at random points.
 Matrix state_coupling(const Problem& problem) {
-  const Probes probes(problem);
+  const NudgedStates probes(problem);
   const Index count = probes.x.cols();
   const Matrix motion = probes.motion(probes.x, probes.a);
   const Vector cost = probes.cost(probes.x);
@@ -116,7 +116,7 @@ Tree state_tree(const Problem& problem, const std::optional<std::string>& shape)
 }
 
 Vector response_to(const Problem& problem, Index action) {
-  const Probes probes(problem);
+  const NudgedStates probes(problem);
   Matrix pushed = probes.a;
   pushed.col(action).setConstant(probes.spans[action].high);
   return (probes.motion(probes.x, pushed) - probes.motion(probes.x, probes.a)).colwise().norm();
