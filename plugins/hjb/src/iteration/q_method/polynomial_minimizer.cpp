@@ -16,14 +16,14 @@ constexpr int max_newton_steps = 40;
 /// The error after a Newton step is about the square of its length.
 constexpr double last_newton_step = 1e-6;
 
-struct Expansion {
+struct TaylorTerms {
   double value = 0;
   double slope = 0;
   double half_curvature = 0;
 };
 
-Expansion expand_at(std::span<const double> powers, double t) {
-  Expansion at;
+TaylorTerms expand_at(std::span<const double> powers, double t) {
+  TaylorTerms at;
   for (auto power = powers.rbegin(); power != powers.rend(); ++power) {
     at.half_curvature = at.half_curvature * t + at.slope;
     at.slope = at.slope * t + at.value;
@@ -35,7 +35,7 @@ Expansion expand_at(std::span<const double> powers, double t) {
 /// A local minimum in the bracket. Bisects where a Newton step would leave it.
 double descend(std::span<const double> powers, double t, Interval bracket) {
   for (int step = 0; step < max_newton_steps; ++step) {
-    const Expansion at = expand_at(powers, t);
+    const TaylorTerms at = expand_at(powers, t);
     (at.slope > 0 ? bracket.high : bracket.low) = t;
     if (bracket.width() <= 0) break;
     const double newton = t - at.slope / (2 * at.half_curvature);
