@@ -55,13 +55,13 @@ SLOW_TEST_CASE("a resumed solve takes another budget, and redoes a step whose fi
 }
 
 SLOW_TEST_CASE("a solve may start from the run of a similar problem") {
-  const BudgetedRun before({{"beta", "7"}});
+  const BudgetedRun before(Keys{{"beta", "7"}});
   const BudgetedRun work;
   REQUIRE(before.solve().exit_code == 0);
   REQUIRE(work.solve({}, "cold").exit_code == 0);
   CHECK(work.solve({"--start-from", before.folder / "run"}).exit_code == 0);
   CHECK(work.value() == doctest::Approx(work.value("cold")).epsilon(2e-3));
-  CHECK(BudgetedRun({{"steps", "3"}})
+  CHECK(BudgetedRun(Keys{{"steps", "3"}})
             .solve({"--start-from", before.folder / "run"})
             .failed_with(2, "other states, actions or steps"));
 }
@@ -75,7 +75,7 @@ TEST_CASE("every use of a run that failed its check says so") {
 }
 
 TEST_CASE("the check judges at the user's starts") {
-  const BudgetedRun work({{"starts", "'x.csv'"}});
+  const BudgetedRun work(Keys{{"starts", "'x.csv'"}});
   const hjb::ProblemFile file = hjb::read_problem_file(work.folder / "problem.toml");
   const hjb::Solution solution = hjb::solve(file.problem, {.passes = 1});
   CHECK(hjb::check(solution).costs.predicted_values[0] ==
@@ -85,7 +85,7 @@ TEST_CASE("the check judges at the user's starts") {
 TEST_CASE("a run refuses a model whose code has changed") {
   const auto models = [](const std::string& cost) {
     Registry registry;
-    const auto model = hjb::make_model(hjb::Expressions{{"x"}, {"u"}, {"u"}, cost, "x^2"});
+    auto model = hjb::make_model(hjb::Expressions{{"x"}, {"u"}, {"u"}, cost, "x^2"});
     hjb::add_model(registry, "own", "", {.read = [=](const hjb::Section&) { return model; }});
     return registry;
   };

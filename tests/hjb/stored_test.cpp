@@ -49,10 +49,13 @@ TEST_CASE("a run folder of version 1 gives the answers that it gave then, and ca
             .isApprox(decision.values, 0.05));
 }
 
-TEST_CASE("run folders of version 2 give the answers that they gave then") {
-  for (const std::string name : {"table", "ridges", "states", "forever"}) {
-    const std::filesystem::path table = version_2 / (name + "_values.csv");
-    const hjb::Solution solution = hjb::load_run(version_2 / name).solution;
+TEST_CASE("run folders of versions 2 and 3 give the answers that they gave then") {
+  for (const std::filesystem::path& run :
+       {version_2 / "table", version_2 / "ridges", version_2 / "states", version_2 / "forever",
+        version_3 / "table", version_3 / "paths", version_3 / "states"}) {
+    CAPTURE(run);
+    const std::filesystem::path table = run.string() + "_values.csv";
+    const hjb::Solution solution = hjb::load_run(run).solution;
     const hjb::Decision decision =
         solution.decide(0, read_columns(table, solution.problem().model->states()));
     CHECK(decision.values.isApprox(read_columns(table, {"value"}), 1e-5));

@@ -231,8 +231,8 @@ std::vector<Path> optimised(const Course& course, std::vector<std::vector<Path>>
     }
     std::vector<std::vector<Path>> again;
     for (Path& path : retraced(finer, rough)) {
-      const Path standing = finer.standing_at(path.states.col(0));
-      again.push_back({std::isfinite(path.cost()) ? std::move(path) : standing});
+      if (!std::isfinite(path.cost())) path = finer.standing_at(path.states.col(0));
+      again.emplace_back().push_back(std::move(path));
     }
     doubted = std::move(kept);
     rough = winners(finer, std::move(again), patience);

@@ -145,8 +145,9 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
     }
     Index row = own.begin;
     for (Path& path : optimised(course, std::move(groups), search.patience)) {
-      for_parts(path,
-                [&](auto part, Index first) { rows.row(row).segment(first, part.size()) = part; });
+      for_parts(path, [&](const auto& part, Index first) {
+        rows.row(row).segment(first, part.size()) = part;
+      });
       costs[row++] = path.cost();
     }
   });
