@@ -90,7 +90,7 @@ apart "rank 1: .*problem.toml" "${solve[@]}" problem.toml
 problem "t < 0.3 ? sqrt(-1) : x^2 + a^2" >other/problem.toml
 apart "different problems" "${solve[@]}" problem.toml
 sed '2s/^0/1/' table.txt >other/table.txt
-apart "different tables" "$treeten" fit table.txt -o mixed.npz
+apart "different contents of table.txt" "$treeten" fit table.txt -o mixed.npz
 fails_with NaN -n 2 "$treeten" hjb solve other/problem.toml -o faulty
 test ! -e two/run/step_0.json
 launch -n 2 "${solve[@]}" problem.toml

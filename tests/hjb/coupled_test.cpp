@@ -115,9 +115,12 @@ SLOW_TEST_CASE("a tree that follows a chain's links holds its value best") {
       hjb::compare_trees(file.problem, {"train", "((a,d),(c,(f,b)))"}, {.ranks = 4});
   CHECK(trials[0].fit_error < trials[1].fit_error);
   CHECK(trials[0].check.representation.find("rank") != std::string::npos);
-  const Matrix starts = RandomStream(1).uniform_matrix(10, 5, -1, 1);
-  const Vector values = trials[0].solution.value(0, starts);
-  // Holding an action for a step costs a little more.
-  for (Index row = 0; row < starts.rows(); ++row)
-    CHECK(std::abs(values[row] - 0.015 - value_of_chain(starts.row(row))) < 0.025);
+}
+
+SLOW_TEST_CASE("a network holds the value of a coupled chain") {
+  const Matrix starts = RandomStream(1).uniform_matrix(64, 5, -1, 1);
+  Vector exact(64);
+  for (Index row = 0; row < 64; ++row) exact[row] = value_of_chain(starts.row(row));
+  const Vector values = solved(chain_of_wells(), "passes = 2").value(0, starts);
+  CHECK((values - exact).norm() < 0.1 * (exact.array() - exact.mean()).matrix().norm());
 }

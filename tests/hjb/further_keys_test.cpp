@@ -114,7 +114,7 @@ SLOW_TEST_CASE("a run with no horizon needs no time, keeps what was set, and wri
 SLOW_TEST_CASE("a solve with no horizon resumes to the result of an unbroken one") {
   const Tank tank;
   REQUIRE(tank.solve().exit_code == 0);
-  const std::string unbroken = read_file(tank.run / "table_0.npy");
+  const std::string unbroken = read_file(tank.run / "step_0.json");
   std::filesystem::remove_all(tank.run);
   for (const std::string_view last : {"pass 1, step 12", "pass 2"}) {
     hjb::ProblemFile file = hjb::read_problem_file(tank.problem);
@@ -125,5 +125,5 @@ SLOW_TEST_CASE("a solve with no horizon resumes to the result of an unbroken one
     CHECK(tank.eval().failed_with(2, "unfinished"));
   }
   CHECK(tank.solve({"--resume"}).exit_code == 0);
-  CHECK(read_file(tank.run / "table_0.npy") == unbroken);
+  CHECK(read_file(tank.run / "step_0.json") == unbroken);
 }
