@@ -122,7 +122,8 @@ SLOW_TEST_CASE("a solve with no horizon resumes to the result of an unbroken one
       return !progress.message.starts_with(last);
     };
     CHECK_THROWS_AS(hjb::solve_into(tank.run, file, hjb::ExistingRun::resume), Cancelled);
-    CHECK(tank.eval().failed_with(2, "unfinished"));
+    // Once a pass is whole, it answers.
+    CHECK(tank.eval().failed_with(last == "pass 2" ? 0 : 2, "unfinished"));
   }
   CHECK(tank.solve({"--resume"}).exit_code == 0);
   CHECK(read_file(tank.run / "step_0.json") == unbroken);
