@@ -295,7 +295,7 @@ void bind_control(nb::module_& module) {
   bind_solution(module);
   module.def(
       "solve", &solve_problem, "problem"_a, "output"_a = none, nb::kw_only(), "resume"_a = false,
-      "overwrite"_a = false, "tree"_a = none, "time_limit"_a = none, "start_from"_a = none,
+      "overwrite"_a = false, "tree"_a = none, "time_limit"_a = none, "start_from"_a.none() = none,
       "seed"_a = default_seed, "progress"_a = true, "solver"_a,
       "Solves a `Problem` or a problem file, checks the result and warns if it is poor.\n\n"
       "Each finished step is saved in the folder `output`, if one is given, so that a stopped\n"
