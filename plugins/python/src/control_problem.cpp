@@ -46,7 +46,7 @@ void require_right_derivatives(const Callables& given, const hjb::Problem& probl
                 time);
   if (given.terminal_cost)
     require_right("terminal_gradient", given.terminal_cost, given.terminal_gradient,
-                  std::vector{boxes[0]});
+                  decltype(boxes){boxes[0]});
 }
 
 void define_problem(
