@@ -105,7 +105,8 @@ function(treeten_plugin name)
   add_dependencies(treeten treeten_${name})
 endfunction()
 treeten_plugin(toolbox)
-treeten_plugin(hjb PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+treeten_plugin(hjb
+  PRIVATE Boost::headers ICU::uc nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 # GCC 12 misreads how Eigen copies a list of rows.
 target_compile_options(treeten_hjb PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-free-nonheap-object>)
 

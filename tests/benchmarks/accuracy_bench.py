@@ -157,6 +157,19 @@ def turned_pairs() -> Array:
     return turn
 
 
+def fifty_wells() -> Problem:
+    """The example, written out as the references read it."""
+    x, u = ([f"{letter}{i}" for i in range(50)] for letter in "xu")
+    return read(
+        "fifty-wells",
+        states=x,
+        actions=u,
+        drift=[f"{s} - {s}^3 + 2*{a}" for s, a in zip(x, u, strict=True)],
+        running_cost=" + ".join(f"0.5*{a}^2" for a in u),
+        terminal_cost=" + ".join(f"({s} - 1)^2" for s in x),
+    )
+
+
 def hundred_actions() -> Problem:
     """Han, Jentzen and E's problem."""
     x, u = ([f"{letter}{i}" for i in range(100)] for letter in "xu")
@@ -237,7 +250,7 @@ CASES: dict[str, tuple[Problem, Callable[[Run], str]]] = {
     "cart-pole": (read("cart-pole"), without_noise),
     "satellite": (read("satellite"), without_noise),
     "turned-wells": (read("turned-wells"), wells(1.5, turned_pairs())),
-    "fifty-wells": (read("fifty-wells"), wells(1, np.eye(50))),
+    "fifty-wells": (fifty_wells(), wells(1, np.eye(50))),
     "hundred-actions": (hundred_actions(), hopf_cole),
 }
 

@@ -121,7 +121,7 @@ TEST_CASE("a bad problem file exits with 2, names the fault, and leaves no run")
   CHECK(work.solve_with("[solver]", "[solvr]").failed_with(2, "'solvr'"));
   CHECK(work.solve_with("linear-quadratic", "linear_quadratic")
             .failed_with(2, "did you mean 'linear-quadratic'?"));
-  CHECK(work.solve_with("steps = 3", "steps = \"3\"")
+  CHECK(work.solve_with("steps = 3", "steps = \"three\"")
             .failed_with(2, "line 4: 'steps' must be a whole number"));
   CHECK(work.solve_with("steps = 3", "steps = 2.5").failed_with(2, "'steps'"));
   CHECK(work.solve_with("steps = 3", "steps = ").failed_with(2, "line 4"));

@@ -1,23 +1,31 @@
 #include "callable_model.hpp"
 
 #include "treeten/hjb/differentiable_model.hpp"
+#include "treeten/hjb/transition.hpp"
 
 namespace treeten::python {
 namespace {
 
-class CallableModel final : public hjb::DifferentiableModel {
+class CallableModel final : public hjb::DifferentiableModel, hjb::Transition, hjb::Jumps {
  public:
   explicit CallableModel(Callables callables) : callables_(std::move(callables)) {}
 
-  Names states() const override { return callables_.states; }
+  Names states() const override {
+    Names names = callables_.states;
+    names.insert(names.end(), callables_.chains.begin(), callables_.chains.end());
+    return names;
+  }
   Names actions() const override { return callables_.actions; }
 
   void drift(double time, const MatrixView& x, const MatrixView& a, MatrixSlot out) const override {
-    call("drift", callables_.states, callables_.drift, out, time, Matrix(x), Matrix(a));
+    out.setZero();
+    if (callables_.drift)
+      call("drift", callables_.states, *callables_.drift, own(out), time, Matrix(x), Matrix(a));
   }
   void running_cost(double time, const MatrixView& x, const MatrixView& a,
                     VectorSlot out) const override {
-    call("running_cost", {}, callables_.running_cost, out, time, Matrix(x), Matrix(a));
+    if (!callables_.running_cost) return void(out.setZero());
+    call("running_cost", {}, *callables_.running_cost, out, time, Matrix(x), Matrix(a));
   }
   void terminal_cost(const MatrixView& x, VectorSlot out) const override {
     if (!callables_.terminal_cost) return Model::terminal_cost(x, out);
@@ -27,7 +35,9 @@ class CallableModel final : public hjb::DifferentiableModel {
   void diffusion(double time, const MatrixView& x, const MatrixView& a,
                  MatrixSlot out) const override {
     if (!has_diffusion()) return Model::diffusion(time, x, a, out);
-    call("diffusion", callables_.states, *callables_.diffusion, out, time, Matrix(x), Matrix(a));
+    out.setZero();
+    call("diffusion", callables_.states, *callables_.diffusion, own(out), time, Matrix(x),
+         Matrix(a));
   }
 
   Index brownian_motions() const override { return callables_.motions; }
@@ -35,9 +45,10 @@ class CallableModel final : public hjb::DifferentiableModel {
                    const MatrixView& increments, MatrixSlot out) const override {
     if (!callables_.noise) return Model::apply_noise(time, x, a, increments, out);
     const nb::gil_scoped_acquire gil;
-    out = ArrayLike{support("noise_times")(Matrix(increments), out.cols(), *callables_.noise, time,
-                                           Matrix(x), Matrix(a))}
-              .matrix("noise");
+    out.setZero();
+    own(out) = ArrayLike{support("noise_times")(Matrix(increments), callables_.states.size(),
+                                                *callables_.noise, time, Matrix(x), Matrix(a))}
+                   .matrix("noise");
   }
 
   bool has_stop() const override { return callables_.stop.has_value(); }
@@ -59,6 +70,50 @@ class CallableModel final : public hjb::DifferentiableModel {
       call("action_low", callables_.actions, *callables_.action_low, low, time, Matrix(x));
     if (callables_.action_high)
       call("action_high", callables_.actions, *callables_.action_high, high, time, Matrix(x));
+  }
+
+  Index constraint_count() const override { return callables_.constraint_count; }
+  void constraints(double time, const MatrixView& x, const MatrixView& a,
+                   MatrixSlot out) const override {
+    if (callables_.constraints)
+      call("constraints", {}, *callables_.constraints, out, time, Matrix(x), Matrix(a));
+  }
+
+  bool has_exercise() const override { return callables_.exercise.has_value(); }
+  void exercise_cost(double time, const MatrixView& x, VectorSlot out) const override {
+    if (!callables_.exercise) return Model::exercise_cost(time, x, out);
+    call("exercise", {}, *callables_.exercise, out, time, Matrix(x));
+  }
+
+  const Transition* transition() const override { return callables_.transition ? this : nullptr; }
+  void step(double time, const MatrixView& x, const MatrixView& a, const MatrixView& shocks,
+            MatrixSlot next, VectorSlot costs) const override {
+    const nb::gil_scoped_acquire gil;
+    const nb::object parts = support("stepped")(callables_.states, callables_.transition, time,
+                                                Matrix(x), Matrix(a), Matrix(shocks));
+    next = x;
+    own(next) = ArrayLike{parts[0]}.matrix("transition");
+    costs = ArrayLike{parts[1]}.matrix("transition");
+  }
+
+  const Jumps* jumps() const override { return callables_.jumps.empty() ? nullptr : this; }
+  Index kinds() const override { return std::ssize(callables_.jumps); }
+  void rates(double time, const MatrixView& x, const MatrixView& a, const MatrixView& shocks,
+             MatrixSlot rates, MatrixSlot costs) const override {
+    costs.setZero();
+    for (Index kind = 0; kind < kinds(); ++kind) {
+      const auto& [rate, to, cost] = callables_.jumps[kind];
+      call("the rate of a jump", {}, rate, rates.col(kind), time, Matrix(x), Matrix(a));
+      if (cost)
+        call("the cost of a jump", {}, *cost, costs.col(kind), time, Matrix(x), Matrix(a),
+             Matrix(shocks));
+    }
+  }
+  void jump(Index kind, double time, const MatrixView& x, const MatrixView& a,
+            const MatrixView& shocks, MatrixSlot next) const override {
+    if (const auto& to = callables_.jumps[kind].to)
+      call("'to' of a jump", callables_.states, *to, own(next), time, Matrix(x), Matrix(a),
+           Matrix(shocks));
   }
 
   bool knows_derivatives() const override { return callables_.drift_jacobians.has_value(); }
@@ -84,10 +139,15 @@ class CallableModel final : public hjb::DifferentiableModel {
 
   /// Enough to outweigh the interpreter's cost per call.
   Index wanted_rows() const override {
-    return std::clamp<Index>(128 / std::ssize(callables_.states), 2, 16) * 256;
+    return std::clamp<Index>(128 / std::ssize(states()), 2, 16) * 256;
   }
 
  private:
+  /// The columns that are no chains.
+  MatrixSlot own(MatrixSlot& per_state) const {
+    return per_state.leftCols(std::ssize(callables_.states));
+  }
+
   template <typename... Arguments>
   static void call(const char* name, const Names& columns, nb::handle function, MatrixSlot out,
                    Arguments... arguments) {

@@ -168,6 +168,14 @@ void bind_results(nb::module_& module) {
       .def_ro("regret", &hjb::Check::regret,
               "What the policy loses against an independent search over whole paths, relative to "
               "`scale`.")
+      .def_prop_ro(
+          "optimum",
+          [](const hjb::Check& check) {
+            return check.optimum ? std::optional(Ends(check.optimum->low, check.optimum->high))
+                                 : std::nullopt;
+          },
+          "Where the only choice is when to exercise, an interval for the true optimum, by "
+          "duality.")
       .def_ro("was_challenged", &hjb::Check::was_challenged, "Whether that search applies.")
       .def_ro("representation", &hjb::Check::representation, "What holds v at time 0, in words.")
       .def_ro("worst_error", &hjb::Check::worst_error, "The largest such error beyond doubt.")

@@ -91,9 +91,47 @@ def shaped(
     return numbers
 
 
-def motion_count(noise: Callable[..., ArrayLike], box: ArrayLike, sizes: tuple[int, int]) -> int:
-    """The columns of a noise matrix, from one call in the middle of the box."""
-    middle = np.resize(as_floats(box, "state_box", "K").mean(axis=-1), (1, sizes[0]))
+def stepped(
+    labels: Sequence[str],
+    transition: Callable[..., Any],
+    time: float,
+    *batches: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The next states and the costs that a transition returns."""
+    result = transition(time, *batches)
+    if not isinstance(result, (tuple, list)) or len(result) != 2:
+        raise InputError("transition must return a pair: the next states and the costs")
+    rows = len(batches[0])
+
+    def part(place: int, name: str, names: Sequence[str], columns: int) -> NDArray[np.float64]:
+        def of(*arguments: Any) -> Any:
+            return (result if arguments[1] is batches[0] else transition(*arguments))[place]
+
+        return shaped(f"transition, for its {name},", names, (rows, columns), of, time, *batches)
+
+    return part(0, "next states", labels, len(labels)), part(1, "costs", [], 1)
+
+
+def middle_state(
+    box: ArrayLike, states: int, chains: Mapping[str, Mapping[str, Any]] | None
+) -> NDArray[np.float64]:
+    """One row: the middle of the box, and each chain's first value."""
+    firsts = [np.ravel(chain.get("values", 0))[:1] for chain in (chains or {}).values()]
+    middle = np.resize(as_floats(box, "state_box", "K").mean(axis=-1), states)
+    return np.concatenate([middle, *firsts], dtype=np.float64)[None]
+
+
+def constraint_count(
+    constraints: Callable[..., ArrayLike], middle: NDArray[np.float64], actions: int
+) -> int:
+    with np.errstate(all="ignore"):
+        return int(np.size(constraints(0.0, middle, np.zeros((1, actions)))))
+
+
+def motion_count(
+    noise: Callable[..., ArrayLike], middle: NDArray[np.float64], sizes: tuple[int, int]
+) -> int:
+    """The columns of a noise matrix, from one call."""
     with np.errstate(all="ignore"):
         shape = np.shape(noise(0.0, middle, np.zeros((1, sizes[1]))))
     if len(shape) not in (2, 3) or shape[-2] != sizes[0] or shape[-1] == 0:
@@ -189,7 +227,10 @@ def _toml_value(key: str, value: Any) -> str:
     if isinstance(value, (list, tuple)):
         return f"[{', '.join(_toml_value(key, item) for item in value)}]"
     if isinstance(value, Mapping):
-        pairs = (f"{json.dumps(name)} = {_toml_value(key, item)}" for name, item in value.items())
+        pairs = (
+            f"{json.dumps(name, ensure_ascii=False)} = {_toml_value(key, item)}"
+            for name, item in value.items()
+        )
         return f"{{{', '.join(pairs)}}}"
     if isinstance(value, float):
         return repr(value)
@@ -202,6 +243,16 @@ def toml_keys(keys: Mapping[str, object], **more: object) -> str:
     """Lines for a problem file. Keys whose value is None are left out."""
     given = {key: value for key, value in {**keys, **more}.items() if value is not None}
     return "".join(f"{json.dumps(key)} = {_toml_value(key, given[key])}\n" for key in given)
+
+
+def toml_tables(**tables: Mapping[str, Mapping[str, object]] | None) -> str:
+    """Tables of a problem file, whose entries keep their order."""
+    return "".join(
+        f"[{name}]\n"
+        + toml_keys({key: {**entry, "place": i} for i, (key, entry) in enumerate(table.items())})
+        for name, table in tables.items()
+        if table
+    )
 
 
 def warn(message: str) -> None:

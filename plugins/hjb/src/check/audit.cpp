@@ -7,6 +7,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 #include "../policy/labels.hpp"
 #include "fading.hpp"
 
@@ -20,7 +21,7 @@ Vector savings_of(const Backup& backup, const Matrix& states, const Matrix& acti
   const Matrix idle = idle_actions(backup.problem(), backup.integrator().times().low, states);
   const Eigen::ArrayXd taken = backups(backup, states, actions, rule);
   Eigen::ArrayXd savings = backups(backup, states, idle, rule).array() - taken;
-  if (backup.problem().action_values.empty())
+  if (!has_discrete_actions(backup.problem()))
     savings =
         savings.min(4 * (backups(backup, states, (idle + actions) / 2, rule).array() - taken));
   return savings.isFinite().select(savings.max(0), 0);
@@ -37,13 +38,15 @@ class Auditor {
       : solution_(solution),
         problem_(solution.problem()),
         random_(random),
-        copies_(motion_count(problem_) > 0 ? copies : 1),
+        copies_(is_random(problem_) ? copies : 1),
         states_(starts.replicate(copies_, 1)),
         found_{.predicted = solution.stages().front().contents().policy->decide(starts).values,
                .uncovered_shares = Vector::Zero(problem_.steps)} {}
 
   Audit run(Heartbeat& heartbeat) && {
-    problem_.has_horizon() ? to_the_horizon(heartbeat) : until_faded(heartbeat);
+    problem_.has_horizon() ? to_the_horizon(heartbeat)
+    : problem_.average     ? until_mixed(heartbeat)
+                           : until_faded(heartbeat);
     if (!misses_.allFinite())
       throw ComputationError("the value overflows on the policy's paths, which diverge");
     const Index count = found_.predicted.size();
@@ -72,6 +75,28 @@ class Auditor {
       found_.residuals.push_back(worse_of(mean_of(findings.squares), findings.on_box));
       found_.uncovered_shares[step] = findings.uncovered_share;
     }
+  }
+
+  /// The residuals of the second half correct the mean cost.
+  void until_mixed(Heartbeat& heartbeat) {
+    const LookaheadPlan& plan = solution_.stages().front().contents().plan;
+    const auto steps = static_cast<double>(plan.mixing_steps);
+    const Index late = plan.mixing_steps / 2;
+    Eigen::ArrayXd squares = zeros();
+    Eigen::ArrayXd early_misses;
+    MeanSquare on_box;
+    for (Index step = 0; step < plan.mixing_steps; ++step) {
+      heartbeat.report(static_cast<double>(step) / steps, "checking on fresh paths");
+      if (step == plan.mixing_steps - late) early_misses = misses_;
+      const Findings findings = take_step(step == 0 ? tuning::pilot_states : 0);
+      if (step == 0) on_box = findings.on_box;
+      squares += findings.squares / steps;
+      found_.uncovered_shares[0] += findings.uncovered_share / steps;
+    }
+    found_.residuals = {worse_of(mean_of(squares), on_box)};
+    found_.predicted.setConstant(steps * plan.gain);
+    found_.lasting_cost =
+        mean_of(steps * (plan.gain + (misses_ - early_misses) / static_cast<double>(late)));
   }
 
   void until_faded(Heartbeat& heartbeat) {
@@ -137,7 +162,8 @@ class Auditor {
     const Vector outcomes = backup.outcomes(moved, (*backup.next())(moved.states));
 
     if (!labeller_) {
-      const Index pairs = problem_.has_horizon() ? 1 : tuning::check_paths;
+      const Index pairs =
+          backup.integrator().allowed_pairs(problem_.has_horizon() ? 1 : tuning::check_paths);
       labeller_.emplace(backup, states.topRows(fresh), actions.topRows(fresh), Vector::Ones(fresh),
                         HUGE_VAL, std::pair{pairs, pairs}, noise.fork("plan"));
     }
@@ -150,7 +176,7 @@ class Auditor {
                                   tuning::tail_value_pairs + 1 +
                                       static_cast<Index>(label) * tuning::tail_search_pairs))
               : (*labeller_)(states, actions, noise.fork(label));
-      return labels.array().isFinite().select(labels, outcomes);
+      return labels.array().isFinite().select(labels, outcomes).array() - stage.plan.gain;
     };
     // The product of two independent estimates of a residual estimates its square without noise.
     const Eigen::ArrayXd first = estimate(0);
@@ -179,7 +205,8 @@ class Auditor {
     found_.shared_error = problem_.has_horizon() ? std::hypot(found_.shared_error, shared)
                                                  : found_.shared_error + shared;
     misses_(rows) += weights * (expected - values.head(paths));
-    squared_luck_(rows) += (weights * (outcomes.head(paths).array() - expected)).square();
+    squared_luck_(rows) +=
+        (weights * (outcomes.head(paths).array() - stage.plan.gain - expected)).square();
     savings_(rows) +=
         weights * savings_of(backup, states.topRows(paths), actions.topRows(paths)).array();
 

@@ -21,6 +21,8 @@ struct Audit {
   /// The standard error that all misses share.
   double shared_error = 0;
   Vector predicted;
+  /// With `average`, the cost of as many steps once paths have forgotten their start.
+  std::optional<MeanSquare> lasting_cost;
   /// Per starting state, the sum of what each action saves in its step.
   Vector savings;
   /// Per path, the root of the summed squares of its steps' luck.

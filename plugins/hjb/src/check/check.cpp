@@ -7,8 +7,10 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/exercise.hpp"
 #include "../sampling/tails.hpp"
 #include "challenge.hpp"
+#include "duality.hpp"
 #include "significance.hpp"
 #include "trajectories.hpp"
 
@@ -80,6 +82,12 @@ std::vector<std::string> faults_of(const Check& found) {
                     "policy can change",
                     100 * found.regret));
   }
+  if (found.duality_gap > tuning::tolerated_residual) {
+    faults.push_back(
+        fmt::format("a better rule for exercising may gain up to {:.3g} % of what the policy and "
+                    "the noise can change",
+                    100 * found.duality_gap));
+  }
   if (found.misses_rare_loss)
     faults.emplace_back("rare paths carry a loss that the value does not see");
   const auto& [cost, idle, predicted] = found.costs;
@@ -125,10 +133,12 @@ Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audi
   Check found{.bellman_residuals = Vector(problem.steps),
               .uncovered_shares = audited.uncovered_shares,
               .scale = typical_stake(stakes, audited),
+              .spread = audited.spread,
               .residual_noise = Vector(problem.steps),
               .lifetime = std::max(1.0, audited.lifetime),
               .has_horizon = problem.has_horizon(),
-              .maximizes = problem.maximize};
+              .maximizes = problem.maximize,
+              .averages = problem.average};
   measure_value(audited, stakes, starts, found);
   for (Index step = 0; step < problem.steps; ++step) {
     std::tie(found.bellman_residuals[step], found.residual_noise[step]) =
@@ -138,6 +148,8 @@ Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audi
                      found.residual_noise.sum()))
     throw ComputationError("the errors overflow on the policy's paths, which diverge");
   found.costs.idle_cost = pooled(idle);
+  if (const auto& cost = audited.lasting_cost)
+    found.costs.policy_cost = {Vector::Constant(1, cost->mean), Vector::Constant(1, cost->error)};
   return found;
 }
 
@@ -155,11 +167,20 @@ void challenge(const Solution& solution, const Matrix& starts, const Audit& audi
   found.was_challenged = true;
 }
 
+void bound_optimum(const Problem& problem, const MeanSquare& gap, Check& found) {
+  const double cost = found.costs.policy_cost.means[0];
+  const double error = found.costs.policy_cost.errors[0];
+  const double low = cost - gap.mean - 2 * std::hypot(error, gap.error);
+  const double high = cost + 2 * error;
+  found.optimum = problem.maximize ? Interval{-high, -low} : Interval{low, high};
+  found.duality_gap = gap.mean / found.scale;
+}
+
 /// Only a table is cheap enough to try under importance sampling, and able to hold a rare loss.
 void heed_tails(const Solution& solution, std::uint64_t seed, Check& found) {
   const Problem& problem = solution.problem();
   const Stage::Contents& first = solution.stages().front().contents();
-  if (!problem.has_horizon() || motion_count(problem) == 0 ||
+  if (!problem.has_horizon() || motion_count(problem) == 0 || !is_diffusion(problem) ||
       !first.value->record().arrays.contains("table"))
     return;
   const bool is_priced = first.plan.reaches_tails;
@@ -193,9 +214,8 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   const bool plans = first.waypoints != nullptr;
   const Index count =
       plans ? tuning::planned_check_states
-            : tuning::check_states * (first.integrator().motions() > 0 || !problem.has_horizon()
-                                          ? 1
-                                          : tuning::check_paths);
+            : tuning::check_states *
+                  (is_random(problem) || !problem.has_horizon() ? 1 : tuning::check_paths);
   const Matrix starts = test_states(problem, count, seed);
   const RandomStream random = RandomStream(seed).fork("check");
   const Audit audited = plans ? audit_plans(solution, starts, heartbeat)
@@ -216,6 +236,8 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   }
   if (can_challenge(*first.task)) challenge(solution, starts, audited, idle, random, found);
   heed_tails(solution, seed, found);
+  if (has_only_exercise(problem))
+    bound_optimum(problem, duality_gap(solution, starts, random.fork("dual"), heartbeat), found);
   found.representation = (plans ? "optimised paths, guided by " : "") + first.value->description();
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
@@ -226,7 +248,8 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
         100 * found.value_noise));
   }
   auto& [cost, without, predicted] = found.costs;
-  found.costs = {as_given(problem, cost), as_given(problem, without), sense(problem) * predicted};
+  found.costs = {as_given(solution, cost), as_given(solution, without),
+                 sense(problem) / averaged_time(solution) * predicted};
   heartbeat.report(1, "checked");
   return found;
 }
@@ -234,18 +257,23 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
 std::string to_string(const Check& check) {
   const auto& [cost, idle, predicted] = check.costs;
   const bool is_noise = check.value_error < check.value_noise;
-  const std::string outcome = check.maximizes ? "reward" : "cost";
+  const std::string outcome =
+      fmt::format("{}{}", check.averages ? "mean " : "", check.maximizes ? "reward" : "cost");
   std::string text;
   const auto line = [&](std::string_view label, std::string_view figures) {
     text += fmt::format("{:31}{}\n", label, figures);
   };
   line("v is held as", check.representation);
   line(outcome + " of the policy", fmt::format("{:.7g} +- {:.2g}", cost.means[0], cost.errors[0]));
-  line("predicted value", fmt::format("{:.7g}", predicted[0]));
+  line(check.averages ? "predicted " + outcome : "predicted value",
+       fmt::format("{:.7g}", predicted[0]));
   line(outcome + " with no control",
        std::isfinite(idle.means[0]) ? fmt::format("{:.7g} +- {:.2g}", idle.means[0], idle.errors[0])
        : check.has_horizon          ? "none: such paths diverge or leave the model's domain"
                            : "none: it does not fade, or such paths leave the model's domain");
+  if (const auto& optimum = check.optimum)
+    line("the optimum, by duality",
+         fmt::format("from {:.7g} to {:.7g}", optimum->low, optimum->high));
   line("what policy and noise change",
        fmt::format("{:.3g}, of which the errors are percentages", check.scale));
   line(check.has_horizon ? "error of the value, %" : "distance from fixed point, %",

@@ -54,6 +54,7 @@ class WeightedPaths {
         costs_(Vector::Zero(starts.rows())) {}
 
   const Vector& costs() const { return costs_; }
+  void forget_costs() { costs_ = costs_.array().isFinite().select(0, costs_); }
   bool have_ended() const { return (weights_ == 0).all(); }
 
   /// Returns the mean size of the step's cost.
@@ -130,6 +131,14 @@ std::optional<Index> finish(WeightedPaths& paths, const Solution& solution,
         true);
     return problem.steps;
   }
+  if (const Index mixing = last.plan.mixing_steps; problem.average) {
+    for (Index step = 0; step < 2 * mixing; ++step) {
+      report(static_cast<double>(step) / static_cast<double>(2 * mixing));
+      if (step == mixing) paths.forget_costs();
+      paths.take_step(last, noise.fork(step));
+    }
+    return 2 * mixing;
+  }
   Fading fading(last, options.rest);
   for (Index step = 0; step < options.most_steps; ++step) {
     report(static_cast<double>(step) / static_cast<double>(step + tuning::most_cloud_steps));
@@ -165,7 +174,7 @@ Names path_columns(const Model& model) {
 
 MeanCosts mean_costs(const Solution& solution, const MatrixView& states,
                      const SimulationOptions& simulation, const FollowOptions& options) {
-  const bool is_noisy = motion_count(solution.problem()) > 0;
+  const bool is_noisy = is_random(solution.problem());
   const Index total =
       states.rows() * (is_noisy ? std::max<Index>(2, (simulation.paths + 1) / 2) : 1);
   const Index chunk = std::max<Index>(256, entries_per_chunk / states.cols());
@@ -190,8 +199,9 @@ MeanCosts mean_costs(const Solution& solution, const MatrixView& states,
   return {tally.estimates(), most_steps};
 }
 
-Estimates as_given(const Problem& problem, Estimates costs) {
-  costs.means *= sense(problem);
+Estimates as_given(const Solution& solution, Estimates costs) {
+  costs.means *= sense(solution.problem()) / averaged_time(solution);
+  costs.errors /= averaged_time(solution);
   return costs;
 }
 
@@ -209,16 +219,19 @@ Simulation simulate(const Solution& solution, const MatrixView& states,
   validate(problem, options);
   Heartbeat heartbeat(options.progress);
   Simulation found{.predicted_values = solution.value(problem.time_of(options.first_step), states)};
+  if (problem.average)
+    found.predicted_values.fill(sense(problem) * solution.stages().front().contents().plan.gain /
+                                problem.step);
   SimulationOptions part = options;
   part.progress = heartbeat.part(0, 0.9);
   FollowOptions how{Control::policy, options.first_step, tuning::most_path_steps,
                     tuning::negligible_rest};
   const MeanCosts controlled = mean_costs(solution, states, part, how);
-  found.policy_cost = as_given(problem, controlled.estimates);
+  found.policy_cost = as_given(solution, controlled.estimates);
   part.progress = heartbeat.part(0.9, 1);
   how.control = Control::idle;
   how.most_steps = tuning::idle_patience * std::max(controlled.steps, tuning::most_round);
-  found.idle_cost = as_given(problem, mean_costs(solution, states, part, how).estimates);
+  found.idle_cost = as_given(solution, mean_costs(solution, states, part, how).estimates);
   heartbeat.report(1, "simulated");
   return found;
 }
@@ -231,7 +244,7 @@ Table whole_paths(const Solution& solution, const MatrixView& states,
   heartbeat.report(0, "following whole paths");
   // This refuses states that do not fit the problem.
   solution.reach(problem.time_of(options.first_step), states);
-  const Index each = motion_count(problem) > 0 ? options.paths : 1;
+  const Index each = is_random(problem) ? options.paths : 1;
   Table table{.source = "paths", .has_header = true, .columns = path_columns(*problem.model)};
   require_memory(4.0 * sizeof(double) * static_cast<double>(each) *
                      static_cast<double>(states.rows() * std::ssize(table.columns) * problem.steps),
@@ -249,7 +262,7 @@ Table whole_paths(const Solution& solution, const MatrixView& states,
     const double end = paths.end_times[path];
     for (Index step = 0; step <= steps; ++step) {
       const double time = problem.time_of(options.first_step + step);
-      // A path that starts past the stop has one row.
+      // A path that starts past the stop, or exercises, ends in this row.
       const Index place = time == end ? std::min(step + 1, steps) : step;
       table.values.row(filled++) << static_cast<double>(path + 1), std::min(time, end),
           paths.states[place].row(path), paths.actions[std::min(step, steps - 1)].row(path),

@@ -73,8 +73,11 @@ Trajectories follow(const Solution& solution, const Matrix& starts, const Random
   };
   const Stage::Contents& last = solution.stages().back().contents();
   std::optional<Fading> fading;
-  if (!problem.has_horizon() && options.rest > 0) fading.emplace(last, options.rest);
-  const Index end = problem.has_horizon() ? problem.steps : options.first_step + options.most_steps;
+  if (!problem.has_horizon() && !problem.average && options.rest > 0)
+    fading.emplace(last, options.rest);
+  const Index end = problem.has_horizon() ? problem.steps
+                    : problem.average     ? std::min(options.most_steps, 2 * last.plan.mixing_steps)
+                                          : options.first_step + options.most_steps;
   for (Index step = options.first_step; step < end && !going().empty(); ++step) {
     require_memory(2.0 * sizeof(double) * static_cast<double>(std::ssize(paths.states) * count) *
                        static_cast<double>(last.task->states() + last.task->actions() + 3),

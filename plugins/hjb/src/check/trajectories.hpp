@@ -59,7 +59,7 @@ MeanCosts mean_costs(const Solution& solution, const MatrixView& states,
 
 /// The mean over the states.
 Estimates pooled(const Estimates& each);
-/// In the problem's own sense.
-Estimates as_given(const Problem& problem, Estimates costs);
+/// In the problem's own sense and, with `average`, per unit of time.
+Estimates as_given(const Solution& solution, Estimates costs);
 
 }  // namespace treeten::hjb

@@ -3,6 +3,8 @@
 
 #include "../common/boxes.hpp"
 #include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
+#include "../model/exercise.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
@@ -69,8 +71,8 @@ class EvalCommand final : public Command {
                              actions_->string(), actions.rows(), states_.string(), rows);
     const Matrix allowed =
         nearest_allowed(problem, problem.time_of(solution.moment_of(time).step), states, actions);
-    const bool is_box = problem.action_values.empty() && !problem.model->has_action_limits();
-    for (Index i = 0; i < actions.cols(); ++i) {
+    const bool is_box = !has_discrete_actions(problem) && !has_moving_limits(problem);
+    for (Index i = 0; i < held_actions(problem, actions).cols(); ++i) {
       const auto [low, high] = problem.action_box[i];
       const Index outside = (actions.col(i).array() != allowed.col(i).array()).count();
       if (outside == 0) continue;

@@ -51,4 +51,10 @@ std::string row_text(const MatrixView& matrix, Index row) {
                      shown.size() < matrix.cols() ? ", ..." : "");
 }
 
+Vector steps_inwards(const Vector& places, Interval box) {
+  const Eigen::ArrayXd sizes =
+      tuning::difference_step * (places.array() - box.centre()).abs().max(box.width());
+  return (places.array() < box.centre()).select(sizes, -sizes);
+}
+
 }  // namespace treeten::hjb

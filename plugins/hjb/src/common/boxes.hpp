@@ -50,4 +50,7 @@ inline Matrix side_by_side(const MatrixView& states, const MatrixView& actions) 
 /// Such as "(0.5, -1, ...)".
 std::string row_text(const MatrixView& matrix, Index row);
 
+/// For differences: towards the middle, since the model may be undefined past an end.
+Vector steps_inwards(const Vector& places, Interval box);
+
 }  // namespace treeten::hjb

@@ -206,6 +206,25 @@ inline constexpr double twin_noise_share = 0.003;
 /// Motions this far apart may share a probe for a twin's mean. A prime, which suits any lattice.
 inline constexpr Index twin_probes = 151;
 
+// Shocks, chains and jumps.
+
+/// A backup sums over the chains' next values if they have no more combinations than this.
+inline constexpr double most_averaged_regimes = 32;
+/// Up to so many combinations of the chains' values each get networks of their own.
+inline constexpr double most_charts = 8;
+/// A path with more jumps in one step is undefined.
+inline constexpr Index most_jumps = 1000;
+/// The pairs and the rounds of a descent that refines a quiet one, where there are jumps.
+inline constexpr Index jump_descent_pairs = 4;
+inline constexpr Index most_jump_rounds = 4;
+/// It is repeated while an action moves by this share of its span.
+inline constexpr double settled_action_move = 0.08;
+/// Shocks, jumps and payoffs leave kinks within a step, so rules may have this many times the
+/// pairs.
+inline constexpr Index rough_pairs_factor = 8;
+/// A rule holds all outcomes of finite shocks if they are no more than this many for each pair.
+inline constexpr Index outcomes_per_pair = 8;
+
 // Rare losses.
 
 /// Importance sampling widens the noise by this factor, which reaches 8 standard deviations.
@@ -262,6 +281,12 @@ inline constexpr double least_ridge_energy = 1e-4;
 inline constexpr Index first_ridge_factor = 3;
 /// The share of the error that a form of the value must remove to replace another.
 inline constexpr double least_form_gain = 0.1;
+/// The same for a sum of splines. Its knots move so many times, and are
+/// limited by the samples and by the cost of dense normal equations.
+inline constexpr double least_additive_gain = 0.5;
+inline constexpr Index additive_rounds = 3;
+inline constexpr Index samples_per_knot = 8;
+inline constexpr Index most_spline_knots = 1024;
 /// Once ridges leave less than this share of it, the tree is not tried alone again.
 inline constexpr double ridge_remainder = 0.3;
 /// Past so many states, it takes a larger error to call for their network: up to this many times
@@ -318,6 +343,8 @@ inline constexpr Index check_paths = 4;
 /// Whole paths are costly to optimise.
 inline constexpr Index planned_check_states = 64;
 inline constexpr Index challenged_states = 32;
+/// The pairs of inner paths over all steps of a path of the dual bound.
+inline constexpr Index dual_work = 4096;
 /// No state's stake counts as less than this share of the typical one.
 inline constexpr double least_stake = 0.25;
 /// A noisy check is repeated with more paths per state, up to this over the steps and the states;

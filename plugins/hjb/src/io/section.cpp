@@ -19,7 +19,11 @@ std::string place_of(const toml::source_region& source) {
 class Field {
  public:
   Field(const Section::Contents& section, std::string_view key, std::string_view expected)
-      : node_(section.table.get(key)), key_(key), expected_(expected) {
+      : names_(section.names.get()),
+        indices_(section.indices),
+        node_(section.table.get(key)),
+        key_(key),
+        expected_(expected) {
     treeten::detail::require(node_ != nullptr, "[{}] lacks the key '{}', which must be {}",
                              section.name, key, expected);
   }
@@ -28,6 +32,13 @@ class Field {
   bool is_text() const { return node_->is_string(); }
 
   double real() const {
+    if (is_text()) {
+      try {
+        return names_->indexer.constant(text(), "as a formula", indices_);
+      } catch (const InputError& error) {
+        refuse(fmt::format(" ({})", error.what()));
+      }
+    }
     if (!node_->is_number()) refuse();
     return node_->is_integer() ? static_cast<double>(node_->as_integer()->get())
                                : node_->as_floating_point()->get();
@@ -45,8 +56,51 @@ class Field {
     return node_->as_string()->get();
   }
 
-  std::string formula() const { return is_text() ? text() : fmt::format("{}", real()); }
-  Names formulas() const { return each(&Field::formula); }
+  std::string formula() const {
+    return is_text() ? names_->indexer.expanded(text(), key_, indices_) : fmt::format("{}", real());
+  }
+  /// "for i = 1..n: formula" stands for as many.
+  Names formulas() const {
+    Names all;
+    for (const Field& item : items()) {
+      const std::string given = item.is_text() ? item.text() : "";
+      const std::size_t colon = given.find(':');
+      if (!given.starts_with("for ") || colon == std::string::npos) {
+        all.push_back(item.formula());
+        continue;
+      }
+      for (const Bindings& each : names_->indexer.range(given.substr(4, colon - 4), key_, indices_))
+        all.push_back(names_->indexer.expanded(given.substr(colon + 1), key_, each));
+    }
+    return all;
+  }
+
+  /// If there is an item for each entry of a key that declares names, each is read once for every
+  /// component, with its indices. Otherwise each is read once.
+  template <typename Value>
+  std::vector<Value> each_for(std::string_view names_key, Value (Field::*read)() const,
+                              std::vector<Field> fields) const {
+    const auto entries = names_->declared.find(names_key);
+    const bool repeats =
+        entries != names_->declared.end() && entries->second.size() == fields.size();
+    std::vector<Value> values;
+    for (std::size_t i = 0; i < fields.size(); ++i) {
+      if (!repeats || (fields[i].is_text() && fields[i].text().starts_with("for "))) {
+        values.push_back((fields[i].*read)());
+        continue;
+      }
+      for (const Indexer::Component& component : entries->second[i]) {
+        fields[i].indices_ = component.indices;
+        values.push_back((fields[i].*read)());
+      }
+    }
+    return values;
+  }
+
+  /// A list of lists, or else one such list.
+  std::vector<Field> rows() const {
+    return items().front().is_list() ? items() : std::vector{*this};
+  }
 
   bool flag() const {
     if (!node_->is_boolean()) refuse();
@@ -80,10 +134,10 @@ class Field {
     return {ends[0], ends[1]};
   }
 
-  [[noreturn]] void refuse() const {
+  [[noreturn]] void refuse(std::string_view detail = {}) const {
     std::ostringstream shown;
     node_->visit([&](const auto& value) { shown << value; });
-    fail(fmt::format("must be {}, but holds {:.60}", expected_, shown.str()));
+    fail(fmt::format("must be {}, but holds {:.60}{}", expected_, shown.str(), detail));
   }
 
   [[noreturn]] void fail(std::string_view problem) const {
@@ -91,6 +145,8 @@ class Field {
   }
 
  private:
+  const FileNames* names_;
+  Bindings indices_;
   const toml::node* node_;
   std::string_view key_;
   std::string_view expected_;
@@ -116,21 +172,33 @@ void Section::Contents::allow_only(const Names& keys) const {
   }
 }
 
+Section::Contents Section::Contents::within(toml::node& node, std::string inner_name,
+                                            std::string_view example) const {
+  treeten::detail::require(node.is_table(), "{}'{}' must be a table such as {}",
+                           place_of(node.source()), inner_name.substr(inner_name.find('.') + 1),
+                           example);
+  return {*node.as_table(), std::move(inner_name), folder, names, indices};
+}
+
+std::vector<double> Section::Contents::numbers(std::string_view key) const {
+  return Field(*this, key, "a list of numbers").each(&Field::real);
+}
+
 bool Section::Contents::flag(std::string_view key) const {
   return Field(*this, key, "true or false").flag();
 }
 
 std::vector<std::vector<double>> Section::Contents::number_sets(std::string_view key) const {
   const Field field(*this, key, "a list of numbers for each action");
-  return field.items().front().is_list() ? field.each(&Field::number_set)
-                                         : std::vector(1, field.number_set());
+  return field.each_for("actions", &Field::number_set, field.rows());
 }
 
 std::vector<Names> Section::Contents::formula_rows(std::string_view key) {
   constexpr std::string_view expected =
       "a list of rows of numbers or formulas, or the path of a table file";
   if (Field(*this, key, expected).is_text()) Section(*this).matrix(key);
-  return Field(*this, key, expected).each(&Field::formulas);
+  const Field field(*this, key, expected);
+  return field.each_for("states", &Field::formulas, field.items());
 }
 
 std::string Section::formula(std::string_view key) const {
@@ -141,7 +209,27 @@ Names Section::formulas(std::string_view key) const {
   return Field(*contents_, key, "a list of formulas in quotes or numbers").formulas();
 }
 
-const NamedFormulas& Section::parameters() const { return contents_->parameters; }
+Names Section::formulas_for(std::string_view names_key, std::string_view key) const {
+  const Field field(*contents_, key, "a list of formulas in quotes or numbers");
+  Names all;
+  for (const Names& some : field.each_for(names_key, &Field::formulas, field.items()))
+    all.insert(all.end(), some.begin(), some.end());
+  return all;
+}
+
+Names Section::names(std::string_view key) const {
+  const auto entries = contents_->names->declared.find(key);
+  if (entries == contents_->names->declared.end()) return texts(key);
+  Names all;
+  for (const auto& components : entries->second) {
+    for (const Indexer::Component& each : components) all.push_back(each.name);
+  }
+  return all;
+}
+
+const NamedFormulas& Section::parameters() const { return contents_->names->parameters; }
+Names Section::chains() const { return contents_->names->chains; }
+Names Section::shocks() const { return contents_->names->shocks; }
 
 bool Section::has(std::string_view key) const { return contents_->table.contains(key); }
 
@@ -177,10 +265,12 @@ Interval Section::interval(std::string_view key) const {
   return Field(*contents_, key, "an interval [low, high]").interval();
 }
 
-Box Section::box(std::string_view key) const {
-  const Field field(*contents_, key, "an interval [low, high] or a list of intervals");
-  return field.items().front().is_list() ? field.each(&Field::interval) : Box{field.interval()};
+Box Section::Contents::box_for(std::string_view names_key, std::string_view key) const {
+  const Field field(*this, key, "an interval [low, high] or a list of intervals");
+  return field.each_for(names_key, &Field::interval, field.rows());
 }
+
+Box Section::box(std::string_view key) const { return contents_->box_for({}, key); }
 
 Matrix Section::matrix(std::string_view key) const {
   const Field field(*contents_, key, "a list of rows of numbers or the path of a table file");

@@ -55,7 +55,7 @@ LookaheadPlan read_plan(const json& record, const Task& task, Index substeps) {
   const bool is_exponential = record.value("exponential", false);
   expect(!is_exponential || task.stiff, "its stiff modes");
   const Scheme scheme{substeps, record.at("kicks").get<Index>(),
-                      is_exponential ? task.stiff : nullptr};
+                      is_exponential ? task.stiff : nullptr, record.value("milstein", false)};
   expect(substeps >= 1 && substeps <= (is_exponential ? 8 * tuning::most_nodes : 100'000'000),
          "its substeps");
   expect(scheme.kicks >= 1 && scheme.kicks <= 2 * tuning::most_kicks, "its kicks");
@@ -67,6 +67,8 @@ LookaheadPlan read_plan(const json& record, const Task& task, Index substeps) {
            fmt::format("the points of '{}'", key));
     return number;
   };
+  const auto mixing_steps = plan.value("mixing_steps", Index{0});
+  expect(mixing_steps >= 0 && mixing_steps <= tuning::most_checked_steps, "its mixing steps");
   return {scheme,
           count("scan"),
           sized(plan, "curvatures", task.actions()),
@@ -75,7 +77,10 @@ LookaheadPlan read_plan(const json& record, const Task& task, Index substeps) {
           plan.at("offset").get<double>(),
           count("followed_steps"),
           count("routes"),
-          plan.value("tails", false)};
+          plan.value("tails", false),
+          plan.value("waiting_is_free", false),
+          plan.value("gain", 0.0),
+          mixing_steps};
 }
 
 /// The files of one step.
@@ -97,6 +102,7 @@ class StageFiles {
                   {"below", list_of(bounds.below)},
                   {"radial", list_of(bounds.radial)}}}};
     if (plan.scheme.stiff) record["exponential"] = true;
+    if (plan.scheme.has_milstein_term) record["milstein"] = true;
     if (!stage.networks->are_fixed) {
       record["lookahead"] = {{"scan", plan.scan},
                              {"curvatures", list_of(plan.curvatures)},
@@ -105,7 +111,10 @@ class StageFiles {
                              {"offset", plan.offset},
                              {"followed_steps", plan.followed_steps},
                              {"routes", plan.routes},
-                             {"tails", plan.reaches_tails}};
+                             {"tails", plan.reaches_tails},
+                             {"waiting_is_free", plan.waiting_is_free},
+                             {"gain", plan.gain},
+                             {"mixing_steps", plan.mixing_steps}};
     }
     ValueRecord parts = stage.value->record();
     treeten::detail::require(!parts.arrays.empty() || !parts.functions.empty(),
@@ -137,12 +146,16 @@ class StageFiles {
     if (task->options.approximator) {
       stage.value = task->options.approximator->load(parts, task->states());
     } else if (parts.arrays.contains("table")) {
-      stage.value = ValueTable::load(parts, task->states());
+      stage.value = ValueTable::load(parts, problem);
     } else {
-      stage.value = stage.warm_start = NetworkValue::load(parts, task->states());
+      const auto [charts, records] = ChartedValue::parts_of(parts, problem);
+      for (const ValueRecord& each : records)
+        stage.warm_starts.push_back(NetworkValue::load(each, charts.size));
+      stage.value = charted(charts, {stage.warm_starts.begin(), stage.warm_starts.end()});
     }
     if (parts.arrays.contains(level_key))
       stage.value = raised(stage.value, parts.vector(level_key, 1)[0]);
+    stage.hold(stage.value);
     return with_policy(std::move(stage), step_, paths_in(parts, *task, next), next);
   }
 

@@ -9,12 +9,20 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
+#include "../model/exercise.hpp"
 #include "../sampling/clouds.hpp"
+#include "../transition/faults.hpp"
 
 namespace treeten::hjb {
 namespace {
 
 Index half_as_many_more(Index count) { return count + std::max<Index>(1, count / 2); }
+Scheme finer_flow(Scheme scheme) {
+  scheme.substeps *= 2;
+  return scheme;
+}
+
 Index twice_or_one(Index count) { return std::max<Index>(1, 2 * count); }
 
 }  // namespace
@@ -29,10 +37,10 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
       states_(states),
       plan_(std::move(start)),
       random_(random) {
-  plan_.offset = 0;
+  plan_.offset = plan_.gain = 0;
   plan_.followed_steps = 0;
   if (std::exchange(plan_.reaches_tails, false)) plan_.search_pairs = 0;
-  plan_.value_pairs = std::min(plan_.value_pairs, tuning::most_value_pairs);
+  plan_.value_pairs = std::min(plan_.value_pairs, allowed_pairs(tuning::most_value_pairs));
   if (planning == Planning::keep) {
     renew_pilot();
     return;
@@ -40,13 +48,14 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
   if (planning == Planning::begin_anew) plan_ = {};
   plan_.scan = std::max(plan_.scan, tuning::least_scan);
   choose_integration();
+  plan_.scheme.has_milstein_term = task_->has_local_noise;
   if (!plan_.scheme.stiff) plan_.scheme.kicks = std::max(plan_.scheme.kicks, least_kicks());
   plan_.curvatures =
       measure_curvatures(backup(), noise_rule(backup().integrator(), plan_.search_pairs), states_,
                          pilot_->best.actions);
   raise_scan();
-  if (backup().integrator().motions() == 0) return;
-  raise_search_pairs();
+  if (!backup().integrator().is_noisy()) return;
+  if (!has_only_exercise(*task_->problem)) raise_search_pairs();
   raise_kicks();
 }
 
@@ -67,7 +76,7 @@ void Calibration::renew_pilot() {
                                         uniform_in(task_->spans, states_.rows(), draws));
   least_spread_ =
       tuning::least_spread_share * quantile(backups(backup(), states_, others) - best.values, 0.25);
-  if (task_->problem->model->has_stop()) {
+  if (task_->problem->model->has_stop() || task_->problem->model->has_exercise()) {
     // A cost that all states share matters too, as it is paid only until the stop.
     const Paths paths = backup().integrator().advance(states_, best.actions, states_.leftCols(0));
     least_spread_ = std::max(least_spread_, quantile(paths.costs.cwiseAbs(), 0.5));
@@ -94,7 +103,8 @@ double Calibration::mean_error(const Vector& errors) const {
 
 void Calibration::choose_integration() {
   Scheme& scheme = plan_.scheme;
-  const std::optional<Index>& given = task_->options.substeps;
+  const std::optional<Index> given =
+      has_discrete_time(*task_->problem) ? 1 : task_->options.substeps;
   const bool is_first = scheme.substeps == 1 && !scheme.stiff;
   scheme.substeps = given.value_or(scheme.substeps - scheme.substeps / 3);
   if (is_first && task_->stiff && !given) scheme = {tuning::first_nodes, 1, task_->stiff};
@@ -143,7 +153,7 @@ bool Calibration::paths_converge() const {
                            widths_of(task_->problem->state_box).cwiseInverse().asDiagonal());
   };
   const Eigen::ArrayXXd coarse = moves_under(plan_.scheme);
-  const Eigen::ArrayXXd fine = moves_under(plan_.scheme.doubled());
+  const Eigen::ArrayXXd fine = moves_under(finer_flow(plan_.scheme));
   const auto agree =
       (coarse - fine).abs() <= tuning::stable_gap * coarse.abs().min(fine.abs()).max(1);
   return 4 * agree.rowwise().all().count() >= 3 * states.rows();
@@ -153,7 +163,7 @@ bool Calibration::substeps_suffice() const {
   const Matrix& actions = pilot_->best.actions;
   const Vector coarse = backups(backup(), states_, actions);
   if (!coarse(Eigen::seq(0, Eigen::last, box_row_period)).allFinite()) return false;
-  const Vector fine = backups(backup().with(plan_.scheme.doubled()), states_, actions);
+  const Vector fine = backups(backup().with(finer_flow(plan_.scheme)), states_, actions);
   // An unstable scheme may overflow only with more steps.
   if (2 * finite_rows(fine).size() < finite_rows(coarse).size()) return false;
   // Unstable paths may be so far off that the coarse values give no yardstick at all.
@@ -173,8 +183,11 @@ bool Calibration::substeps_suffice() const {
 
 void Calibration::raise_scan() {
   if (plan_.scan >= tuning::most_scan || !task_->problem->action_values.empty()) return;
-  const Decision wider = search(states_, tuning::most_scan, plan_.search_pairs);
-  if (mean_error((pilot_->best.values - wider.values).cwiseMax(0)) <= allowed_bias()) return;
+  // With jumps the scan is quiet, and only quiet values can be compared.
+  const bool is_quiet = backup().integrator().has_jumps();
+  const Decision wider = search(states_, tuning::most_scan, is_quiet ? 0 : plan_.search_pairs);
+  const Vector own = is_quiet ? search(states_, plan_.scan, 0).values : pilot_->best.values;
+  if (mean_error((own - wider.values).cwiseMax(0)) <= allowed_bias()) return;
   plan_.scan = tuning::most_scan;
   renew_pilot();
 }
@@ -184,7 +197,7 @@ bool Calibration::regrets_little(const MatrixView& states, const MatrixView& act
   const Backup through = backup();
   // Other noise judges the two searches, as each would win under its own. A rule is far more exact
   // than random paths if it has enough pairs for all of the noise.
-  const Index pairs = 2 * tuning::most_value_pairs;
+  const Index pairs = 2 * allowed_pairs(tuning::most_value_pairs);
   const bool by_rule = 4 * through.integrator().draws() <= pairs;
   const Noise rule = noise_rule(through.integrator(), by_rule ? pairs : 0);
   const auto regrets = [&](Index copies) -> Vector {
@@ -204,10 +217,23 @@ bool Calibration::regrets_little(const MatrixView& states, const MatrixView& act
 }
 
 void Calibration::raise_search_pairs() {
+  // A pilot seldom shows what few paths miss: an action that matters only after a jump, or a rare
+  // outcome of a shock. Once the first pass has found the scale, they take a fair rule at least.
+  const Integrator integrator = backup().integrator();
+  Index least = 0;
+  if (integrator.has_jumps())
+    least = effort_.scale > 0 ? tuning::most_search_pairs : tuning::jump_descent_pairs;
+  if (effort_.scale > 0 && is_exact_rule(integrator, tuning::least_reference_pairs))
+    least = tuning::least_reference_pairs;
+  if (plan_.search_pairs < least) {
+    plan_.search_pairs = least;
+    renew_pilot();
+  }
   const Index rows = states_.rows() / (task_->problem->has_horizon() ? 4 : 1);
   const Matrix states = states_.topRows(rows);
   const Vector weights = pilot_->weights.head(rows);
-  while (plan_.search_pairs < tuning::most_search_pairs) {
+  while (plan_.search_pairs < allowed_pairs(tuning::most_search_pairs) &&
+         !is_exact_rule(backup().integrator(), plan_.search_pairs)) {
     const Index finer = std::max(tuning::least_reference_pairs, 2 * plan_.search_pairs);
     if (regrets_little(states, pilot_->best.actions.topRows(rows),
                        search(states, plan_.scan, finer).actions, weights))
@@ -219,7 +245,8 @@ void Calibration::raise_search_pairs() {
 
 void Calibration::heed_rare_risks(const Matrix& visited) {
   const Backup through = backup();
-  if (through.integrator().motions() == 0 || plan_.search_pairs >= tuning::most_search_pairs)
+  if (is_exact_rule(through.integrator(), plan_.search_pairs) ||
+      has_only_exercise(*task_->problem) || plan_.search_pairs >= tuning::most_search_pairs)
     return;
   const Matrix idle = idle_actions(*task_->problem, times_.low, visited);
   const auto under = [&](Index pairs) {
@@ -242,7 +269,7 @@ void Calibration::heed_rare_risks(const Matrix& visited) {
   if (pairs == plan_.search_pairs) return;
   plan_.search_pairs = pairs;
   // The pilot cannot judge the value's rule at those states either.
-  plan_.value_pairs = tuning::most_value_pairs;
+  plan_.value_pairs = std::max(plan_.value_pairs, tuning::most_value_pairs);
   renew_pilot();
 }
 
@@ -254,6 +281,7 @@ void Calibration::reach_into_tails() {
 
 Index Calibration::least_kicks() const {
   const Problem& problem = *task_->problem;
+  if (has_discrete_time(problem)) return 1;
   // One kick misses the variance by about a twentieth of the drift's rate times the step, squared.
   // That is hard to measure, and with no horizon it adds up over many steps.
   const double least = !problem.has_horizon() && plan_.scheme.substeps > 1 ? 2 : 1;
@@ -279,7 +307,7 @@ Index Calibration::least_kicks() const {
 
 void Calibration::raise_kicks() {
   // The exponential method has a kick at each node.
-  if (plan_.scheme.stiff) return;
+  if (plan_.scheme.stiff || has_discrete_time(*task_->problem)) return;
   // With no horizon, a plan serves a whole round.
   const Index copies =
       (task_->problem->has_horizon() ? 2 : tuning::least_round) *
@@ -289,7 +317,8 @@ void Calibration::raise_kicks() {
   for (Index& kicks = plan_.scheme.kicks; kicks < tuning::most_kicks;
        kicks = half_as_many_more(kicks)) {
     const Backup coarse = backup();
-    const Backup fine = coarse.with({plan_.scheme.substeps, 2 * kicks + 1});
+    const Backup fine = coarse.with(
+        {plan_.scheme.substeps, 2 * kicks + 1, nullptr, plan_.scheme.has_milstein_term});
     Vector values(states.rows());
     Vector errors(states.rows());
     fill_rows(*task_->problem, {values, errors}, [&](Range rows) {
@@ -318,33 +347,37 @@ void Calibration::raise_kicks() {
 
 void Calibration::raise_value_pairs(double allowed, bool up_to_a_shift, Index most) {
   const Backup through = backup();
-  if (through.integrator().motions() == 0) return;
+  if (!through.integrator().is_noisy()) return;
   const Index rows = states_.rows() / 4;
   const auto under = [&](Index pairs) {
     return backups(through, states_.topRows(rows), pilot_->best.actions.topRows(rows),
                    noise_rule(through.integrator(), pairs));
   };
-  for (Index& pairs = plan_.value_pairs; pairs < most; pairs = twice_or_one(pairs)) {
+  for (Index& pairs = plan_.value_pairs;
+       pairs < most && !is_exact_rule(through.integrator(), pairs); pairs = twice_or_one(pairs)) {
     Vector errors = under(pairs) - under(std::max(2 * tuning::least_reference_pairs, 4 * pairs));
     if (up_to_a_shift) errors.array() -= weighted_mean(errors, pilot_->weights.head(rows));
+    // All outcomes of a few finite shocks cost little.
+    if (is_exact_rule(through.integrator(), tuning::most_label_pairs)) continue;
     if (pairs >= plan_.search_pairs && mean_error(errors) <= allowed) return;
   }
 }
 
 void Calibration::choose_exact_value_rule() {
-  raise_value_pairs(allowed_bias(), false, tuning::most_value_pairs);
+  raise_value_pairs(allowed_bias(), false, allowed_pairs(tuning::most_value_pairs));
 }
 
 void Calibration::choose_query_rule(bool up_to_a_shift) {
   raise_value_pairs(
       std::max(pilot_->yardstick.total(), effort_.misfit * pilot_->yardstick.spread()),
       up_to_a_shift,
-      task_->problem->model->has_stop() ? tuning::most_exit_pairs : tuning::most_value_pairs);
+      task_->problem->model->has_stop() ? tuning::most_exit_pairs
+                                        : allowed_pairs(tuning::most_value_pairs));
 }
 
 void Calibration::choose_shifted_value_rule(const Slabs& states, const Slabs& actions,
                                             const Vector& labels, const Vector& weights) {
-  if (backup().integrator().motions() == 0) return;
+  if (!backup().integrator().is_noisy() || has_only_exercise(*task_->problem)) return;
   choose_query_rule(true);
   const Index rows =
       std::min(states.rows(), std::max(states_.rows(), states.rows() / (1 + plan_.value_pairs)));
@@ -366,14 +399,13 @@ Index substeps_to_see_all(const Task& task, Interval times, const MatrixView& st
   const Matrix a = nearest_allowed(problem, times.low, x, uniform_in(task.spans, x.rows(), random));
   const Vector mixture =
       random.normal_matrix(x.cols(), 1).cwiseQuotient(widths_of(problem.state_box));
-  Matrix drifts(x.rows(), x.cols());
   Matrix rates(2 * x.rows(), 2 * most + 1);
   for (Index i = 0; i < rates.cols(); ++i) {
     const double time = times.low + times.width() * std::clamp(static_cast<double>(i) /
                                                                    static_cast<double>(2 * most),
                                                                1e-9, 1 - 1e-9);
-    problem.model->drift(time, x, a, drifts);
-    problem.model->running_cost(time, x, a, rates.col(i).head(x.rows()));
+    const auto [drifts, costs] = typical_rates(problem, time, x, a);
+    rates.col(i).head(x.rows()) = costs;
     rates.col(i).tail(x.rows()) = drifts * mixture;
   }
   rates.colwise() -= Vector(rates.col(0));
@@ -395,15 +427,24 @@ Index substeps_to_see_all(const Task& task, Interval times, const MatrixView& st
 
 void require_defined_on_box(const Task& task, Interval times, RandomStream random) {
   const Problem& problem = *task.problem;
+  const double time = has_discrete_time(problem) ? times.low : times.centre();
   Matrix states = uniform_in(problem.state_box, tuning::pilot_states, random);
-  states = kept_live(problem, times.centre(), std::move(states), random);
+  states = kept_live(problem, time, std::move(states), random);
   states =
-      states(rows_where(!(stop_levels(problem, times.centre(), states).array() >= 0)), Eigen::all)
-          .eval();
+      states(rows_where(!(stop_levels(problem, time, states).array() >= 0)), Eigen::all).eval();
   if (states.rows() == 0) return;
-  const std::string fault = model_fault(
-      problem, times.centre(), states,
-      nearest_allowed(problem, times.low, states, uniform_in(task.spans, states.rows(), random)));
+  Matrix actions =
+      nearest_allowed(problem, times.low, states, uniform_in(task.spans, states.rows(), random));
+  // On a limit itself the cost may be infinite, as the logarithm of no consumption is.
+  if (has_moving_limits(problem)) {
+    const Matrix other =
+        nearest_allowed(problem, times.low, states, uniform_in(task.spans, states.rows(), random));
+    actions = nearest_allowed(problem, times.low, states,
+                              (actions + other + idle_actions(problem, times.low, states)) / 3);
+  }
+  const std::string fault =
+      model_fault(problem, time, states, actions,
+                  random.normal_matrix(states.rows(), std::ssize(problem.shocks)));
   if (!fault.empty()) throw ComputationError("{}, within state_box and action_box", fault);
   if (problem.has_horizon() && times.high == problem.time_of(problem.steps))
     terminal_costs(problem, states);

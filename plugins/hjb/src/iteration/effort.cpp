@@ -5,6 +5,7 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
 #include "../sampling/clouds.hpp"
 #include "../value/table.hpp"
 
@@ -14,6 +15,15 @@ namespace {
 
 const tuning::Pass& rung_at(Index rung) {
   return tuning::passes[std::clamp<Index>(rung, 0, std::ssize(tuning::passes) - 1)];
+}
+
+/// The nodes of a grid that would do better than a network. A jump makes each backup many.
+double nodes_worth_a_table(const Problem& problem) {
+  if (std::ssize(problem.state_box) > ValueTable::max_axes) return HUGE_VAL;
+  double nodes = 1;
+  for (Index i = 0; i < std::ssize(problem.state_box); ++i)
+    nodes *= std::min(tuning::knots_worth_a_table, value_count(problem, i));
+  return nodes * static_cast<double>(1 + jump_kinds(problem));
 }
 
 }  // namespace
@@ -27,9 +37,12 @@ Index samples_for(const SolverOptions& options, Index states, Index rung) {
 Effort effort_for(const Task& task, Index pass, double scale) {
   const SolverOptions& options = task.options;
   const tuning::Pass& rung = rung_at(pass);
-  const Index samples = samples_for(options, task.states(), pass);
+  // Jumps make each search many times as costly, so their samples lag a pass behind.
+  const Index samples =
+      samples_for(options, task.states(),
+                  jump_kinds(*task.problem) > 0 && !affords_table(task) ? pass - 1 : pass);
   // A table takes on the errors of its rule for the noise, which may show at rare states only.
-  const Index pilots = affords_table(task) && motion_count(*task.problem) > 0
+  const Index pilots = affords_table(task) && is_random(*task.problem)
                            ? std::max<Index>(1, samples / tuning::most_table_cloud)
                            : 1;
   return {.samples = samples,
@@ -47,19 +60,18 @@ Index most_passes(const SolverOptions& options) {
   return options.passes.value_or(std::ssize(tuning::passes));
 }
 
-bool fits_in_table(Index states, const SolverOptions& options) {
+bool fits_in_table(const Problem& problem, const SolverOptions& options) {
   // A small budget asks for a rough answer, and not for another method.
   const Index samples = std::max(options.samples.value_or(0), tuning::most_samples);
-  return states <= ValueTable::max_axes &&
-         std::pow(tuning::knots_worth_a_table, states) <= static_cast<double>(samples);
+  return nodes_worth_a_table(problem) <= static_cast<double>(samples);
 }
 
 bool affords_table(const Task& task) {
   const SolverOptions& options = task.options;
   if (options.tree || options.degree || options.ranks || options.sweeps || options.penalty ||
-      options.approximator || !fits_in_table(task.states(), options))
+      options.approximator)
     return false;
-  return std::pow(tuning::knots_worth_a_table, task.states()) <=
+  return nodes_worth_a_table(*task.problem) <=
          static_cast<double>(options.samples.value_or(tuning::most_samples));
 }
 
@@ -71,6 +83,8 @@ Yardstick::Yardstick(const Task& task, const Effort& effort, const Vector& value
   const Vector in_box = values(Eigen::seq(0, Eigen::last, box_row_period));
   const double floor = std::max(least_spread, 1e-12 * std::abs(least_) + 1e-100);
   spread_ = std::max({quantile(in_box, 0.5) - least_, quantile(values, 0.5) - least_, floor});
+  // Where most states share the least value, the others still set the heights that matter.
+  spread_ = std::max(spread_, std::min(effort.scale, quantile(in_box, 1) - least_) / 8);
   reach_ = std::max({quantile(in_box, 0.99) - least_, quantile(values, 0.75) - least_, spread_});
   const double guess = std::max(quantile(in_box, 0.9) - quantile(in_box, 0.1), floor);
   depth_ = std::clamp(effort.resting_height, tuning::least_depth * spread_, spread_);

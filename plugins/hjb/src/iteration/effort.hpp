@@ -19,6 +19,8 @@ struct Effort {
   double tolerance = 0;
   /// What the policy and the noise can change, from the last pass's check; else zero.
   double scale = 0;
+  /// With no horizon `scale` may be less, and this is what tells a path that has failed.
+  double path_scale = 0;
   /// The error that the fits make anyway, relative to the values' spread.
   double misfit = 0;
   /// Over how many steps the errors add up.
@@ -33,7 +35,7 @@ Index samples_for(const SolverOptions& options, Index states, Index rung);
 Effort effort_for(const Task& task, Index pass, double scale);
 Index most_passes(const SolverOptions& options);
 /// Whether the states are few enough for a grid.
-bool fits_in_table(Index states, const SolverOptions& options);
+bool fits_in_table(const Problem& problem, const SolverOptions& options);
 /// Whether the budget of samples is enough for a grid over all states, and no option asks for a
 /// network.
 bool affords_table(const Task& task);

@@ -9,6 +9,8 @@
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 #include "../value/value_arithmetic.hpp"
 #include "rest.hpp"
 
@@ -19,8 +21,7 @@ namespace {
 Stage looping(const Stage& stage, ValuePointer value, Index followed_steps = 0) {
   Stage::Contents contents = stage.contents();
   contents.plan.followed_steps = followed_steps;
-  contents.policy =
-      std::make_shared<Lookahead>(*contents.task, contents.times, value, contents.plan);
+  contents.policy = lookahead_policy(contents, value);
   contents.value = std::move(value);
   contents.networks = std::make_shared<StageNetworks>();
   return Stage(std::move(contents));
@@ -55,15 +56,18 @@ class FixedPointIteration::Pass {
       take_round();
       is_settled = judge({before, stage_->contents().value, owner_.round_length_});
     }
-    if (problem_.discount == 0) {
+    if (problem_.average) {
+      settle_gain();
+    } else if (problem_.discount == 0 && !problem_.model->has_exercise()) {
       settle_level();
     } else if (level_is_free() && pass_ > 0) {
       remove_shared_error();
     }
     // A network's errors add up along a path, and without noise one path measures them. Limits on
     // the actions need a Q that can be differenced.
-    const bool follows = motion_count(problem_) == 0 && !affords_table(task_) &&
-                         !problem_.model->has_action_limits();
+    const bool follows = !is_random(problem_) && !affords_table(task_) &&
+                         !has_moving_limits(problem_) && !problem_.average &&
+                         !problem_.model->has_exercise();
     if (follows) owner_.unrest_ = 0;
     return looping(*stage_, stage_->contents().value, follows ? tuning::followed_steps : 0);
   }
@@ -79,15 +83,17 @@ class FixedPointIteration::Pass {
   };
 
   RandomStream random_for(std::string_view use) const { return random_.fork(round_).fork(use); }
-  /// Without a stop, a constant in the value changes no decision.
-  bool level_is_free() const { return !problem_.model->has_stop(); }
+  /// Unless paths end, a constant in the value changes no decision.
+  bool level_is_free() const {
+    return !problem_.model->has_stop() && !problem_.model->has_exercise();
+  }
 
   /// The policies of the first steps do not look far enough ahead to show where to sample.
   void lay_paths(const Stage* worse) {
     if (owner_.steps_taken_ < 2 * tuning::least_round) return;
     find_rest();
     const Index length = std::min(2 * owner_.round_length_, tuning::most_cloud_steps);
-    const double scale = effort_.scale > 0 ? effort_.scale : spread_;
+    const double scale = effort_.path_scale > 0 ? effort_.path_scale : spread_;
     PathCloud latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
                      effort_.rest.get());
     effort_.resting_height = latest.resting_height();
@@ -205,7 +211,7 @@ class FixedPointIteration::Pass {
     const double shift = level_is_free() && kept < 1
                              ? weighted_mean(latest.change(probes), stays) * kept / (1 - kept)
                              : 0;
-    stage_ = lifted(*stage_, shift);
+    stage_ = lifted(*stage_, problem_.average ? -weighted_mean(values, stays) : shift);
     next_value_ = stage_->contents().value;
 
     const std::optional<Round> earlier = std::exchange(latest_, latest);
@@ -261,7 +267,8 @@ class FixedPointIteration::Pass {
     Heartbeat heartbeat([&](const Progress&) {
       return !progress_ || progress_({1, "finding the level"});
     });
-    const Matrix starts = uniform_in(problem_.state_box, tuning::check_states, random);
+    const Matrix starts =
+        snapped(problem_, uniform_in(problem_.state_box, tuning::check_states, random));
     Vector misses;
     try {
       misses = audit(Solution(problem_, {*stage_}), starts, tuning::check_paths, random, heartbeat)
@@ -278,6 +285,34 @@ class FixedPointIteration::Pass {
       stage_ = lifted(*stage_, shared);
   }
 
+  /// Where paths have forgotten their start, the mean of a backup less the value is the mean cost
+  /// of a step. The value is made zero there on average.
+  void settle_gain() {
+    RandomStream random = random_for("gain");
+    const Index mixing =
+        std::min(std::max(4 * owner_.round_length_, static_cast<Index>(6 * owner_.slowest_decay_)),
+                 tuning::most_checked_steps);
+    const Stage::Contents& stage = stage_->contents();
+    Matrix states = snapped(problem_, box_states(problem_.state_box, tuning::pilot_states, random));
+    const Vector ones = Vector::Ones(states.rows());
+    double gain = 0;
+    double level = 0;
+    for (Index step = 0; step < 2 * mixing; ++step) {
+      const Decision best =
+          step < mixing ? stage.policy->choose(states) : stage.policy->decide(states);
+      if (step >= mixing) {
+        const Vector values = (*stage.value)(states);
+        gain += weighted_mean(best.values - values, ones) / static_cast<double>(mixing);
+        level += weighted_mean(values, ones) / static_cast<double>(mixing);
+      }
+      states = moved(stage.integrator(), states, best.actions, random.fork(step)).states;
+    }
+    Stage::Contents settled = stage;
+    settled.plan.gain = gain;
+    settled.plan.mixing_steps = mixing;
+    stage_ = lifted(Stage(std::move(settled)), -level);
+  }
+
   /// With no discount, paths that do not end must come to a rest that costs nothing. That fixes the
   /// value's level, which errors of the fits would otherwise move at every step.
   void settle_level() {
@@ -292,14 +327,15 @@ class FixedPointIteration::Pass {
     const double gain =
         share * latest_->change(rest.states).mean() / static_cast<double>(latest_->length);
     const double least =
-        has_own_noise(*problem_.model) || motion_count(problem_) == 0
+        !std::isfinite(problem_.beta) || has_own_noise(*problem_.model) || !is_diffusion(problem_)
             ? std::max(step_error_, tuning::least_endless_rate * rest.highest_step_cost)
             : 0;
     if (level_is_free() && std::abs(rest.step_cost) > least &&
         std::abs(gain - rest.step_cost) < tuning::rate_agreement * std::abs(rest.step_cost)) {
       throw ComputationError(
           "the value is infinite: with no discount and no stop, the best paths go on at a {} of "
-          "about {:.3g} per unit of time; add a discount, a stop or a finite horizon",
+          "about {:.3g} per unit of time; add a discount, a stop, a finite horizon or average = "
+          "true",
           problem_.maximize ? "reward" : "cost", sense(problem_) * rest.step_cost / problem_.step);
     }
     if (!level_is_free() &&

@@ -172,7 +172,7 @@ class PathPass {
                                          .start_error = fit.quadratic_error / yardstick.spread(),
                                          .q_error = fit.error / yardstick.spread(),
                                          .v_error = fit.error / yardstick.spread()},
-                             .warm_start = fit.networks};
+                             .warm_starts = fit.networks};
     return with_policy(std::move(contents), step, std::move(stored), next);
   }
 

@@ -6,6 +6,8 @@
 
 #include "../common/boxes.hpp"
 #include "../common/tuning.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -129,8 +131,9 @@ std::optional<Matrix> riccati_limit(const LocalStep& step, double discount) {
 
 std::shared_ptr<const Quadratic> value_at_rest(const Integrator& integrator, const Box& spans) {
   const Problem& problem = integrator.problem();
-  if (integrator.motions() > 0 || problem.model->has_stop() || problem.model->has_action_limits() ||
-      !problem.action_values.empty() || has_ends(problem, Ends::periodic) ||
+  if (is_random(problem) || problem.model->has_stop() || has_moving_limits(problem) ||
+      has_discrete_actions(problem) || has_discrete_states(problem) ||
+      has_ends(problem, Ends::periodic) ||
       std::ssize(problem.state_box) + std::ssize(spans) > tuning::most_rest_variables)
     return nullptr;
   RestSearch search(integrator, spans);

@@ -32,11 +32,18 @@ struct Candidate {
                    : std::max({check.value_error, check.regret,
                                check.bellman_residuals.maxCoeff() / tuning::residual_per_error});
   }
+  /// What errors should be small against. With no horizon the check's scale grows with the paths'
+  /// lifetime, but the differences in v, which decide the actions, do not.
+  double aim() const {
+    return check.has_horizon ? check.scale
+                             : std::clamp(2 * check.spread, check.scale / 10, check.scale);
+  }
   bool has_failed_paths() const { return failure || check.worst_error > tuning::failed_overrun; }
   /// Lower for a policy that costs less, and for a value that is closer to that cost.
   double score() const {
     return failure ? HUGE_VAL
-                   : sense(solution.problem()) * check.costs.policy_cost.means[0] +
+                   : sense(solution.problem()) * check.costs.policy_cost.means[0] *
+                             averaged_time(solution) +
                          check.scale * error();
   }
 };
@@ -65,6 +72,7 @@ Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task)
     contents.task = task;
     contents.times = problem.times_of(step);
     contents.networks = std::make_shared<StageNetworks>();
+    if (contents.exercised) contents.hold(contents.exercised->continuation());
     if (contents.plan.scheme.stiff) contents.plan.scheme.stiff = task->stiff;
     Matrix paths =
         contents.waypoints && task->method == Method::paths ? contents.waypoints->paths : Matrix();
@@ -124,7 +132,7 @@ class Solver {
   }
 
   Solution next_pass() {
-    const Effort effort = effort_for(*task_, rung_, best_ ? best_->check.scale : 0);
+    const Effort effort = effort_for(*task_, rung_, best_ ? best_->aim() : 0);
     if (task_->method == Method::paths) return planning_pass(effort);
     return task_->problem->has_horizon() ? value_pass(effort, guides_)
                                          : endless_pass(effort, best_, guides_);
@@ -207,6 +215,7 @@ class Solver {
     const Stage* worse = nullptr;
     if (best && !guides.empty()) {
       effort.steps = best->check.lifetime;
+      effort.path_scale = best->check.scale;
       const Candidate& worst = *std::ranges::max_element(guides, {}, &Candidate::score);
       if (worst.score() > best->score()) worse = stage_of(worst);
     }
@@ -263,8 +272,8 @@ class Solver {
   bool is_enough(const Candidate& best, Index rung, bool improves) const {
     if (best.failure || !best.check.warnings.empty()) return false;
     const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
-    return std::max(best.error(), best.unrest / best.check.scale) <=
-               enough * task_->options.tolerance ||
+    return std::max(best.error() * best.check.scale, best.unrest) <=
+               enough * task_->options.tolerance * best.aim() ||
            (!improves && pass_ > 1);
   }
 

@@ -33,8 +33,13 @@ class StepSolver {
     summary_.v_error = summary_.q_error;
     summary_.uncovered_share =
         uncovered_share(lookahead->backup().integrator(), calibration.pilot());
-    return Stage({task_, order_.times, lookahead, std::move(value), lookahead->plan(),
-                  Coverage::of(cloud), summary_, networks_});
+    Stage::Contents stage{task_,    order_.times,      lookahead,
+                          nullptr,  lookahead->plan(), Coverage::of(cloud),
+                          summary_, networks_};
+    stage.plan.waiting_is_free = highest_backup_ <= 0;
+    stage.hold(std::move(value));
+    if (stage.exercised) stage.policy = lookahead_policy(stage, lookahead->backup().next());
+    return Stage(std::move(stage));
   }
 
  private:
@@ -109,6 +114,7 @@ class StepSolver {
                                 effort_.samples);
     const Matrix fresh = cloud.middleRows(kept, held);
     const Vector values = lookahead->decide(fresh).values;
+    highest_backup_ = table->values().entries().maxCoeff();
     summary_.antithetic_pairs = lookahead->plan().value_pairs;
     summary_.q_error =
         weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
@@ -136,12 +142,13 @@ class StepSolver {
     for (const Range rows : cloud.ranges())
       rows_in(labels, rows) = labeller(cloud.seen(rows, room), actions.gathered(rows),
                                        for_slab(random_.fork("labels"), rows));
+    highest_backup_ = quantile(labels, 1);
     if (order_.answers_queries)
       calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
 
-    const ValueFit fit =
-        fit_value(*task_, effort_, with_gradients(backup, cloud, actions, labels, weights),
-                  yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
+    const ValueFit fit = fit_value(
+        *task_, effort_, with_gradients(backup, cloud, actions, labels, weights, labeller.pairs()),
+        yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
     networks_ = fit.networks;
     summary_ = {.antithetic_pairs = labeller.pairs(),
                 .sweeps = fit.sweeps,
@@ -162,13 +169,17 @@ class StepSolver {
             pilot.best.actions,
             pilot.weights,
             wanted,
-            {pairs.value_or(1), pairs.value_or(tuning::most_label_pairs)},
+            {pairs.value_or(1),
+             pairs.value_or(backup.integrator().allowed_pairs(tuning::most_label_pairs))},
             random_.fork("noise")};
   }
 
   /// Leaves out the states from which the model is undefined.
   ValueSamples with_gradients(const Backup& backup, const Slabs& cloud, const Slabs& actions,
-                              const Vector& labels, const Vector& weights) const {
+                              const Vector& labels, const Vector& weights,
+                              Index label_pairs) const {
+    const Index pairs =
+        std::clamp<Index>(label_pairs / tuning::most_label_pairs, 1, tuning::most_label_pairs);
     // By differences a gradient costs a path per state, so fewer are taken.
     const Index least = tuning::least_samples + tuning::least_gradients_per_state * cloud.cols();
     const Index wanted =
@@ -182,7 +193,7 @@ class StepSolver {
     for (const Range slab : first.ranges()) {
       Matrix found =
           state_gradients(backup, first.seen(slab, room), actions.gathered(slab), [&](Range rows) {
-            return random_noise(backup.integrator(), rows.size, 1,
+            return random_noise(backup.integrator(), rows.size, pairs,
                                 random_.fork("gradients").fork(slab.begin + rows.begin));
           });
       rows_in(marks, slab) += found.rowwise().sum();
@@ -213,7 +224,8 @@ class StepSolver {
   RandomStream random_;
   LookaheadPlan plan_;
   StageSummary summary_;
-  std::shared_ptr<const NetworkValue> networks_;
+  std::vector<std::shared_ptr<const NetworkValue>> networks_;
+  double highest_backup_ = 0;
 };
 
 }  // namespace

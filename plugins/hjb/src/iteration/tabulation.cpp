@@ -5,6 +5,7 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -39,14 +40,32 @@ Vector first_knots_along(Interval box, const Vector& samples, Index count) {
   return Vector::Map(knots.data(), std::ssize(knots));
 }
 
-std::vector<Vector> first_knots(const Box& box, const Matrix& cloud, Index most_nodes) {
+/// All whole numbers over the box and the samples if they are few, and else the knots rounded.
+Vector whole_knots(const Vector& knots, double most) {
+  const double low = std::round(knots.minCoeff());
+  const double high = std::round(knots.maxCoeff());
+  if (high - low < most)
+    return Vector::LinSpaced(static_cast<Index>(high - low) + 1, low, high).array().round();
+  Vector rounded = knots.array().round();
+  return rounded.head(std::unique(rounded.begin(), rounded.end()) - rounded.begin());
+}
+
+std::vector<Vector> first_knots(const Problem& problem, const Matrix& cloud, Index most_nodes) {
   const double affordable = std::pow(most_nodes, 1 / static_cast<double>(cloud.cols()));
   const Index count = std::clamp(static_cast<Index>(affordable / 2), ValueTable::least_knots,
                                  tuning::most_first_knots);
   std::vector<Vector> knots;
-  knots.reserve(box.size());
-  for (Index i = 0; i < cloud.cols(); ++i)
-    knots.push_back(first_knots_along(box[i], cloud.col(i), count));
+  for (Index i = 0; i < cloud.cols(); ++i) {
+    const Chain* chain = chain_of(problem, i);
+    knots.push_back(chain != nullptr
+                        ? chain->values
+                        : first_knots_along(problem.state_box[i], cloud.col(i), count));
+    if (chain == nullptr && is_discrete_state(problem, i)) {
+      const double in_box = std::min(tuning::knots_worth_a_table, value_count(problem, i));
+      knots.back() =
+          whole_knots(knots.back(), std::max(1.5 * in_box, std::min(affordable, 4 * in_box)));
+    }
+  }
   return knots;
 }
 
@@ -190,8 +209,8 @@ void add_tail_errors(const ValueTable& table, const WeightedStates& tails,
 
 /// Halves the cells with the largest errors for their cost, as far as the budget goes. A much wider
 /// neighbour goes first, as it would spoil the slopes.
-std::vector<Vector> refined(const std::vector<Vector>& knots, const std::vector<Vector>& errors,
-                            Index most_nodes) {
+std::vector<Vector> refined(const Problem& problem, const std::vector<Vector>& knots,
+                            const std::vector<Vector>& errors, Index most_nodes) {
   struct Cell {
     double worth = 0;
     Index axis = 0;
@@ -209,9 +228,12 @@ std::vector<Vector> refined(const std::vector<Vector>& knots, const std::vector<
     };
     for (Index i = 1; i < widths.size(); ++i) pass_on(i - 1, i);
     for (Index i = widths.size() - 1; i > 0; --i) pass_on(i, i - 1);
-    for (Index i = 0; i < widths.size(); ++i) {
-      if (widths[i] >
-          tuning::least_cell * std::max(std::abs(each[i]), widths.sum() * tuning::least_cell))
+    const bool is_discrete = is_discrete_state(problem, axis);
+    for (Index i = 0; i < widths.size() && chain_of(problem, axis) == nullptr; ++i) {
+      if (is_discrete
+              ? widths[i] > 1
+              : widths[i] > tuning::least_cell *
+                                std::max(std::abs(each[i]), widths.sum() * tuning::least_cell))
         cells.push_back({worths[i], axis, i});
     }
     finer.emplace_back(each.begin(), each.end());
@@ -223,7 +245,8 @@ std::vector<Vector> refined(const std::vector<Vector>& knots, const std::vector<
     if (worth <= tuning::refined_share * cells.front().worth ||
         nodes > static_cast<double>(most_nodes))
       break;
-    finer[axis].push_back((knots[axis][place] + knots[axis][place + 1]) / 2);
+    const double middle = (knots[axis][place] + knots[axis][place + 1]) / 2;
+    finer[axis].push_back(is_discrete_state(problem, axis) ? std::round(middle) : middle);
   }
   std::vector<Vector> result;
   for (std::vector<double>& each : finer) {
@@ -242,21 +265,26 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
   Matrix covered(cloud.rows() + (tails != nullptr ? tails->states.rows() : 0), cloud.cols());
   covered.topRows(cloud.rows()) = cloud;
   if (tails != nullptr) covered.bottomRows(tails->states.rows()) = tails->states;
-  Grid grid = extended({}, first_knots(lookahead.backup().problem().state_box, covered, most_nodes),
-                       lookahead);
+  const Problem& problem = lookahead.backup().problem();
+  Grid grid = extended({}, first_knots(problem, covered, most_nodes), lookahead);
   // What is left when four times the nodes do not help is the search's own roughness.
   std::pair<Index, double> milestone{0, HUGE_VAL};
   for (;;) {
     auto table = std::make_shared<const ValueTable>(
-        grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.yardstick.spread()));
+        grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.yardstick.spread()),
+        discrete_axes(problem));
     std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, cloud);
     if (tails != nullptr) add_tail_errors(*table, *tails, errors);
     double total = 0;
     for (const Vector& each : errors) total += each.sum();
-    if (std::sqrt(total) <= pilot.yardstick.bias()) return table;
+    // A table that is small beside the cloud costs next to nothing, so it aims lower.
+    const double smallness =
+        static_cast<double>(8 * grid.values.size()) / static_cast<double>(cloud.rows());
+    if (std::sqrt(total) <= std::min(1.0, smallness * smallness) * pilot.yardstick.bias())
+      return table;
     if (total < milestone.second / 2) milestone = {grid.values.size(), total};
     if (grid.values.size() > 4 * milestone.first) return table;
-    std::vector<Vector> finer = refined(grid.knots, errors, most_nodes);
+    std::vector<Vector> finer = refined(problem, grid.knots, errors, most_nodes);
     if (std::ranges::equal(finer, grid.knots, {}, &Vector::size, &Vector::size)) return table;
     grid = extended(grid, std::move(finer), lookahead);
   }

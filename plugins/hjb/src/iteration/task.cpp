@@ -6,11 +6,15 @@
 
 #include "../common/tuning.hpp"
 #include "../model/action_spans.hpp"
+#include "../model/allowed_actions.hpp"
 #include "../model/contradictions.hpp"
 #include "../model/coupling.hpp"
+#include "../model/discrete_states.hpp"
+#include "../model/symmetry.hpp"
 #include "../policy/action_search.hpp"
 #include "../policy/planner.hpp"
 #include "../policy/stage.hpp"
+#include "../transition/kicks.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
@@ -30,8 +34,9 @@ void require_fit_for_q_method(const Problem& problem) {
        {std::pair{!problem.has_horizon(), "horizon = inf"},
         {problem.model->has_stop(), "a stop"},
         {has_ends(problem, Ends::periodic) || has_ends(problem, Ends::reflecting), "boundaries"},
-        {!problem.action_values.empty(), "action_values"},
-        {problem.model->has_action_limits(), "action_low or action_high"},
+        {!is_diffusion(problem), "next, jumps, chains, whole states or an exercise"},
+        {has_discrete_actions(problem), "action_values or whole actions"},
+        {has_moving_limits(problem), "action_low, action_high or constraints"},
         {!std::ranges::all_of(problem.action_box, is_bounded), "unbounded actions"}}) {
     require(
         !has,
@@ -45,6 +50,17 @@ bool has_choice_of_paper(const SolverOptions& options) {
   return options.value || options.start != Start::best || options.sampling == Sampling::paper;
 }
 
+Charts charts_for(const Problem& problem, const SolverOptions& options) {
+  Charts charts{first_chain(problem), problem.chains};
+  double regimes = 1;
+  for (const Chain& chain : problem.chains) regimes *= static_cast<double>(chain.values.size());
+  if (regimes > tuning::most_charts || charts.size == 0) charts = {std::ssize(problem.state_box)};
+  // Only a payoff brings the kinks that sorting removes. A user's tree is over the states as they
+  // are.
+  if (problem.model->has_exercise() && !options.tree) charts.sorted = exchangeable_states(problem);
+  return charts;
+}
+
 }  // namespace
 
 Method method_for(const Problem& problem, const SolverOptions& options) {
@@ -52,7 +68,7 @@ Method method_for(const Problem& problem, const SolverOptions& options) {
   if (has_choice_of_paper(options)) return Method::paper;
   const Index states = std::ssize(problem.state_box);
   const bool plans = can_plan(problem) && problem.steps <= tuning::most_planned_steps &&
-                     !fits_in_table(states, options) &&
+                     !fits_in_table(problem, options) &&
                      states + std::ssize(problem.action_box) <= tuning::most_planned_variables;
   return plans ? Method::paths : Method::values;
 }
@@ -124,6 +140,8 @@ Task::Task(const Problem& given_problem, SolverOptions given_options)
   options.start_from = nullptr;
   spans = action_spans(*problem);
   stiff = stiff_part(*problem);
+  has_local_noise = !stiff && hjb::has_local_noise(*problem);
+  charts = charts_for(*problem, options);
 }
 
 }  // namespace treeten::hjb

@@ -3,13 +3,16 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <numeric>
 
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/coupling.hpp"
+#include "../model/discrete_states.hpp"
 #include "../sampling/clouds.hpp"
 #include "../value/quadratic_fit.hpp"
+#include "../value/table.hpp"
 #include "bounded_fit.hpp"
 
 namespace treeten::hjb {
@@ -51,6 +54,34 @@ Slabs scaled(const Slabs& rows, const Vector& factors) {
   });
 }
 
+/// Sorted states are close to their neighbours in that order.
+Tree chart_tree(const Task& task) {
+  const Tree whole = task.charts.sorted.empty() ? state_tree(*task.problem, task.options.tree)
+                                                : Tree::train(task.problem->model->states());
+  std::vector<Index> kept(task.charts.size);
+  std::iota(kept.begin(), kept.end(), 0);
+  return task.charts.chains.empty() ? whole : whole.with_only(kept);
+}
+
+/// Some of the samples, in the charts' coordinates.
+ValueSamples on_chart(const Charts& charts, const ValueSamples& all,
+                      const std::vector<Index>& rows) {
+  const Index count = std::ssize(rows);
+  std::vector<Index> sloped(rows.begin(), std::ranges::lower_bound(rows, all.gradients.rows()));
+  sloped.resize(std::min(std::ssize(sloped), count - count / tuning::held_out_one_in));
+  const auto arranged = [&](const Slabs& entries, const std::vector<Index>& picked) {
+    const Slabs states = all.states.picked(picked);
+    const Slabs own = entries.picked(picked);
+    return states.mapped(charts.size, [&](Range part) {
+      return charts.arranged(states.block(part), own.block(part));
+    });
+  };
+  ValueSamples some{arranged(all.states, rows), all.values(rows), all.weights(rows),
+                    arranged(all.gradients, sloped)};
+  for (const Index row : rows) some.rows.push_back(all.rows[row]);
+  return some;
+}
+
 /// What a fit takes over from the step after it.
 struct Inheritance {
   /// Its networks are the starts. It has none at the last step.
@@ -80,14 +111,20 @@ class ValueRegression {
 
   ValueFit run(const Inheritance& inherited) && {
     fit_quadratic();
-    plain_ = value_;
     const double quadratic_error = error();
     const NetworkValue& later = inherited.later;
+    plain_ = value_;
+    // A user who names a tree wants to see what it can do.
+    if (falls_short() && !effort_.rest && !task_.options.tree &&
+        (inherited.explores || later.additive))
+      attempt(later.additive ? 0 : tuning::least_additive_gain, [&] { fit_additive(); });
+    splined_ = value_;
     if (falls_short() && has_networks(later)) attempt(0, [&] { fit_like(later); });
-    if (inherited.explores || !has_networks(value_)) try_other_forms(later, quadratic_error);
+    if (inherited.explores || (!has_networks(value_) && !later.additive))
+      try_other_forms(later, quadratic_error);
     const double final_error = error();
     const auto networks = std::make_shared<NetworkValue>(std::move(value_));
-    return {networks, networks, quadratic_error, final_error, sweeps_};
+    return {networks, {networks}, quadratic_error, final_error, sweeps_};
   }
 
  private:
@@ -146,7 +183,7 @@ class ValueRegression {
     const Vector rises = rises_on(held_out_, quadratic);
     const Vector misses = samples_.values.tail(held_) - rises;
     const double allowed = std::pow(tuning::compression_share * yardstick_.scatter(), 2);
-    const Vector widths = widths_of(task_.problem->state_box);
+    const Vector widths = widths_of(task_.problem->state_box).head(task_.charts.size);
     quadratic.hessian = compressed(quadratic.hessian, widths, [&](const Hessian& fewer) {
       const Vector changes =
           rises_on(held_out_, {quadratic.centre, 0, quadratic.slope, fewer}) - rises;
@@ -154,9 +191,51 @@ class ValueRegression {
     });
   }
 
+  /// What the splines carry misleads the quadratic where states are correlated, so its couplings
+  /// are
+  /// fitted again with them, if they are few.
+  void fit_additive() {
+    const Index kept = samples_.values.size() - held_;
+    const Index knots = std::min(
+        3 * effort_.degree,
+        std::min(kept / tuning::samples_per_knot, tuning::most_spline_knots) / sloped_.cols());
+    if (knots <= ValueTable::least_knots) return;
+    const Slabs states = samples_.states.part({0, kept});
+    const Vector weights = samples_.weights.head(kept);
+    Quadratic& quadratic = value_.quadratic;
+    const bool has_few_pairs = states.cols() * states.cols() <=
+                               std::min(kept / tuning::samples_per_knot, tuning::most_spline_knots);
+    std::vector<Vector> places = first_spline_knots(states, knots);
+    for (Index round = 0; round <= tuning::additive_rounds; ++round) {
+      const Slabs slope_misses = gradient_misses();
+      if (round > 0) places = moved_knots(std::move(places), knots, sloped_, slope_misses, weights);
+      // Values and slopes count by how well each is met. A secant is no slope.
+      const double value_error = error();
+      Vector trusts(states.cols());
+      for (Index i = 0; i < trusts.size(); ++i) {
+        const double miss = weighted_rms(slope_misses.column(i), gradient_weights_);
+        trusts[i] =
+            miss > 0 && !is_discrete_state(*task_.problem, i) ? std::pow(value_error / miss, 2) : 0;
+      }
+      const Vector misses = samples_.values.head(kept) - rises_on(states, quadratic);
+      quadratic.constant = weighted_mean(misses, weights);
+      const Slabs slopes = sloped_.mapped(sloped_.cols(), [&](Range rows) -> Matrix {
+        Matrix gradients;
+        quadratic.rise(sloped_.block(rows), &gradients);
+        return samples_.gradients.block(rows) - gradients;
+      });
+      auto [splines, couplings] = additive_fit(places, has_few_pairs ? quadratic.centre : Vector(),
+                                               {states, misses.array() - quadratic.constant,
+                                                weights, slopes, gradient_weights_, trusts});
+      value_.additive = std::move(splines);
+      if (has_few_pairs) quadratic.hessian = Hessian(quadratic.hessian.whole() + couplings);
+    }
+  }
+
   static bool has_networks(const NetworkValue& value) { return value.on_ridges || value.on_states; }
 
   void fit_like(const NetworkValue& start) {
+    if (start.on_ridges) value_ = plain_;
     if (start.on_ridges) fit_ridges(start);
     if (start.on_states) fit_states(start.on_states);
   }
@@ -165,18 +244,20 @@ class ValueRegression {
   /// the tree does, alone or on what that network leaves. A form with a warm start gains further at
   /// every step, so a new one must be clearly better.
   void try_other_forms(const NetworkValue& later, double quadratic_error) {
-    const auto try_anew = [&](const auto& fit) {
-      attempt(has_networks(value_) ? tuning::least_form_gain : 0, [&] {
-        value_ = plain_;
-        fit();
-      });
+    const auto try_anew = [&](const NetworkValue& base, const auto& fit) {
+      attempt(has_networks(value_) || base.additive.has_value() != value_.additive.has_value()
+                  ? tuning::least_form_gain
+                  : 0,
+              [&] {
+                value_ = base;
+                fit();
+              });
     };
-    // A user who names a tree wants to see what it can do.
-    if (falls_short() && !task_.options.tree) try_anew([&] { fit_ridges({}); });
+    if (falls_short() && !task_.options.tree) try_anew(plain_, [&] { fit_ridges({}); });
     const bool has_had_its_turn = later.on_ridges
                                       ? error() < tuning::ridge_remainder * quadratic_error
                                       : later.on_states.has_value();
-    if (is_worth_states() && !has_had_its_turn) try_anew([&] { fit_states({}); });
+    if (is_worth_states() && !has_had_its_turn) try_anew(splined_, [&] { fit_states({}); });
     if (is_worth_states() && value_.on_ridges && !value_.on_states)
       attempt(tuning::least_form_gain, [&] { fit_states({}); });
   }
@@ -223,8 +304,7 @@ class ValueRegression {
     value_.on_states.reset();
     const SlabSamples rest{samples_.states, samples_.values - values_on(samples_.states, value_),
                            samples_.weights};
-    BoundedFit fit(task_, effort_, rest, usual_,
-                   start ? start->function.tree() : state_tree(*task_.problem, task_.options.tree),
+    BoundedFit fit(task_, effort_, rest, usual_, start ? start->function.tree() : chart_tree(task_),
                    BoundedFit::Bases::polynomials, start, random_.fork(sweeps_));
     value_.on_states = fit.match(enough_squares());
     sweeps_ += fit.sweeps();
@@ -243,8 +323,9 @@ class ValueRegression {
   GradientFit gradient_fit_;
   /// The samples that are no scouts.
   std::vector<Index> usual_;
-  /// The quadratic alone.
+  /// The quadratic alone, and with splines if they carry most of the rest.
   NetworkValue plain_;
+  NetworkValue splined_;
   NetworkValue value_;
   Index sweeps_ = 0;
 };
@@ -265,7 +346,7 @@ ValueFit approximated(const Approximator& approximator, const ValueSamples& samp
       found.size() == held && slopes.rows() == held && slopes.cols() == samples.states.cols(),
       "the approximator's value must give a number and a gradient for each state");
   const double error = weighted_rms(found - samples.values.tail(held), samples.weights.tail(held));
-  return {value, nullptr, error, error};
+  return {value, {}, error, error};
 }
 
 }  // namespace
@@ -279,10 +360,34 @@ ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& s
   if (task.options.approximator)
     return approximated(*task.options.approximator, samples, place.time, random);
   const NetworkValue none;
-  const NetworkValue* later =
-      place.next != nullptr ? place.next->contents().warm_start.get() : nullptr;
-  return ValueRegression(task, effort, samples, yardstick, random)
-      .run({later != nullptr ? *later : none, later == nullptr || explores_at(place.age)});
+  const auto fit_chart = [&](const ValueSamples& own, Index chart, const RandomStream& draws) {
+    const bool has_later =
+        place.next != nullptr &&
+        std::ssize(place.next->contents().warm_starts) == task.charts.count() &&
+        place.next->contents().warm_starts[chart]->quadratic.centre.size() == task.charts.size;
+    return ValueRegression(task, effort, own, yardstick, draws)
+        .run({has_later ? *place.next->contents().warm_starts[chart] : none,
+              !has_later || explores_at(place.age)});
+  };
+  if (task.charts.is_plain()) return fit_chart(samples, 0, random);
+  Matrix regimes =
+      Matrix::Zero(samples.values.size(), task.charts.chains.empty() ? 0 : task.states());
+  for (Index i = task.charts.size; i < regimes.cols(); ++i)
+    regimes.col(i) = samples.states.column(i);
+  ValueFit all;
+  for (std::vector<Index>& rows : task.charts.rows_by_chart(regimes)) {
+    const double share = samples.weights(rows).sum() / samples.weights.sum();
+    // A regime that is hardly met borrows the others' samples.
+    if (std::ssize(rows) < 2 * tuning::held_out_one_in) rows = finite_rows(samples.values);
+    const Index chart = std::ssize(all.networks);
+    const ValueFit fit = fit_chart(on_chart(task.charts, samples, rows), chart, random.fork(chart));
+    all.networks.push_back(fit.networks.front());
+    all.quadratic_error = std::hypot(all.quadratic_error, std::sqrt(share) * fit.quadratic_error);
+    all.error = std::hypot(all.error, std::sqrt(share) * fit.error);
+    all.sweeps += fit.sweeps;
+  }
+  all.value = charted(task.charts, {all.networks.begin(), all.networks.end()});
+  return all;
 }
 
 }  // namespace treeten::hjb

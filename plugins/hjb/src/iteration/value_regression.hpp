@@ -19,8 +19,8 @@ struct ValueSamples {
 
 struct ValueFit {
   ValuePointer value;
-  /// The same, unless an approximator of the user's has made it.
-  std::shared_ptr<const NetworkValue> networks;
+  /// Its part on each chart, unless an approximator of the user's has made it.
+  std::vector<std::shared_ptr<const NetworkValue>> networks;
   /// Weighted root mean squares on held-out samples: of the quadratic alone, and of the whole.
   double quadratic_error = 0;
   double error = 0;

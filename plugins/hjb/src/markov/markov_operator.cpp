@@ -7,6 +7,7 @@
 #include "../iteration/q_method/network_fit.hpp"
 #include "../iteration/q_method/q_tree.hpp"
 #include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 #include "../policy/labels.hpp"
 #include "../sampling/clouds.hpp"
 #include "contents.hpp"
@@ -99,10 +100,11 @@ Scheme scheme_for(const Task& task, Interval times) {
     }
     return false;
   };
+  if (has_discrete_time(*task.problem)) return {};
   if (task.stiff && raise(&Scheme::substeps, task.stiff->nodes_worth)) return integrator.scheme();
   integrator = integrator.with({});
   raise(&Scheme::substeps, tuning::most_substeps);
-  if (integrator.motions() > 0) raise(&Scheme::kicks, tuning::most_kicks);
+  if (integrator.motions() > 0 || integrator.has_jumps()) raise(&Scheme::kicks, tuning::most_kicks);
   return integrator.scheme();
 }
 
@@ -129,6 +131,7 @@ void require_actions(const Task& task, const MatrixView& states, const MatrixVie
           actions.cols(), states.rows(), task.actions());
   require(states.allFinite() && actions.allFinite(),
           "the states or the actions hold NaN or infinity");
+  require_discrete_values(*task.problem, states, "the states");
 }
 
 }  // namespace
@@ -179,7 +182,13 @@ Regression MarkovOperator::apply(const TreeFunction& f, std::uint64_t seed,
                                         tuning::network_samples, random.fork("points"));
   const Backup backup = expectations_of(*contents_, std::cref(f));
   const auto flowed = [&](const Matrix& at) {
-    return backups(backup, at.leftCols(task.states()), at.rightCols(task.actions()));
+    const Matrix states = nearest_values(problem(), at.leftCols(task.states()));
+    const Matrix actions = at.rightCols(task.actions());
+    return backups(
+        backup, states,
+        problem().whole_actions.empty()
+            ? actions
+            : nearest_allowed(problem(), contents_->integrator.times().low, states, actions));
   };
   // The flow gives most of the result, and only what the noise adds needs paths.
   const Vector smooth = flowed(points);
@@ -209,7 +218,8 @@ PushedDensity MarkovOperator::push(const Density& density, const Feedback& polic
   require_states_of(problem(), density.tree(), "density");
   require(paths >= 100, "paths is {}; it must be at least 100", paths);
   RandomStream random = RandomStream(options.seed).fork("push");
-  const Matrix states = density.sample(paths, {.seed = random.bits()}).points;
+  const Matrix states =
+      nearest_values(problem(), density.sample(paths, {.seed = random.bits()}).points);
   const Matrix actions = policy(states);
   require_actions(*contents_->task, states, actions);
   const Paths ends = defined_paths(contents_->integrator, states, actions, random.fork("paths"));

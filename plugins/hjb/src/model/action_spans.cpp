@@ -7,6 +7,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "allowed_actions.hpp"
+#include "discrete_states.hpp"
 #include "domain.hpp"
 #include "dynamics.hpp"
 
@@ -24,7 +25,7 @@ Box action_spans(const Problem& problem) {
   // How far the drift and the noise carry each state in a step, in widths of its box.
   const auto motion = [&](const Matrix& a) {
     Matrix both(probes, 2 * x.cols());
-    problem.model->drift(time, x, a, both.leftCols(x.cols()));
+    both.leftCols(x.cols()) = typical_rates(problem, time, x, a).drifts;
     both.rightCols(x.cols()) = noise_variances(problem, time, x, a).cwiseSqrt();
     for (Index i = 0; i < x.cols(); ++i) {
       both.col(i) *= problem.step_length() / problem.state_box[i].width();
@@ -36,11 +37,8 @@ Box action_spans(const Problem& problem) {
 
   // The cost of one Euler step to the horizon.
   const auto last_costs = [&](const Matrix& a) -> Vector {
-    Matrix drifts(probes, x.cols());
-    Vector running(probes);
+    const auto [drifts, running] = typical_rates(problem, time, x, a);
     Vector terminal = Vector::Zero(probes);
-    problem.model->drift(time, x, a, drifts);
-    problem.model->running_cost(time, x, a, running);
     const Matrix ends = x + problem.step_length() * drifts;
     if (problem.has_horizon() && ends.allFinite()) problem.model->terminal_cost(ends, terminal);
     return sense(problem) * (problem.step_length() * running + terminal);
@@ -85,11 +83,19 @@ Box action_spans(const Problem& problem) {
     spans.push_back(
         {with_far_optimum(i, end_towards(low), low), with_far_optimum(i, end_towards(high), high)});
   }
-  if (!problem.model->has_action_limits()) return spans;
+  for (const Index i : problem.whole_actions)
+    spans[i] = {std::floor(spans[i].low), std::ceil(spans[i].high)};
+  if (!has_moving_limits(problem)) return spans;
   const ActionBounds bounds(problem, time, x);
   for (Index i = 0; i < idle.cols(); ++i) {
-    const Interval used{std::max(spans[i].low, bounds.lows.col(i).minCoeff()),
-                        std::min(spans[i].high, bounds.highs.col(i).maxCoeff())};
+    // How far the limits let this action go when it is the only one that is wanted.
+    const auto furthest = [&](double way, double end) {
+      Matrix wanted = idle;
+      wanted.col(i).fill(end);
+      return way * quantile(way * nearest_allowed(problem, bounds, wanted).col(i), 1);
+    };
+    const Interval used{std::max(spans[i].low, furthest(-1, spans[i].low)),
+                        std::min(spans[i].high, furthest(1, spans[i].high))};
     if (used.width() > 0) spans[i] = used;
   }
   return spans;

@@ -27,7 +27,7 @@ std::shared_ptr<const Model> read_ginzburg_landau(const Section& section) {
 
 /// Refuses the key of a terminal cost where there is no horizon.
 bool needs_terminal_cost(const Section& section, std::string_view key) {
-  if (section.real("horizon") != HUGE_VAL) return true;
+  if (!section.has("horizon") || section.real("horizon") != HUGE_VAL) return true;
   treeten::detail::require(!section.has(key),
                            "with horizon = inf there is no terminal cost; remove '{}'", key);
   return false;
@@ -41,16 +41,26 @@ std::shared_ptr<const Model> read_matrices(const Section& section, std::string r
 }
 
 std::shared_ptr<const Model> read_expressions(const Section& section) {
+  const bool is_discrete = section.has("next");
+  const bool has_states = section.has("states") || section.chains().empty();
+  const auto per_state = [&](std::string_view key, bool is_there) {
+    return is_there ? section.formulas_for("states", key) : Names();
+  };
   return make_model(Expressions{
-      .states = section.texts("states"),
-      .actions = section.texts("actions"),
-      .drift = section.formulas("drift"),
-      .running_cost = section.formula("running_cost"),
-      .terminal_cost =
-          needs_terminal_cost(section, "terminal_cost") ? section.formula("terminal_cost") : "0",
-      .diffusion = section.has("diffusion") ? section.formulas("diffusion") : Names(),
-      .horizon = section.real("horizon"),
-      .parameters = section.parameters()});
+      .states = has_states ? section.names("states") : Names(),
+      .actions =
+          section.has("actions") || !section.has("exercise") ? section.names("actions") : Names(),
+      .drift = per_state("drift", has_states && !is_discrete),
+      .running_cost = section.has("running_cost") ? section.formula("running_cost") : "",
+      .terminal_cost = needs_terminal_cost(section, "terminal_cost") && section.has("terminal_cost")
+                           ? section.formula("terminal_cost")
+                           : "",
+      .diffusion = per_state("diffusion", section.has("diffusion")),
+      .horizon = section.real(is_discrete && !section.has("horizon") ? "steps" : "horizon"),
+      .parameters = section.parameters(),
+      .next = per_state("next", is_discrete),
+      .chains = section.chains(),
+      .shocks = section.shocks()});
 }
 
 }  // namespace
@@ -66,8 +76,8 @@ void add_built_in_models(Registry& registry) {
             {{"A", "B", "Q", "R", "Qf", "reaction"}, [](const Section& section) {
                return read_matrices(section, section.text("reaction"));
              }});
-  add_model(registry, "expressions", "Drift, diffusion and costs, given as formulas",
-            {{"states", "actions", "drift", "diffusion", "running_cost", "terminal_cost"},
+  add_model(registry, "expressions", "Dynamics and costs, given as formulas",
+            {{"states", "actions", "drift", "diffusion", "next", "running_cost", "terminal_cost"},
              read_expressions});
 }
 

@@ -7,8 +7,10 @@
 
 #include "../common/boxes.hpp"
 #include "action_spans.hpp"
+#include "discrete_states.hpp"
 #include "domain.hpp"
 #include "dynamics.hpp"
+#include "exercise.hpp"
 #include "names.hpp"
 
 namespace treeten::hjb {
@@ -22,26 +24,26 @@ constexpr Index most_states_for_costs = 256;
 struct NudgedStates {
   explicit NudgedStates(const Problem& given) : problem(given) {
     RandomStream random;
-    x = uniform_in(problem.state_box, probe_count, random);
-    other_x = uniform_in(problem.state_box, probe_count, random);
+    x = snapped(problem, uniform_in(problem.state_box, probe_count, random));
+    other_x = snapped(problem, uniform_in(problem.state_box, probe_count, random));
     a = uniform_in(spans, probe_count, random);
   }
 
   /// The drift above the diffusion, in widths of the box.
   Matrix motion(const Matrix& states, const Matrix& actions) const {
     Matrix both(2 * probe_count, states.cols());
-    problem.model->drift(time, states, actions, both.topRows(probe_count));
+    both.topRows(probe_count) = typical_rates(problem, time, states, actions).drifts;
     both.bottomRows(probe_count) = noise_variances(problem, time, states, actions).cwiseSqrt();
     for (Index i = 0; i < both.cols(); ++i) both.col(i) /= problem.state_box[i].width();
     return both;
   }
 
   Vector cost(const Matrix& states) const {
-    Vector running(probe_count);
+    const Vector running = typical_rates(problem, time, states, a).costs;
     Vector terminal = Vector::Zero(probe_count);
-    problem.model->running_cost(time, states, a, running);
     if (problem.has_horizon()) problem.model->terminal_cost(states, terminal);
-    return problem.time_of(problem.steps) * running + terminal;
+    return problem.time_of(problem.steps) * running + terminal +
+           exercise_costs(problem, time, states);
   }
 
   Matrix moved(Matrix states, Index state) const {

@@ -3,6 +3,7 @@
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "discrete_states.hpp"
 #include "dynamics.hpp"
 
 namespace treeten::hjb {
@@ -27,6 +28,7 @@ Matrix live_anchors(const Problem& problem, double time, const Matrix& states, c
   Matrix trials =
       into_box(sizes.asDiagonal() * random.uniform_matrix(count, std::ssize(box), -1, 1), box);
   for (Index round = 0; round < tuning::most_descent_rounds; ++round) {
+    trials = snapped(problem, std::move(trials));
     const Vector found = stop_levels(problem, time, trials);
     live = rows_where(found.array() < 0);
     if (!live.empty()) break;
@@ -89,6 +91,7 @@ Matrix stop_gradients(const Problem& problem, double time, const MatrixView& sta
   } else {
     // These are differenced again, so they must be free of rounding.
     for (Index i = 0; i < moved.cols(); ++i) {
+      if (is_discrete_state(problem, i)) continue;
       const double size = tuning::second_difference_step * problem.state_box[i].width();
       const Vector kept = moved.col(i);
       moved.col(i) = kept.array() + size;
@@ -108,6 +111,7 @@ Vector stop_costs(const Problem& problem, double time, const MatrixView& states)
 }
 
 Matrix kept_live(const Problem& problem, double time, Matrix states, RandomStream random) {
+  states = snapped(problem, std::move(states));
   if (!problem.model->has_stop()) return states;
   const Vector levels = stop_levels(problem, time, states);
   const std::vector<Index> ended = rows_where(levels.array() >= 0);
@@ -119,7 +123,7 @@ Matrix kept_live(const Problem& problem, double time, Matrix states, RandomStrea
   for (auto origin : origins.rowwise()) origin = anchors.row(random.below(anchors.rows()));
   const Matrix ways = states(ended, Eigen::all) - origins;
   const auto at = [&](const Vector& shares) -> Matrix {
-    return origins + shares.asDiagonal() * ways;
+    return snapped(problem, origins + shares.asDiagonal() * ways);
   };
   const auto where_live = [&](const Vector& shares, const Vector& otherwise) -> Vector {
     return (stop_levels(problem, time, at(shares)).array() < 0).select(shares, otherwise);

@@ -28,9 +28,10 @@ Matrix stop_gradients(const Problem& problem, double time, const MatrixView& sta
 /// In the solver's sense.
 Vector stop_costs(const Problem& problem, double time, const MatrixView& states);
 
-/// Replaces each state at which paths have ended by one at which they go on, on its way to another
-/// such state. In many dimensions these may be too small a part of the box to hit by chance. If
-/// none is found, the states stay as they are.
+/// Makes drawn states possible ones. It gives the discrete states their values, and replaces each
+/// state at which paths have ended by one at which they go on, on its way to another such state. In
+/// many dimensions these may be too small a part of the box to hit by chance. If none is found, the
+/// states stay as they are.
 Matrix kept_live(const Problem& problem, double time, Matrix states, RandomStream random);
 
 }  // namespace treeten::hjb

@@ -25,6 +25,37 @@ inline bool has_own_noise(const Model& model) {
 
 Index motion_count(const Problem& problem);
 
+inline bool has_discrete_time(const Problem& problem) {
+  return problem.model->transition() != nullptr;
+}
+
+/// The model's, and then one for each chain with rates.
+Index jump_kinds(const Problem& problem);
+
+inline bool is_random(const Problem& problem) {
+  return motion_count(problem) > 0 || !problem.shocks.empty() || !problem.chains.empty() ||
+         jump_kinds(problem) > 0;
+}
+
+/// Whether paths are continuous, follow the drift and the noise alone, and cannot be ended by
+/// choice.
+inline bool is_diffusion(const Problem& problem) {
+  return !has_discrete_time(problem) && jump_kinds(problem) == 0 && problem.chains.empty() &&
+         problem.whole_states.empty() && !problem.model->has_exercise();
+}
+
+/// A column for each name of the shocks, from a standard normal variate for each shock. With no
+/// variates, these are the medians.
+Matrix shock_values(const Problem& problem, const MatrixView& normals);
+
+/// How fast the states move and the cost grows, as given. For probing a model of any kind: a step
+/// in discrete time meets the median shocks, and jumps count with their rates.
+struct Rates {
+  Matrix drifts;
+  Vector costs;
+};
+Rates typical_rates(const Problem& problem, double time, const MatrixView& x, const MatrixView& a);
+
 /// The change of the states that these increments of the Brownian motions cause.
 void noise_of(const Problem& problem, double time, const MatrixView& x, const MatrixView& a,
               const MatrixView& increments, MatrixSlot out);

@@ -1,7 +1,11 @@
+#include <optional>
+
 #include "treeten/error.hpp"
 #include "treeten/hjb/differentiable_model.hpp"
 #include "treeten/hjb/models.hpp"
+#include "treeten/hjb/transition.hpp"
 
+#include "../common/boxes.hpp"
 #include "formulas/parameters.hpp"
 #include "formulas/parser.hpp"
 #include "names.hpp"
@@ -9,22 +13,66 @@
 namespace treeten::hjb {
 namespace {
 
+std::vector<FormulaText> cost_text(const std::string& text, const char* key) {
+  return {{text.empty() ? "0" : text, key}};
+}
+
+/// A formula per state, or none for zeros. The chains get zeros.
+std::vector<FormulaText> per_state(const Expressions& given, const Names& texts,
+                                   std::string_view key) {
+  std::vector<FormulaText> named;
+  if (!texts.empty()) named = one_for_each(texts, key, given.states, "states");
+  named.resize(given.states.size() + given.chains.size(), {"0", {}});
+  return named;
+}
+
+class ExpressionTransition final : public Transition {
+ public:
+  ExpressionTransition(const Expressions& given, const Vocabulary& words)
+      : next_(per_state(given, given.next, "next"), words.variables(), words),
+        cost_(cost_text(given.running_cost, "running_cost"), words.variables(), words) {}
+
+  void step(double time, const MatrixView& x, const MatrixView& a, const MatrixView& shocks,
+            MatrixSlot next, VectorSlot costs) const override {
+    const Matrix others = side_by_side(a, shocks);
+    next_.evaluate(time, x, others, next);
+    cost_.evaluate(time, x, others, costs);
+  }
+
+  bool can_pull_back() const override { return true; }
+  void pull_back(double time, const MatrixView& x, const MatrixView& a, const MatrixView& shocks,
+                 const MatrixView& next_weights, const VectorView& cost_weights,
+                 MatrixSlot by_state, MatrixSlot by_action) const override {
+    const Matrix others = side_by_side(a, shocks);
+    Matrix by_others = Matrix::Zero(others.rows(), others.cols());
+    next_.pull_back(time, x, others, next_weights, by_state, by_others);
+    cost_.pull_back(time, x, others, cost_weights, by_state, by_others);
+    by_action += by_others.leftCols(a.cols());
+  }
+
+ private:
+  Formulas next_;
+  Formulas cost_;
+};
+
 class ExpressionModel final : public DifferentiableModel {
  public:
-  ExpressionModel(const Expressions& given, const Names& variables)
+  ExpressionModel(const Expressions& given, const Vocabulary& words)
       : given_(given),
-        drift_(one_for_each(given.drift, "drift", given.states, "states"), variables,
-               given.parameters),
-        running_cost_({{given.running_cost, "running_cost"}}, variables, given.parameters),
-        terminal_cost_({{given.terminal_cost, "terminal_cost"}}, given.states, given.parameters),
-        diffusion_(one_for_each(
-                       given.diffusion.empty() ? Names(given.states.size(), "0") : given.diffusion,
-                       "diffusion", given.states, "states"),
-                   variables, given.parameters) {}
+        states_(words.states),
+        drift_(per_state(given, given.drift, "drift"), words.states_and_actions(), words),
+        running_cost_(cost_text(given.next.empty() ? given.running_cost : "", "running_cost"),
+                      words.states_and_actions(), words),
+        terminal_cost_(cost_text(given.terminal_cost, "terminal_cost"), words.states, words),
+        diffusion_(per_state(given, given.diffusion, "diffusion"), words.states_and_actions(),
+                   words) {
+    if (!given.next.empty()) transition_.emplace(given, words);
+  }
 
-  Names states() const override { return given_.states; }
+  Names states() const override { return states_; }
   Names actions() const override { return given_.actions; }
   bool has_diffusion() const override { return !given_.diffusion.empty(); }
+  const Transition* transition() const override { return transition_ ? &*transition_ : nullptr; }
 
   void drift(double time, const MatrixView& x, const MatrixView& a, MatrixSlot out) const override {
     drift_.evaluate(time, x, a, out);
@@ -63,10 +111,12 @@ class ExpressionModel final : public DifferentiableModel {
 
  private:
   Expressions given_;
+  Names states_;
   Formulas drift_;
   Formulas running_cost_;
   Formulas terminal_cost_;
   Formulas diffusion_;
+  std::optional<ExpressionTransition> transition_;
 };
 
 }  // namespace
@@ -74,11 +124,16 @@ class ExpressionModel final : public DifferentiableModel {
 std::shared_ptr<const Model> make_model(const Expressions& parameters) {
   for (const std::string& name : parameters.states) require_formula_name(name, "states");
   for (const std::string& name : parameters.actions) require_formula_name(name, "actions");
-  Names variables = parameters.states;
-  variables.insert(variables.end(), parameters.actions.begin(), parameters.actions.end());
-  require_distinct(variables);
-  require_valid(parameters.parameters, variables);
-  return std::make_shared<ExpressionModel>(parameters, variables);
+  for (const std::string& name : parameters.chains) require_formula_name(name, "[chains]");
+  for (const std::string& name : parameters.shocks) require_formula_name(name, "[shocks]");
+  treeten::detail::require(
+      parameters.states.empty() || parameters.drift.empty() != parameters.next.empty(),
+      "give one of drift, for continuous time, and next, for discrete time");
+  Vocabulary words{parameters.parameters, parameters.states, parameters.actions, parameters.shocks};
+  words.states.insert(words.states.end(), parameters.chains.begin(), parameters.chains.end());
+  require_distinct(words.variables());
+  require_valid(parameters.parameters, words.variables());
+  return std::make_shared<ExpressionModel>(parameters, words);
 }
 
 }  // namespace treeten::hjb

@@ -18,8 +18,16 @@ inline void require_distinct(const Names& names) {
   std::set<std::string_view> seen;
   for (const std::string& name : names) {
     treeten::detail::require(seen.insert(name).second,
-                             "the name '{}' is used twice among the states and actions", name);
+                             "the name '{}' is used twice among the states, actions and shocks",
+                             name);
   }
+}
+
+inline Names shock_names(const std::vector<Shock>& shocks) {
+  Names names;
+  for (const Shock& each : shocks)
+    names.insert(names.end(), each.names().begin(), each.names().end());
+  return names;
 }
 
 }  // namespace treeten::hjb

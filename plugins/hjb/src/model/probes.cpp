@@ -2,8 +2,13 @@
 
 #include <cmath>
 
+#include "treeten/hjb/transition.hpp"
+
 #include "../common/boxes.hpp"
 #include "allowed_actions.hpp"
+#include "discrete_states.hpp"
+#include "dynamics.hpp"
+#include "exercise.hpp"
 
 namespace treeten::hjb {
 
@@ -19,7 +24,7 @@ Probes probes_of(const Problem& problem) {
   RandomStream random(1);
   for (const double share : {0.13, 0.41, 0.67, 0.93}) {
     const double time = problem.has_horizon() ? share * problem.horizon : 0;
-    const Matrix x = uniform_in(problem.state_box, rows, random);
+    const Matrix x = snapped(problem, uniform_in(problem.state_box, rows, random));
     const Matrix a = nearest_allowed(problem, time, x, uniform_in(reach, rows, random));
     const auto probe = [&](const char* name, Index columns, const auto& fill) {
       Matrix values = Matrix::Zero(rows, columns);
@@ -41,6 +46,25 @@ Probes probes_of(const Problem& problem) {
     });
     probe("stop", 1, [&](Matrix& out) { model.stop_level(time, x, out.col(0)); });
     probe("stop_cost", 1, [&](Matrix& out) { model.stop_cost(time, x, out.col(0)); });
+    probe("exercise", 1, [&](Matrix& out) { model.exercise_cost(time, x, out.col(0)); });
+    const Matrix shocks = shock_values(
+        problem, random.fork("shocks").uniform_matrix(rows, std::ssize(problem.shocks), -2, 2));
+    const MatrixView held = held_actions(problem, a);
+    probe("transition", x.cols() + 1, [&](Matrix& out) {
+      if (has_discrete_time(problem))
+        model.transition()->step(time, x, held, shocks, out.leftCols(x.cols()), out.col(x.cols()));
+    });
+    const Index kinds = model.jumps() != nullptr ? model.jumps()->kinds() : 0;
+    probe("jumps", x.cols() + 2 * kinds, [&](Matrix& out) {
+      if (kinds == 0) return;
+      model.jumps()->rates(time, x, held, shocks, out.leftCols(kinds),
+                           out.middleCols(kinds, kinds));
+      for (Index kind = 0; kind < kinds; ++kind) {
+        Matrix next = x;
+        model.jumps()->jump(kind, time, x, held, shocks, next);
+        out.rightCols(x.cols()) += static_cast<double>(kind + 1) * (next - x);
+      }
+    });
   }
   return probes;
 }

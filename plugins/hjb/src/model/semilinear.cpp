@@ -96,7 +96,7 @@ class SemilinearModel final : public DifferentiableModel {
         qf_((given.qf + given.qf.transpose()) / 2),
         is_chain_(is_chain(given.a)) {
     if (!given.reaction.empty())
-      reaction_ = Formulas({{given.reaction, "reaction"}}, {"x"}, given.parameters);
+      reaction_ = Formulas({{given.reaction, "reaction"}}, {"x"}, {given.parameters});
   }
 
   Names states() const override { return numbered_names(state_count_); }

@@ -4,11 +4,14 @@
 #include <cmath>
 #include <numeric>
 
+#include "treeten/array.hpp"
+
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/allowed_actions.hpp"
-#include "descent.hpp"
+#include "../model/discrete_states.hpp"
+#include "continuous_search.hpp"
 #include "discrete_search.hpp"
 
 namespace treeten::hjb {
@@ -50,6 +53,17 @@ Matrix best_of_scan(const Backup& backup, const Noise& noise, const ActionBounds
         (low * (1 - shares.col(i).array()).matrix().transpose() + high * shares.col(i).transpose())
             .reshaped();
   }
+  if (const Problem& problem = backup.problem();
+      problem.model->constraint_count() > 0 || !problem.whole_actions.empty()) {
+    for (Index point = 0; point < count; ++point) {
+      auto own = rows_in(actions, {point * rows, rows});
+      own = nearest_allowed(problem, bounds, own);
+      if (point % 2 == 1 || problem.model->constraint_count() == 0) continue;
+      // Most points land on the constraints, so every other one goes part of the way back.
+      const double share = static_cast<double>(point) / static_cast<double>(count + 1);
+      own = nearest_allowed(problem, bounds, share * own + (1 - share) * actions.topRows(rows));
+    }
+  }
   const auto point_of = [&](Index point) { return rows_in(actions, {point * rows, rows}); };
   // The middle of a span is often the idle action.
   Index distinct = 1;
@@ -68,55 +82,62 @@ Matrix best_of_scan(const Backup& backup, const Noise& noise, const ActionBounds
   return best;
 }
 
-void descend(const Backup& backup, const Noise& noise, const MatrixView& states,
-             std::vector<Descent>& descents) {
-  std::vector<Index> active(descents.size());
-  std::iota(active.begin(), active.end(), 0);
-  for (Index round = 0; round < tuning::most_descent_rounds && !active.empty(); ++round) {
-    Matrix trials(std::ssize(active), std::ssize(backup.spans()));
-    for (Index i = 0; i < trials.rows(); ++i) trials.row(i) = descents[active[i]].trial();
-    const Slopes found = backup.slopes(states(active, Eigen::all), trials, noise, false);
-    Index kept = 0;
-    for (Index i = 0; i < trials.rows(); ++i) {
-      if (descents[active[i]].advance(found.values[i], found.gradients.row(i)))
-        active[kept++] = active[i];
-    }
-    active.resize(kept);
-  }
-  for (const Index row : active) descents[row].settle();
-}
-
-Decision continuous_search(const Backup& backup, const ActionSearch& search, const Matrix& shares,
-                           const ActionBounds& bounds, const MatrixView& states) {
+/// The best of a scan starts a descent, which takes turns with the moves of any whole actions.
+Decision local_search(const Backup& backup, const ActionSearch& search, const Matrix& shares,
+                      const ActionBounds& bounds, const MatrixView& states,
+                      bool moves_whole_actions) {
+  const Integrator& integrator = backup.integrator();
   // Without the noise, the scan would be blind to the risk that an action takes. A rule that
   // needs many pairs has met a kink or a jump, and next to a jump the descent finds no slope.
   const bool scans_with_noise =
-      has_own_noise(*backup.problem().model) || search.noise.pairs > tuning::least_reference_pairs;
+      !integrator.has_jumps() && (has_own_noise(*backup.problem().model) || integrator.is_rough() ||
+                                  search.noise.pairs > tuning::least_reference_pairs);
   const Noise none;
-  const Noise& scan_noise = scans_with_noise ? search.noise : none;
-  Decision best{Vector(states.rows()), best_of_scan(backup, scan_noise, bounds, shares, states)};
-  DescentFrame frame{search.curvatures, search.curvatures.cwiseInverse()};
-  for (Index i = 0; i < shares.cols(); ++i) frame.strides[i] = backup.spans()[i].width();
-  std::vector<Descent> descents;
-  descents.reserve(states.rows());
-  for (Index row = 0; row < states.rows(); ++row) {
-    descents.emplace_back(frame, best.actions.row(row).transpose(),
-                          bounds.lows.row(row).transpose(), bounds.highs.row(row).transpose());
+  Decision best = descended(
+      backup, search.noise, search.curvatures, bounds, states,
+      best_of_scan(backup, scans_with_noise ? search.noise : none, bounds, shares, states));
+  for (Index turn = 0; moves_whole_actions && turn < tuning::most_in_turn; ++turn) {
+    const std::vector<Index> rows =
+        improve_whole_actions(backup, search.noise, bounds, states, best);
+    if (rows.empty() || std::ssize(backup.problem().whole_actions) == shares.cols()) break;
+    const Decision refined = descended(backup, search.noise, search.curvatures, bounds.picked(rows),
+                                       states(rows, Eigen::all), best.actions(rows, Eigen::all));
+    best.values(rows) = refined.values;
+    best.actions(rows, Eigen::all) = refined.actions;
   }
-  descend(backup, search.noise, states, descents);
-  for (Index row = 0; row < states.rows(); ++row) {
-    best.values[row] = descents[row].value();
-    best.actions.row(row) = descents[row].trial();
-    Index furthest = 0;
-    if ((descents[row].trial().array().abs() / frame.strides).maxCoeff(&furthest) >
-        tuning::widest_span) {
-      throw ComputationError(
-          "the value is infinite: at time {:.4g}, state {}, ever larger values of '{}' do better; "
-          "bound it in action_box, or make it cost more",
-          backup.integrator().times().low, row_text(states, row),
-          backup.problem().model->actions()[furthest]);
+  return best;
+}
+
+/// A switch may pay only with other continuous actions, so a few combinations of whole ones each
+/// get a search.
+Decision search_in_box(const Backup& backup, const ActionSearch& search, const Matrix& shares,
+                       const ActionBounds& bounds, const MatrixView& states) {
+  const Problem& problem = backup.problem();
+  std::vector<Index> whole = problem.whole_actions;
+  if (problem.model->has_exercise()) whole.pop_back();
+  double combinations = 1;
+  for (const Index i : whole) combinations *= problem.action_box[i].width() + 1;
+  if (whole.empty() || combinations > tuning::most_in_turn)
+    return local_search(backup, search, shares, bounds, states, !whole.empty());
+  Shape shape;
+  for (const Index i : whole)
+    shape.push_back(static_cast<Index>(problem.action_box[i].width()) + 1);
+  Decision best{Vector::Constant(states.rows(), HUGE_VAL),
+                nearest_allowed(problem, bounds, Matrix::Zero(states.rows(), shares.cols()))};
+  Shape position(shape.size(), 0);
+  do {
+    ActionBounds own = bounds;
+    for (std::size_t i = 0; i < whole.size(); ++i) {
+      const double value = problem.action_box[whole[i]].low + static_cast<double>(position[i]);
+      own.lows.col(whole[i]) = own.lows.col(whole[i]).cwiseMax(value);
+      own.highs.col(whole[i]) = own.highs.col(whole[i]).cwiseMin(value);
     }
-  }
+    const Decision found = local_search(backup, search, shares, own, states, false);
+    for (const Index row : rows_where(found.values.array() < best.values.array())) {
+      best.values[row] = found.values[row];
+      best.actions.row(row) = found.actions.row(row);
+    }
+  } while (treeten::detail::next_position(position, shape));
   return best;
 }
 
@@ -131,9 +152,9 @@ Decision ActionSearch::operator()(const Backup& backup, const MatrixView& states
     const MatrixView here = rows_in(states, rows);
     const ActionBounds bounds(problem, time, here);
     Decision found = problem.action_values.empty()
-                         ? continuous_search(backup, *this, shares, bounds, here)
+                         ? search_in_box(backup, *this, shares, bounds, here)
                          : discrete_search(backup, noise, bounds, here);
-    if (problem.model->has_action_limits()) {
+    if (has_moving_limits(problem)) {
       found.actions = nearest_allowed(problem, bounds, found.actions);
       // A path that has ended needs no action.
       const Vector levels = stop_levels(problem, time, here);
@@ -160,15 +181,15 @@ Vector measure_curvatures(const Backup& backup, const Noise& noise, const Matrix
   for (Index i = 0; i < count; ++i) {
     const Interval span = backup.spans()[i];
     steps[i] = tuning::curvature_step * span.width();
-    for (Index row = 0; row < rows; ++row) {
+    for (Index row = 0; row < rows && !is_discrete_action(backup.problem(), i); ++row) {
       const double step = actions(row, i) < span.centre() ? steps[i] : -steps[i];
       for (const Index k : {1, 2})
         probes((2 * i + k) * rows + row, i) += static_cast<double>(k) * step;
     }
   }
-  const Matrix values =
-      backups(backup, states.topRows(rows).replicate(1 + 2 * count, 1), probes, noise)
-          .reshaped(rows, 1 + 2 * count);
+  const Matrix values = backups(backup, states.topRows(rows).replicate(1 + 2 * count, 1), probes,
+                                backup.integrator().has_jumps() ? Noise() : noise)
+                            .reshaped(rows, 1 + 2 * count);
   Vector curvatures(count);
   for (Index i = 0; i < count; ++i) {
     const Eigen::ArrayXd near = values.col(2 * i + 1) - values.col(0);
@@ -177,7 +198,7 @@ Vector measure_curvatures(const Backup& backup, const Noise& noise, const Matrix
         (far - near).abs().max(tuning::curvature_step * near.abs()) / (steps[i] * steps[i]);
     const double typical = quantile((each > 0).select(each, HUGE_VAL), 0.5);
     // An action that changes nothing here gets steps that only its span limits.
-    curvatures[i] = typical > 0 ? typical : 1e-100;
+    curvatures[i] = is_discrete_action(backup.problem(), i) ? 1 : typical > 0 ? typical : 1e-100;
   }
   return curvatures;
 }

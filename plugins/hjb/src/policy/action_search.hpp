@@ -8,7 +8,7 @@ namespace treeten::hjb {
 
 /// Finds the action that makes a backup least. The best of a coarse scan starts a
 /// projected quasi-Newton descent (L-BFGS), whose cost is linear in the number of actions.
-/// Finite sets of actions have a search of their own.
+/// Finite sets, whole numbers and constraints have searches of their own.
 struct ActionSearch {
   /// The points of the scan, besides the idle action.
   Index scan = 0;

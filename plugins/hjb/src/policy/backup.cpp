@@ -5,10 +5,15 @@
 #include <utility>
 
 #include "treeten/error.hpp"
+#include "treeten/hjb/transition.hpp"
 #include "treeten/support/interrupt.hpp"
 
 #include "../common/strips.hpp"
 #include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
+#include "../model/exercise.hpp"
+#include "../model/names.hpp"
+#include "../value/chain_average.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -16,6 +21,10 @@ namespace {
 /// Enough that a value function's cost per call does not matter.
 Index batch_rows(const Problem& problem) {
   return std::max(tuning::block_rows(std::ssize(problem.state_box)), cache_rows(problem));
+}
+
+bool is_discrete(const Problem& problem, Index variable, bool is_state) {
+  return is_state ? is_discrete_state(problem, variable) : is_discrete_action(problem, variable);
 }
 
 Vector infinite_where_undefined(const Vector& values) {
@@ -57,8 +66,8 @@ struct Backup::Batch {
     for (const Stretch& each : stretches_) {
       const Range here = overlap({each.place, each.states.size}, rows);
       if (here.size == 0 || noise_.pairs == 0) continue;
-      const double factor = each.path % 2 == 0 ? noise_.size : -noise_.size;
-      const Index pair = each.path / 2;
+      const double factor = each.path % noise_.signs == 0 ? noise_.size : -noise_.size;
+      const Index pair = each.path / noise_.signs;
       auto normals = rows_in(normals_, {here.begin - rows.begin, here.size});
       if (noise_.is_shared()) {
         for (Index i = 0; i < normals.cols(); ++i)
@@ -80,6 +89,14 @@ struct Backup::Batch {
           noise_.share_of(each.path) * per_path.middleRows(each.place, each.states.size);
   }
 
+  Matrix per_path(const Matrix& per_state) const {
+    Matrix spread(states.rows(), per_state.cols());
+    if (spread.size() == 0) return spread;
+    for (const Stretch& each : stretches_)
+      spread.middleRows(each.place, each.states.size) = rows_in(per_state, each.states);
+    return spread;
+  }
+
   Matrix states;
   Matrix actions;
 
@@ -90,6 +107,14 @@ struct Backup::Batch {
   Range laid_out_;
   Matrix normals_;
 };
+
+Backup::Backup(Integrator integrator, ValuePointer next, Box spans)
+    : integrator_(std::move(integrator)),
+      next_(std::move(next)),
+      ahead_(integrator_.layout().averages_chains
+                 ? after_chains(integrator_.shared_problem(), integrator_.times().high, next_)
+                 : next_),
+      spans_(std::move(spans)) {}
 
 Vector Backup::outcomes(const Paths& paths, const Vector& next_values) const {
   const Vector later =
@@ -104,23 +129,100 @@ Vector Backup::values(const MatrixView& states, const MatrixView& actions,
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
     check_for_interrupt();
     Batch batch(states, actions, noise, first, most);
-    const Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals());
-    batch.add_to(means, outcomes(ends, (*next_)(ends.states)));
+    const Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals(),
+                                                {.guide = ahead_.get()});
+    batch.add_to(means, outcomes(ends, (*ahead_)(ends.states)));
+    if (integrator_.has_jumps())
+      batch.add_to(means,
+                   (counts_costs_ ? integrator_.discount() : 1) * ends.jumps.guided_compensation);
   }
   return infinite_where_undefined(means);
 }
 
+JumpInstants Backup::jump_instants(const MatrixView& states, const MatrixView& actions,
+                                   const Noise& noise) const {
+  // A rate may be zero at an action's bound, and still have a slope there.
+  Matrix nudged = actions;
+  for (Index i = 0; i < nudged.cols(); ++i) {
+    if (!is_discrete_action(problem(), i))
+      nudged.col(i).array() += 1e-9 * (spans_[i].centre() - nudged.col(i).array());
+  }
+  const Index count = states.rows() * noise.paths();
+  const Index kinds = jump_kinds(problem());
+  JumpInstants found{Matrix(count, states.cols()),
+                     Matrix(count, std::ssize(shock_names(problem().shocks))), Vector(count),
+                     Matrix(count, kinds), Matrix(count, kinds)};
+  const Index most = batch_rows(problem());
+  for (Index first = 0; first < count; first += most) {
+    check_for_interrupt();
+    Batch batch(states, nudged, noise, first, most);
+    const Range rows{first, batch.states.rows()};
+    const auto with_one_more = [&](Index kind) {
+      Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals(),
+                                            {.added_kind = kind});
+      ends.costs = outcomes(ends, (*ahead_)(ends.states));
+      return ends;
+    };
+    const Vector plain = with_one_more(-1).costs;
+    for (Index kind = 0; kind < kinds; ++kind) {
+      const Paths ends = with_one_more(kind);
+      const Eigen::ArrayXd changes = ends.costs - plain;
+      rows_in(found.rates, rows).col(kind) = changes.isFinite().select(ends.jumps.added_rates, 0);
+      rows_in(found.effects, rows).col(kind) = changes.isFinite().select(changes, 0);
+      if (kind > 0) continue;
+      rows_in(found.states, rows) = folded(problem(), ends.jumps.added_states);
+      rows_in(found.weights, rows) = ends.jumps.added_weights;
+    }
+    rows_in(found.shocks, rows) = shock_values(
+        problem(), columns_in(batch.normals_of({0, rows.size}), integrator_.layout().shocks));
+  }
+  return found;
+}
+
+FrozenJumps Backup::frozen_jumps(const MatrixView& states, const Matrix& actions,
+                                 const Noise& noise) const {
+  JumpInstants found = jump_instants(states, actions, noise);
+  // The guide already counts this part of an effect.
+  const Jumps* jumps = problem().model->jumps();
+  for (Index kind = 0; jumps != nullptr && jumps->sizes_use_actions() && kind < jumps->kinds();
+       ++kind) {
+    Matrix next = found.states;
+    jumps->jump(kind, integrator_.times().centre(), found.states,
+                held_actions(problem(), actions).replicate(noise.paths(), 1), found.shocks, next);
+    const Eigen::ArrayXd rises = (*ahead_)(folded(problem(), next)) - (*ahead_)(found.states);
+    found.effects.col(kind).array() -= integrator_.discount() * rises.isFinite().select(rises, 0);
+  }
+  Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(states.rows(), found.rates.cols());
+  Eigen::ArrayXXd rates = sums;
+  for (Index path = 0; path < noise.paths(); ++path) {
+    const Range rows{path * states.rows(), states.rows()};
+    rates += noise.share_of(path) * rows_in(found.rates, rows).array();
+    sums += noise.share_of(path) * rows_in(found.rates, rows).array() *
+            rows_in(found.effects, rows).array();
+  }
+  return {actions, (rates > 0).select(sums / rates, 0)};
+}
+
 Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const Noise& noise,
-                      bool by_state) const {
+                      bool by_state, const FrozenJumps& frozen) const {
+  const Matrix& effects = frozen.effects;
   Slopes means{Vector::Zero(states.rows()),
                Matrix::Zero(states.rows(), by_state ? states.cols() : actions.cols())};
+
   const Index most = batch_rows(problem());
   for (Index first = 0; first < states.rows() * noise.paths(); first += most) {
     check_for_interrupt();
     Batch batch(states, actions, noise, first, most);
-    const Paths ends = integrator_.advance_with(batch.states, batch.actions, batch.normals());
+    const JumpRecord met =
+        integrator_.has_jumps() && noise.pairs > 0
+            ? integrator_
+                  .advance_with(batch.states, batch.per_path(frozen.actions), batch.normals())
+                  .jumps
+            : JumpRecord();
+    const Paths ends =
+        integrator_.advance_with(batch.states, batch.actions, batch.normals(), replaying(met));
     Matrix by_end;
-    const Vector next_values = next_->evaluate(ends.states, &by_end);
+    const Vector next_values = ahead_->evaluate(ends.states, &by_end);
     // An adjoint costs about three further paths, and a difference one.
     if (integrator_.can_pull_back() && (by_state || actions.cols() > 1)) {
       Matrix by_action(batch.actions.rows(), batch.actions.cols());
@@ -128,36 +230,53 @@ Slopes Backup::slopes(const MatrixView& states, const MatrixView& actions, const
       integrator_.pull_back(batch.states, batch.actions, batch.normals(), by_end, by_action);
       batch.add_to(means.gradients, by_state ? by_end : by_action);
     } else {
-      batch.add_to(means.gradients, differences(batch, ends, next_values, by_end, by_state));
+      batch.add_to(means.gradients, differences(batch, ends, next_values, by_end,
+                                                batch.per_path(effects), by_state));
     }
-    batch.add_to(means.values, outcomes(ends, next_values));
+    batch.add_to(means.values, compensated(ends, next_values, batch.per_path(effects)));
+  }
+  for (Index i = 0; i < means.gradients.cols(); ++i) {
+    if (is_discrete(problem(), i, by_state)) means.gradients.col(i).setZero();
   }
   means.values = infinite_where_undefined(means.values);
   return means;
 }
 
-/// Only the paths are differenced; the next value has a gradient of its own.
+JumpChange Backup::replaying(const JumpRecord& record) const {
+  const Jumps* jumps = problem().model->jumps();
+  return {.replayed = &record,
+          .guide = jumps != nullptr && jumps->sizes_use_actions() ? ahead_.get() : nullptr};
+}
+
+Vector Backup::compensated(const Paths& paths, const Vector& next_values,
+                           const Matrix& effects) const {
+  if (!integrator_.has_jumps()) return outcomes(paths, next_values);
+  return outcomes(paths, next_values) + integrator_.discount() * paths.jumps.guided_compensation +
+         paths.jumps.compensations.cwiseProduct(effects).rowwise().sum();
+}
+
+/// Only the paths are differenced; the next value has a gradient of its own. A path keeps its
+/// jumps, and a change in their rates counts by their effects.
 Matrix Backup::differences(Batch& batch, const Paths& ends, const Vector& next_values,
-                           const Matrix& by_end, bool by_state) const {
+                           const Matrix& by_end, const Matrix& effects, bool by_state) const {
   Matrix& variables = by_state ? batch.states : batch.actions;
   const Box& box = by_state ? problem().state_box : spans_;
-  const Vector before = outcomes(ends, next_values);
-  Matrix slopes(variables.rows(), variables.cols());
+  const Vector before = compensated(ends, next_values, effects);
+  Matrix slopes = Matrix::Zero(variables.rows(), variables.cols());
   for (Index i = 0; i < variables.cols(); ++i) {
+    if (is_discrete(problem(), i, by_state)) continue;
     check_for_interrupt();
     const Vector kept = variables.col(i);
-    // Towards the middle, since the model may be undefined past an end.
-    const Eigen::ArrayXd sizes =
-        tuning::difference_step * (kept.array() - box[i].centre()).abs().max(box[i].width());
-    const Vector steps = (kept.array() < box[i].centre()).select(sizes, -sizes);
+    const Vector steps = steps_inwards(kept, box[i]);
     variables.col(i) += steps;
-    Paths moved = integrator_.advance_with(batch.states, batch.actions, batch.normals());
+    Paths moved = integrator_.advance_with(batch.states, batch.actions, batch.normals(),
+                                           replaying(ends.jumps));
     variables.col(i) = kept;
     shorten(problem(), moved.states -= ends.states);
     Vector values = next_values;
     for (Index j = 0; j < by_end.cols(); ++j)
       values += by_end.col(j).cwiseProduct(moved.states.col(j));
-    slopes.col(i) = (outcomes(moved, values) - before).cwiseQuotient(steps);
+    slopes.col(i) = (compensated(moved, values, effects) - before).cwiseQuotient(steps);
   }
   return slopes;
 }
@@ -194,12 +313,12 @@ Vector backups(const Backup& backup, const MatrixView& states, const MatrixView&
 }
 
 Vector random_backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,
-                      const RandomStream& random) {
+                      const RandomStream& random, Index pairs) {
   Vector values(states.rows());
   fill_rows(backup.problem(), {values}, [&](Range rows) {
     rows_in(values, rows) =
         backup.values(rows_in(states, rows), rows_in(actions, rows),
-                      random_noise(backup.integrator(), rows.size, 1, random.fork(rows.begin)));
+                      random_noise(backup.integrator(), rows.size, pairs, random.fork(rows.begin)));
   });
   return values;
 }
@@ -209,8 +328,24 @@ Matrix state_gradients(const Backup& backup, const MatrixView& states, const Mat
   Vector values(states.rows());
   Matrix gradients(states.rows(), states.cols());
   fill_rows(backup.problem(), {values, gradients}, [&](Range rows) {
-    const Slopes found =
-        backup.slopes(rows_in(states, rows), rows_in(actions, rows), noise_for(rows), true);
+    const Noise noise = noise_for(rows);
+    Matrix here = rows_in(states, rows);
+    const MatrixView taken = rows_in(actions, rows);
+    const bool has_jumps = backup.integrator().has_jumps();
+    Slopes found =
+        has_jumps ? Slopes{Vector::Zero(rows.size), here} : backup.slopes(here, taken, noise, true);
+    for (Index i = 0; i < here.cols(); ++i) {
+      if (!has_jumps && !is_discrete_state(backup.problem(), i)) continue;
+      const Vector kept = here.col(i);
+      const auto [below, above] =
+          neighbours_along(backup.problem(), i, kept, tuning::curvature_step);
+      here.col(i) = above;
+      Eigen::ArrayXd rises = backup.values(here, taken, noise);
+      here.col(i) = below;
+      rises -= backup.values(here, taken, noise).array();
+      here.col(i) = kept;
+      found.gradients.col(i) = rises.isFinite().select(rises / (above - below).array(), 0);
+    }
     rows_in(values, rows) = found.values;
     rows_in(gradients, rows) = found.gradients;
   });

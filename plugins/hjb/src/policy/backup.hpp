@@ -13,14 +13,35 @@ struct Slopes {
   Matrix gradients;
 };
 
+/// The jumps that paths meet under some actions, and what one more of each kind would add; a row
+/// per state. With these held fixed, a backup is smooth in the actions, and has the true slope at
+/// those.
+struct FrozenJumps {
+  Matrix actions;
+
+  Matrix effects;
+};
+
+/// Paths at one random instant each: every state on the first path of the noise, then on the
+/// second.
+struct JumpInstants {
+  Matrix states;
+  Matrix shocks;
+  /// What a cost counts there, in the solver's sense. Zero if the path has ended.
+  Vector weights;
+  /// Per kind of jump, its rate, and what one more would add to the path's cost.
+  Matrix rates;
+  Matrix effects;
+};
+
 /// The Bellman backup of one step: the running cost plus the next step's value, averaged over some
-/// noise. It is infinite where a path leaves the model's domain. The work is done on the calling
-/// thread.
+/// noise. Jumps that come more or less often than expected are corrected for, by what each does to
+/// the next value. It is infinite where a path leaves the model's domain. The work is done on the
+/// calling thread.
 class Backup {
  public:
   /// `spans` are the actions worth trying, which set the scale of differences.
-  Backup(Integrator integrator, ValuePointer next, Box spans)
-      : integrator_(std::move(integrator)), next_(std::move(next)), spans_(std::move(spans)) {}
+  Backup(Integrator integrator, ValuePointer next, Box spans);
 
   const Integrator& integrator() const { return integrator_; }
   const Problem& problem() const { return integrator_.problem(); }
@@ -34,9 +55,15 @@ class Backup {
   }
 
   Vector values(const MatrixView& states, const MatrixView& actions, const Noise& noise = {}) const;
-  /// By the states, or else by the actions.
+  /// By the states, or else by the actions; zero along discrete ones. Jumps must be frozen, and
+  /// then only slopes by the actions are right.
   Slopes slopes(const MatrixView& states, const MatrixView& actions, const Noise& noise,
-                bool by_state) const;
+                bool by_state, const FrozenJumps& frozen = {}) const;
+
+  JumpInstants jump_instants(const MatrixView& states, const MatrixView& actions,
+                             const Noise& noise) const;
+  FrozenJumps frozen_jumps(const MatrixView& states, const Matrix& actions,
+                           const Noise& noise) const;
 
   /// What each path costs if these are the next step's values at its end.
   Vector outcomes(const Paths& paths, const Vector& next_values) const;
@@ -47,11 +74,18 @@ class Backup {
 
  private:
   struct Batch;
+  /// `effects` has a row per path, and a column per kind of jump.
   Matrix differences(Batch& batch, const Paths& ends, const Vector& next_values,
-                     const Matrix& by_end, bool by_state) const;
+                     const Matrix& by_end, const Matrix& effects, bool by_state) const;
+  /// Where an action sets a jump's size, the next value guides the compensation, so that every path
+  /// shows what the size does, and not only the few that jump.
+  JumpChange replaying(const JumpRecord& record) const;
+  Vector compensated(const Paths& paths, const Vector& next_values, const Matrix& effects) const;
 
   Integrator integrator_;
   ValuePointer next_;
+  /// The same, before the moves of any chains that the backup averages over.
+  ValuePointer ahead_;
   Box spans_;
   bool counts_costs_ = true;
 };
@@ -65,11 +99,12 @@ void fill_rows(const Problem& problem, std::vector<MatrixSlot> outputs,
 Vector backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,
                const Noise& shared_noise = {});
 
-/// The same, with a random pair of paths from each state.
+/// The same, with random pairs of paths from each state.
 Vector random_backups(const Backup& backup, const MatrixView& states, const MatrixView& actions,
-                      const RandomStream& random);
+                      const RandomStream& random, Index pairs = 1);
 
-/// The gradients of backups by the states, on all threads.
+/// The gradients of backups by the states, on all threads. Along discrete states, and with jumps,
+/// they are secants.
 Matrix state_gradients(const Backup& backup, const MatrixView& states, const MatrixView& actions,
                        const std::function<Noise(Range)>& noise_for);
 

@@ -6,6 +6,7 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/exercise.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -53,11 +54,9 @@ Decision best_by_turns(const Backup& backup, const Noise& noise, const ActionBou
     for (const auto& combination : combinations.rowwise()) {
       Matrix trials = best.actions;
       trials.middleCols(first, combination.size()).rowwise() = combination;
-      const std::vector<Index> rows = rows_where(
-          due > 0 && (trials.array() != best.actions.array()).rowwise().any() &&
-          (trials.array() >= bounds.lows.array() && trials.array() <= bounds.highs.array())
-              .rowwise()
-              .all());
+      const std::vector<Index> rows =
+          rows_where(due > 0 && (trials.array() != best.actions.array()).rowwise().any() &&
+                     are_within(backup.problem(), bounds, trials));
       const Vector values =
           backup.values(states(rows, Eigen::all), trials(rows, Eigen::all), noise);
       for (const Index i : rows_where(values.array() < best.values(rows).array())) {
@@ -87,6 +86,58 @@ Decision discrete_search(const Backup& backup, const Noise& noise, const ActionB
     }
   }
   return best;
+}
+
+std::vector<Index> improve_whole_actions(const Backup& backup, const Noise& noise,
+                                         const ActionBounds& bounds, const MatrixView& states,
+                                         Decision& best) {
+  const Problem& problem = backup.problem();
+  std::vector<Index> whole = problem.whole_actions;
+  if (problem.model->has_exercise()) whole.pop_back();
+  const Matrix before = best.actions;
+  Eigen::ArrayX<bool> gains(states.rows());
+  // Moves one action, and holds it there while the others are made allowed.
+  const auto attempt = [&](const std::vector<Index>& rows, Index action, const Vector& changes,
+                           Index traded) {
+    ActionBounds own = bounds.picked(rows);
+    Matrix trials = best.actions(rows, Eigen::all);
+    if (traded >= 0) trials.col(traded) -= changes;
+    own.lows.col(action) = own.highs.col(action) = (trials.col(action) + changes)
+                                                       .cwiseMax(own.lows.col(action))
+                                                       .cwiseMin(own.highs.col(action))
+                                                       .eval();
+    trials = nearest_allowed(problem, own, std::move(trials));
+    const Vector values = backup.values(states(rows, Eigen::all), trials, noise);
+    for (const Index i : rows_where(values.array() < best.values(rows).array())) {
+      if (trials.row(i) == best.actions.row(rows[i])) continue;
+      best.values[rows[i]] = values[i];
+      best.actions.row(rows[i]) = trials.row(i);
+      gains[rows[i]] = true;
+    }
+  };
+  double widest = 1;
+  for (const Index action : whole) widest = std::max(widest, backup.spans()[action].width());
+  // Per row, the stride as a share of each span. Zero once the row is done.
+  Eigen::ArrayXd shares = best.values.array().isFinite().cast<double>() / (2 * tuning::least_scan);
+  for (Index round = 0; round < tuning::most_descent_rounds && (shares > 0).any(); ++round) {
+    gains.setConstant(false);
+    const std::vector<Index> rows = rows_where(shares > 0);
+    for (const Index action : whole) {
+      const Vector strides = (shares(rows) * backup.spans()[action].width()).round().max(1);
+      for (const double way : {1.0, -1.0}) attempt(rows, action, way * strides, -1);
+    }
+    const Eigen::ArrayX<bool> is_finest = shares * widest < 1.5;
+    const std::vector<Index> stuck = rows_where(shares > 0 && is_finest && !gains);
+    for (const Index action : whole) {
+      for (const Index other : whole) {
+        if (other != action && std::ssize(whole) <= tuning::most_in_turn)
+          attempt(stuck, action, Vector::Ones(std::ssize(stuck)), other);
+      }
+    }
+    shares = gains.select(shares, is_finest.select(0, shares / 2));
+  }
+  return rows_where((best.actions.array() != before.array()).rowwise().any() &&
+                    best.values.array().isFinite());
 }
 
 }  // namespace treeten::hjb

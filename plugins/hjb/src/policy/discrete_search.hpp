@@ -13,4 +13,11 @@ namespace treeten::hjb {
 Decision discrete_search(const Backup& backup, const Noise& noise, const ActionBounds& bounds,
                          const MatrixView& states);
 
+/// Moves the whole actions of allowed decisions in strides that shrink to one, and then trades one
+/// against another, until no move gains. Under constraints, the other actions make room. Returns
+/// the rows that changed.
+std::vector<Index> improve_whole_actions(const Backup& backup, const Noise& noise,
+                                         const ActionBounds& bounds, const MatrixView& states,
+                                         Decision& best);
+
 }  // namespace treeten::hjb

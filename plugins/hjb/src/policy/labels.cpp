@@ -2,15 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
+#include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
 
 namespace treeten::hjb {
 namespace {
 
 /// A fit may have a kink or a ripple just where the twin lands, so the twin goes without.
 Backup twin_of(const Backup& backup) {
-  if (backup.integrator().motions() == 0) return backup;
+  if (!backup.integrator().is_noisy() || backup.integrator().is_rough()) return backup;
   ValuePointer smooth = backup.next()->smooth_part();
   return smooth ? Backup(backup.integrator(), std::move(smooth), backup.spans()) : backup;
 }
@@ -22,9 +25,14 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
                    const RandomStream& random)
     : backup_(std::move(backup)),
       twin_backup_(twin_of(backup_)),
-      twin_state_(weights.transpose() * states / weights.sum()),
+      twin_state_(snapped(backup_.problem(), weights.transpose() * states / weights.sum())),
       twin_action_(weights.transpose() * actions / weights.sum()) {
-  if (backup_.integrator().motions() == 0) return;
+  if (is_exact_rule(backup_.integrator(), tuning::most_label_pairs)) return;
+  if (backup_.integrator().is_rough()) {
+    pairs_ = pairs.first;
+    plan_strata(states, actions, weights, wanted_noise, pairs.second, random);
+    return;
+  }
   calm_twin_ = twin_values(Matrix::Zero(1, backup_.integrator().draws()))[0];
   // The difference of two draws leaves their noise alone.
   Matrix noises =
@@ -53,6 +61,18 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
   noise_ = deviation / std::sqrt(pairs_);
 }
 
+void Labeller::plan_strata(const MatrixView& states, const MatrixView& actions,
+                           const Vector& weights, double wanted_noise, Index most_pairs,
+                           const RandomStream& random) {
+  for (;; pairs_ = std::min(2 * pairs_, most_pairs)) {
+    noise_ = weighted_rms((*this)(states, actions, random.fork(0)) -
+                              (*this)(states, actions, random.fork(1)),
+                          weights) /
+             std::numbers::sqrt2;
+    if (noise_ <= wanted_noise || pairs_ >= most_pairs) return;
+  }
+}
+
 Vector Labeller::twin_values(Matrix normals) const {
   const Index rows = normals.rows();
   return twin_backup_.values(twin_state_.replicate(rows, 1), twin_action_.replicate(rows, 1),
@@ -79,7 +99,8 @@ std::pair<double, double> Labeller::mean_twin_change(const RandomStream& random)
     for (Index row = 0; row < rows.size; ++row) {
       const Index probe = (rows.begin + row) % probes;
       for (Index motion = probe % stride; motion < motions; motion += stride)
-        normals(row, probe / stride * motions + motion) = signs.uniform() < 0.5 ? 1 : -1;
+        normals(row, integrator.layout().lead() + probe / stride * motions + motion) =
+            signs.uniform() < 0.5 ? 1 : -1;
     }
     const Vector found = twin_changes(std::move(normals));
     rows_in(changes, rows) = found.array().isFinite().select(found, HUGE_VAL);
@@ -105,7 +126,10 @@ Matrix Labeller::pair_means(const MatrixView& states, const MatrixView& actions,
 
 Vector Labeller::operator()(const MatrixView& states, const MatrixView& actions,
                             const RandomStream& random) const {
-  if (pairs_ == 0) return backups(backup_, states, actions);
+  const Integrator& integrator = backup_.integrator();
+  if (pairs_ == 0)
+    return backups(backup_, states, actions, noise_rule(integrator, tuning::most_label_pairs));
+  if (integrator.is_rough()) return random_backups(backup_, states, actions, random, pairs_);
   Vector sums = Vector::Zero(states.rows());
   for (Index pair = 0; pair < pairs_; ++pair) {
     const Matrix means = pair_means(states, actions, twin_weight_ != 0, random.fork(pair));

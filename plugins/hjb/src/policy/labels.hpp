@@ -8,7 +8,8 @@ namespace treeten::hjb {
 ///
 /// A twin pair from one fixed point may meet the same noise, scaled down until its backup is
 /// quadratic in it. The twin's mean is then known, and its luck is subtracted. That cancels
-/// the noise's quadratic terms as far as they are the same everywhere.
+/// the noise's quadratic terms as far as they are the same everywhere. A rough step has no such
+/// terms, so it takes stratified pairs, or all outcomes of its shocks if they are few.
 class Labeller {
  public:
   /// Measures the noise at some states and actions, with a weight each, and plans as many pairs
@@ -31,6 +32,8 @@ class Labeller {
   /// Per row, the backup of a pair and, if asked for, the luck of its twin.
   Matrix pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
                     const RandomStream& random) const;
+  void plan_strata(const MatrixView& states, const MatrixView& actions, const Vector& weights,
+                   double wanted_noise, Index most_pairs, const RandomStream& random);
   Vector twin_values(Matrix normals) const;
   Vector twin_changes(Matrix normals) const;
   /// With its standard error.

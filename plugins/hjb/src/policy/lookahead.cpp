@@ -1,6 +1,7 @@
 #include "lookahead.hpp"
 
 #include "../common/statistics.hpp"
+#include "exercise_policy.hpp"
 
 namespace treeten::hjb {
 
@@ -17,7 +18,7 @@ Decision Lookahead::decide(const MatrixView& states) const {
 
 Vector Lookahead::q(const MatrixView& states, const MatrixView& actions) const {
   const Eigen::ArrayXd values = backups(backup_, states, actions, value_rule_);
-  Eigen::ArrayXd corrected = values + plan_.offset;
+  Eigen::ArrayXd corrected = values + (plan_.offset - plan_.gain);
   if (plan_.followed_steps > 0) corrected += later_misses(states, actions);
   const Vector levels = stop_levels(backup_.problem(), backup_.integrator().times().low, states);
   return (levels.array() < 0).select(corrected, values);
@@ -46,6 +47,14 @@ Eigen::ArrayXd Lookahead::later_misses(Matrix states, Matrix actions) const {
 
 Matrix Lookahead::value_gradient(const MatrixView& states, const MatrixView& actions) const {
   return state_gradients(backup_, states, actions, [&](Range) { return value_rule_; });
+}
+
+std::shared_ptr<const StepPolicy> lookahead_policy(const Stage::Contents& stage,
+                                                   ValuePointer next) {
+  auto going_on =
+      std::make_shared<Lookahead>(*stage.task, stage.times, std::move(next), stage.plan);
+  if (!stage.exercised) return going_on;
+  return std::make_shared<ExercisePolicy>(stage, std::move(going_on));
 }
 
 }  // namespace treeten::hjb

@@ -31,4 +31,7 @@ class Lookahead final : public StepPolicy {
   Noise value_rule_;
 };
 
+/// The policy of a stage that looks ahead to this value, and exercises where its own value says so.
+std::shared_ptr<const StepPolicy> lookahead_policy(const Stage::Contents& stage, ValuePointer next);
+
 }  // namespace treeten::hjb

@@ -8,6 +8,8 @@
 #include "../common/boxes.hpp"
 #include "../common/slabs.hpp"
 #include "../common/statistics.hpp"
+#include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -116,8 +118,9 @@ Index for_parts(Path& path, const Visit& visit) {
 }  // namespace
 
 bool can_plan(const Problem& problem) {
-  return problem.has_horizon() && motion_count(problem) == 0 && !problem.model->has_stop() &&
-         !problem.model->has_action_limits() && problem.action_values.empty();
+  return problem.has_horizon() && !is_random(problem) && !problem.model->has_stop() &&
+         !has_moving_limits(problem) && !has_discrete_actions(problem) &&
+         !has_discrete_states(problem);
 }
 
 std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
@@ -213,9 +216,8 @@ Matrix Planner::value_gradient(const MatrixView& states, const MatrixView& /*act
 
 Stage with_policy(Stage::Contents contents, Index step, Matrix paths, const Stage* next) {
   const Task& task = *contents.task;
-  contents.policy = std::make_shared<Lookahead>(
-      task, contents.times, task.problem->has_horizon() ? value_of(task, next) : contents.value,
-      contents.plan);
+  contents.policy = lookahead_policy(
+      contents, task.problem->has_horizon() ? value_of(task, next) : contents.value);
   contents.waypoints = nullptr;
   if (paths.cols() > 0) {
     contents.waypoints = std::make_shared<const Waypoints>(Waypoints{

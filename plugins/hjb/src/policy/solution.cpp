@@ -7,6 +7,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 #include "../model/names.hpp"
 #include "stage.hpp"
 
@@ -22,6 +23,13 @@ void require_batch(const MatrixView& batch, Index columns, std::string_view what
   require(batch.cols() == columns, "the {} have {} columns, but the problem has {}", what,
           batch.cols(), columns);
   require(batch.allFinite(), "the {} hold NaN or infinity", what);
+}
+
+/// Refuses states that the problem cannot have, and puts its chains exactly on their values.
+Matrix given_states(const Problem& problem, const MatrixView& states) {
+  require_batch(states, std::ssize(problem.state_box), "states");
+  require_discrete_values(problem, states, "the states");
+  return snapped(problem, states);
 }
 
 void require_finite(const Decision& best, const MatrixView& states) {
@@ -58,25 +66,39 @@ const std::optional<TreeFunction>& Stage::v() const {
 const StageSummary& Stage::summary() const { return contents_->summary; }
 
 Decision Stage::decide(const MatrixView& states) const {
-  require_batch(states, contents_->task->states(), "states");
-  Decision best = contents_->policy->decide(states);
+  Decision best = contents_->policy->decide(given_states(*contents_->task->problem, states));
   require_finite(best, states);
   best.values *= sense(*contents_->task->problem);
   return best;
 }
 
 Vector Stage::q(const MatrixView& states, const MatrixView& actions) const {
-  require_batch(states, contents_->task->states(), "states");
+  const Matrix given = given_states(*contents_->task->problem, states);
   require_batch(actions, contents_->task->actions(), "actions");
   require(states.rows() == actions.rows(),
           "there are {} states but {} actions; give one action per state", states.rows(),
           actions.rows());
-  return sense(*contents_->task->problem) * contents_->policy->q(states, actions);
+  return sense(*contents_->task->problem) * contents_->policy->q(given, actions);
 }
 
 Matrix Stage::value_gradient(const MatrixView& states) const {
   const Problem& problem = *contents_->task->problem;
   const Matrix actions = decide(states).actions;
+  if (has_discrete_states(problem) || jump_kinds(problem) > 0 ||
+      problem.model->constraint_count() > 0) {
+    Matrix secants(states.rows(), states.cols());
+    for (Index i = 0; i < states.cols(); ++i) {
+      const auto [below, above] = neighbours_along(
+          problem, i, states.col(i),
+          jump_kinds(problem) > 0 ? tuning::curvature_step : tuning::second_difference_step);
+      Matrix moved = states;
+      moved.col(i) = above;
+      secants.col(i) = decide(moved).values;
+      moved.col(i) = below;
+      secants.col(i) = (secants.col(i) - decide(moved).values).cwiseQuotient(above - below);
+    }
+    return secants;
+  }
   // At a minimum over the actions, their own change with the state adds nothing, unless a limit
   // that moves with the state holds them.
   if (!problem.model->has_action_limits())
@@ -92,11 +114,13 @@ Matrix Stage::value_gradient(const MatrixView& states) const {
     moved.col(i) += steps.matrix();
     const ActionBounds near(problem, contents_->times.low, moved);
     const auto held = actions.array();
-    const Matrix following =
+    Matrix following =
         (held == bounds.lows.array())
             .select(near.lows, (held == bounds.highs.array()).select(near.highs, held));
-    slopes.col(i) =
-        (q(moved, problem.action_values.empty() ? following : actions) - values).array() / steps;
+    for (Index action = 0; action < actions.cols(); ++action) {
+      if (is_discrete_action(problem, action)) following.col(action) = actions.col(action);
+    }
+    slopes.col(i) = (q(moved, following) - values).array() / steps;
   }
   return slopes;
 }
@@ -119,6 +143,8 @@ Solution::Moment Solution::moment_of(double time) const {
   if (std::abs(position - std::round(position)) <= time_rounding) position = std::round(position);
   require(position >= 0 && position <= static_cast<double>(problem_.steps),
           "the time is {}; it must be from 0 to the horizon, {}", time, problem_.horizon);
+  require(!has_discrete_time(problem_) || position == std::round(position),
+          "the time is {}; in discrete time it counts steps, so it must be whole", time);
   const Index step = std::min(static_cast<Index>(position), problem_.steps - 1);
   return {step, position - static_cast<double>(step)};
 }
@@ -132,6 +158,11 @@ Decision Solution::decide_at(Index step, const MatrixView& states) const {
 Decision Solution::decide(double time, const MatrixView& states) const {
   const auto [step, share] = moment_of(time);
   Decision decision = decide_at(step, states);
+  // At the horizon and between steps, there is nothing to exercise.
+  if (share > 0 && problem_.model->has_exercise()) {
+    decision.actions.rightCols<1>().setZero();
+    if (share < 1) decision.values = stages_[step].q(states, decision.actions);
+  }
   if (share > 0)
     decision.values = (1 - share) * decision.values + share * decide_at(step + 1, states).values;
   const std::vector<Index> ended = rows_where(stop_levels(problem_, time, states).array() >= 0);
@@ -140,9 +171,10 @@ Decision Solution::decide(double time, const MatrixView& states) const {
 }
 
 Matrix Solution::action(double time, const MatrixView& states) const {
-  require_batch(states, std::ssize(problem_.state_box), "states");
-  Decision best = stages_[moment_of(time).step].contents().policy->choose(states);
+  const auto [step, share] = moment_of(time);
+  Decision best = stages_[step].contents().policy->choose(given_states(problem_, states));
   require_finite(best, states);
+  if (share > 0 && problem_.model->has_exercise()) best.actions.rightCols<1>().setZero();
   return std::move(best.actions);
 }
 
@@ -164,8 +196,7 @@ Vector Solution::q(double time, const MatrixView& states, const MatrixView& acti
 }
 
 Vector Solution::reach(double time, const MatrixView& states) const {
-  require_batch(states, std::ssize(problem_.state_box), "states");
-  const Matrix inside = folded(problem_, states);
+  const Matrix inside = folded(problem_, given_states(problem_, states));
   const Vector from_training = stages_[moment_of(time).step].contents().coverage.reach(inside);
   // The stop cost is known anywhere.
   return (stop_levels(problem_, time, inside).array() >= 0)

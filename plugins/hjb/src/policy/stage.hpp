@@ -4,7 +4,9 @@
 
 #include "treeten/hjb/solver.hpp"
 
+#include "../value/charts.hpp"
 #include "../value/coverage.hpp"
+#include "../value/exercised_value.hpp"
 #include "backup.hpp"
 
 namespace treeten::hjb {
@@ -31,6 +33,8 @@ struct Task {
   Box spans;
   /// Null unless the drift is stiff.
   std::shared_ptr<const StiffPart> stiff;
+  bool has_local_noise = false;
+  Charts charts;
 
   Index states() const { return std::ssize(problem->state_box); }
   Index actions() const { return std::ssize(spans); }
@@ -56,6 +60,11 @@ struct LookaheadPlan {
   Index routes = 0;
   /// Whether both rules are those of importance sampling.
   bool reaches_tails = false;
+  /// With an exercise: whether no backup of going on was above zero.
+  bool waiting_is_free = false;
+  /// With `average`: the mean cost of a step, and the steps in which paths forget their start.
+  double gain = 0;
+  Index mixing_steps = 0;
 
   Noise rule(const Integrator& integrator, Index pairs) const {
     return reaches_tails ? tail_rule(integrator, pairs) : noise_rule(integrator, pairs);
@@ -102,11 +111,22 @@ struct Stage::Contents {
   /// Where the training states lay.
   Coverage coverage;
   StageSummary summary;
-  /// The networks of the value, if it has that form. The fit of the step before starts from them.
-  std::shared_ptr<const NetworkValue> warm_start = nullptr;
+  /// The networks of the value on each chart, if it has that form. The fit of the step before
+  /// starts from them.
+  std::vector<std::shared_ptr<const NetworkValue>> warm_starts = {};
+  /// The value again, if the problem has an exercise.
+  std::shared_ptr<const ExercisedValue> exercised = nullptr;
   /// Null unless the step plans whole paths.
   std::shared_ptr<const Waypoints> waypoints = nullptr;
   std::shared_ptr<StageNetworks> networks = std::make_shared<StageNetworks>();
+
+  /// Sets the value from what the step has fitted, which with an exercise is the value of going on.
+  void hold(ValuePointer fitted) {
+    if (task->problem->model->has_exercise())
+      fitted = exercised = std::make_shared<ExercisedValue>(
+          task->problem, times.low, std::move(fitted), plan.waiting_is_free);
+    value = std::move(fitted);
+  }
 
   Integrator integrator() const { return {task->problem, times, plan.scheme}; }
   /// Finer than the solver's own, so that a check does not share its integration error.
@@ -121,6 +141,13 @@ inline const Stage& stage_at(const Solution& solution, Index step) {
 /// The value of a stage or, without one, the terminal cost.
 inline ValuePointer value_of(const Task& task, const Stage* stage) {
   return stage != nullptr ? stage->contents().value : terminal_value(task.problem);
+}
+
+/// With `average`, the time over which simulated costs are summed; else 1.
+inline double averaged_time(const Solution& solution) {
+  const Problem& problem = solution.problem();
+  return problem.average ? problem.time_of(solution.stages().front().contents().plan.mixing_steps)
+                         : 1;
 }
 
 }  // namespace treeten::hjb

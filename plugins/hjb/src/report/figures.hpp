@@ -18,7 +18,7 @@ struct Story {
 std::string state_figure(const Problem& problem, const Story& story, Index state);
 std::string action_figure(const Solution& solution, const Story& story, Index action);
 std::string cost_figure(const Problem& problem, const Story& story);
-/// The share of paths that have met the stop.
+/// The share of paths that have met the stop or exercised.
 std::string exit_figure(const Problem& problem, const Story& story);
 
 /// One path of a field: over time if its lattice has one axis, and else at the start and the end.
@@ -32,6 +32,9 @@ std::vector<Index> states_by_influence(const Solution& solution, const Matrix& s
 std::vector<std::string> map_figures(const Solution& solution, const std::vector<Index>& states,
                                      const std::vector<Index>& actions, const Matrix& anchor);
 
+/// Where the policy exercises: over time and one state, or over two states at a few times.
+std::vector<std::string> exercise_figures(const Solution& solution,
+                                          const std::vector<Index>& states, const Matrix& anchor);
 /// The value at time 0 against the simulated cost of the policy.
 std::string value_figure(const Solution& solution, std::uint64_t seed);
 std::string error_figure(const Solution& solution, const Check& check);

@@ -6,6 +6,7 @@
 #include "../common/boxes.hpp"
 #include "../common/heartbeat.hpp"
 #include "../common/statistics.hpp"
+#include "../model/discrete_states.hpp"
 #include "figures.hpp"
 #include "verdict.hpp"
 
@@ -90,12 +91,13 @@ class Report {
       figures.push_back(state_figure(problem_, story_, state));
     for (const Index action : actions_) figures.push_back(action_figure(solution_, story_, action));
     figures.push_back(cost_figure(problem_, story_));
-    if (problem_.model->has_stop()) figures.push_back(exit_figure(problem_, story_));
+    if (problem_.model->has_stop() || problem_.model->has_exercise())
+      figures.push_back(exit_figure(problem_, story_));
     return section(
         "What the policy does",
         fmt::format("From a state with much at stake: {}.{}",
                     named_values(problem_.model->states(), start_, order_),
-                    motion_count(problem_) > 0
+                    is_random(problem_)
                         ? " Lines are medians, and bands hold 80 % of the paths that go on."
                         : ""),
         figures);
@@ -110,7 +112,7 @@ class Report {
   std::string maps_section() const {
     const std::vector<Index> shown = leading(order_, 2);
     const std::vector<Index> others(order_.begin() + std::ssize(shown), order_.end());
-    const Matrix anchor = into_box(Matrix::Zero(1, tests_.cols()), problem_.state_box);
+    const Matrix anchor = this->anchor();
     std::string explanation = problem_.has_horizon() ? "At time 0." : "At any time.";
     if (!others.empty()) {
       explanation += fmt::format(" These two states matter most; the others are held at {}.",
@@ -122,7 +124,18 @@ class Report {
                    map_figures(solution_, shown, actions_, anchor));
   }
 
+  std::string exercise_section() const {
+    if (!problem_.model->has_exercise()) return {};
+    return section("Where to stop",
+                   "1 is where the policy exercises. Any other states are held as above.",
+                   exercise_figures(solution_, leading(order_, 2), anchor()));
+  }
+
  private:
+  Matrix anchor() const {
+    return snapped(problem_, into_box(Matrix::Zero(1, tests_.cols()), problem_.state_box));
+  }
+
   /// A test state whose value is worse than most.
   Matrix telling_start() const {
     const Vector values = (*solution_.stages().front().contents().value)(tests_);
@@ -132,7 +145,7 @@ class Report {
   }
 
   Story tell_story() const {
-    const Matrix starts = start_.replicate(motion_count(problem_) > 0 ? story_paths : 1, 1);
+    const Matrix starts = start_.replicate(is_random(problem_) ? story_paths : 1, 1);
     Story story{
         follow(solution_, starts, random_, {.most_steps = most_story_steps, .rest = story_rest})};
     story.idle =
@@ -146,7 +159,7 @@ class Report {
     Vector uses = Vector::Zero(std::ssize(spans));
     for (const Matrix& actions : story_.controlled.actions)
       uses += actions.cwiseAbs().colwise().sum();
-    std::vector<Index> order(spans.size());
+    std::vector<Index> order(spans.size() - (problem_.model->has_exercise() ? 1 : 0));
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, std::greater(),
                              [&](Index i) { return uses[i] / (spans[i].width() + 1e-300); });
@@ -184,7 +197,8 @@ std::string html_report(const Solution& solution, std::uint64_t seed,
   const Report report(solution, seed);
   std::string body = verdict_of(problem, found) +
                      fmt::format("<p>{}</p>\n", escape_markup(description_of(problem)));
-  body += report.paths_section() + report.field_section() + report.maps_section();
+  body += report.paths_section() + report.field_section() + report.maps_section() +
+          report.exercise_section();
   body += check_section(solution, found, seed) + form_section(solution.stages().front().contents());
   heartbeat.report(1, "drawn");
   return fmt::format(

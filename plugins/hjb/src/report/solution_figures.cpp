@@ -1,8 +1,10 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <set>
 
 #include "../common/statistics.hpp"
+#include "../model/discrete_states.hpp"
 #include "../policy/planner.hpp"
 #include "figures.hpp"
 
@@ -17,6 +19,20 @@ constexpr Index most_states_tried = 64;
 Vector cell_centres(Interval interval, Index count) {
   const double half = interval.width() / static_cast<double>(2 * count);
   return Vector::LinSpaced(count, interval.low + half, interval.high - half);
+}
+
+/// Over one or two states, the first running fastest, with the others as in `anchor`.
+Matrix grid_over(const Problem& problem, const std::vector<Index>& states, const Matrix& anchor,
+                 Index count) {
+  Matrix grid = anchor.replicate(states.size() == 1 ? count : count * count, 1);
+  grid.col(states.front()) =
+      cell_centres(problem.state_box[states.front()], count).replicate(grid.rows() / count, 1);
+  if (states.size() > 1)
+    grid.col(states.back()) = cell_centres(problem.state_box[states.back()], count)
+                                  .transpose()
+                                  .replicate(count, 1)
+                                  .reshaped();
+  return nearest_values(problem, std::move(grid));
 }
 
 /// A column for v and one for each action, which are NaN where paths have ended.
@@ -78,10 +94,7 @@ std::vector<std::string> map_figures(const Solution& solution, const std::vector
   const Index count = is_curve ? curve_points : cells;
   const Interval across = problem.state_box[states.front()];
   const Interval up = problem.state_box[states.back()];
-  Matrix grid = anchor.replicate(is_curve ? count : count * count, 1);
-  grid.col(states.front()) = cell_centres(across, count).replicate(grid.rows() / count, 1);
-  if (!is_curve)
-    grid.col(states.back()) = cell_centres(up, count).transpose().replicate(count, 1).reshaped();
+  const Matrix grid = grid_over(problem, states, anchor, count);
   const Matrix answers = answers_at(solution, grid);
 
   std::vector<std::string> figures;
@@ -110,6 +123,42 @@ std::vector<std::string> map_figures(const Solution& solution, const std::vector
   for (const Index action : actions) {
     const std::string name = problem.model->actions()[action];
     draw("The best " + name, name, answers.col(1 + action), least_action_range(solution, action));
+  }
+  return figures;
+}
+
+std::vector<std::string> exercise_figures(const Solution& solution,
+                                          const std::vector<Index>& states, const Matrix& anchor) {
+  const Problem& problem = solution.problem();
+  const Names names = problem.model->states();
+  const Matrix grid = grid_over(problem, states, anchor, map_cells);
+  const auto choices_at = [&](Index step) -> Vector {
+    return solution.stages()[step].contents().policy->actions(grid).rightCols<1>();
+  };
+  const Interval first = problem.state_box[states.front()];
+  if (states.size() == 1) {
+    Matrix choices(std::min(map_cells, problem.steps), map_cells);
+    for (Index row = 0; row < choices.rows(); ++row)
+      choices.row(row) = choices_at(row * problem.steps / choices.rows());
+    return {to_svg(HeatMap{"Exercise",
+                           "time",
+                           names[states.front()],
+                           {0, problem.time_of(problem.steps)},
+                           first,
+                           choices,
+                           {0, 1}})};
+  }
+  std::vector<std::string> figures;
+  for (const Index step : std::set<Index>{0, problem.steps / 2, problem.steps - 1}) {
+    figures.push_back(to_svg(HeatMap{
+        problem.has_horizon() ? fmt::format("Exercise at time {:.4g}", problem.time_of(step))
+                              : "Exercise",
+        names[states.front()],
+        names[states.back()],
+        first,
+        problem.state_box[states.back()],
+        choices_at(step).reshaped(map_cells, map_cells),
+        {0, 1}}));
   }
   return figures;
 }

@@ -18,8 +18,9 @@ std::string counted(const Names& names, std::string_view what) {
 
 std::string achievement_of(const Problem& problem, const Check& check) {
   const auto& [cost, idle, predicted] = check.costs;
-  const std::string own = fmt::format("From typical states the policy {} {:.4g} on average",
-                                      problem.maximize ? "earns" : "costs", cost.means[0]);
+  const std::string own = fmt::format("From typical states the policy {} {:.4g} {}",
+                                      problem.maximize ? "earns" : "costs", cost.means[0],
+                                      problem.average ? "per unit of time" : "on average");
   if (!std::isfinite(idle.means[0]))
     return own +
            "; with no control, paths run away, leave the model's domain or never stop paying.";
@@ -45,7 +46,11 @@ std::string verdict_of(const Problem& problem, const Check& check) {
       100 * (is_noise ? check.value_noise : check.value_error));
   for (const std::string& warning : check.warnings)
     html += fmt::format("<p>Warning: {}.</p>\n", escape_markup(warning));
-  if (passes && !check.was_challenged)
+  if (const auto& optimum = check.optimum)
+    html +=
+        fmt::format("<p>By duality, the best of all rules gives between {:.5g} and {:.5g}.</p>\n",
+                    optimum->low, optimum->high);
+  if (passes && !check.was_challenged && !check.optimum)
     html += "<p>The check cannot show that no better policy exists.</p>\n";
   return html + "</div>\n";
 }
@@ -70,8 +75,16 @@ std::string description_of(const Problem& problem) {
     if (!with.empty()) text += fmt::format(" {}: {}.", word, counted(with, "state"));
   }
   if (model.has_stop()) text += " Paths end at a stop.";
+  for (const auto& [holds, sentence] :
+       {std::pair{has_discrete_time(problem), " Time is discrete."},
+        {problem.average, " The mean per unit of time counts."},
+        {model.has_exercise(), " Paths may be ended by choice."},
+        {model.jumps() != nullptr, " The states jump at random."},
+        {!problem.chains.empty(), " The last states are Markov chains."}}) {
+    if (holds) text += sentence;
+  }
   if (!problem.action_values.empty()) text += " The actions take finitely many values.";
-  if (motion_count(problem) == 0) text += " There is no noise.";
+  if (!is_random(problem)) text += " There is no noise.";
   return text;
 }
 

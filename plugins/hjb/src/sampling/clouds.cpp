@@ -9,6 +9,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/allowed_actions.hpp"
+#include "../model/discrete_states.hpp"
 #include "../policy/descent.hpp"
 
 namespace treeten::hjb {
@@ -227,7 +228,9 @@ void PathCloud::lay_paths(const std::vector<Stage>& stages, Index count, double 
 
 void PathCloud::find_home(const Stage::Contents& stage, const Visit& first, const Matrix& ends) {
   // Paths that end do so where the value is low, but do not stay there.
-  if (problem_->model->has_stop()) return;
+  if (problem_->model->has_stop() || problem_->model->has_exercise() ||
+      has_discrete_states(*problem_))
+    return;
   Matrix states(2 * ends.rows(), ends.cols());
   states << first.states, ends;
   Index lowest = 0;

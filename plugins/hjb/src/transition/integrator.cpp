@@ -7,7 +7,15 @@
 
 #include <fmt/format.h>
 
+#include "treeten/error.hpp"
+#include "treeten/hjb/transition.hpp"
+
 #include "../common/strips.hpp"
+#include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
+#include "../model/exercise.hpp"
+#include "faults.hpp"
+#include "kicks.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -50,7 +58,9 @@ Integrator::Integrator(std::shared_ptr<const Problem> problem, Interval times, S
       times_(times),
       scheme_(std::move(scheme)),
       motions_(motion_count(*problem_)),
+      layout_(*problem_),
       is_watched_(problem_->model->has_stop()) {
+  if (has_discrete_time(*problem_)) return;
   if (scheme_.stiff) {
     scheme_.kicks = scheme_.substeps + 1;
     const std::vector<LegSpan> spans = leg_spans(*problem_, times, scheme_.substeps);
@@ -60,21 +70,31 @@ Integrator::Integrator(std::shared_ptr<const Problem> problem, Interval times, S
     return;
   }
   add_flow(smooth_moves_, times, is_watched_);
-  if (motions_ == 0) return;
+  if (motions_ == 0 && !has_jumps()) return;
   const Quadrature rule = legendre(scheme_.kicks - 1, {0, 1}).functions().quadrature(2);
   double reached = times.low;
   double stretch_start = times.low;
   for (Index kick = 0; kick < scheme_.kicks; ++kick) {
     const double time = times.low + rule.nodes[kick] * times.width();
     const double length = rule.weights[kick] * times.width();
+    // Jumps come half before a kick and half after it, and stay outside a watched stretch.
+    const bool splits = motions_ > 0 || is_watched_;
+    const auto add_jumps = [&](double at) {
+      if (has_jumps())
+        noisy_moves_.push_back({Move::Kind::jumps, at, splits ? length / 2 : length});
+    };
+    if (is_watched_) add_jumps(stretch_start);
     add_flow(noisy_moves_, {reached, time}, false);
-    noisy_moves_.push_back({Move::Kind::kick, time, length, kick});
+    if (!is_watched_) add_jumps(time);
+    if (motions_ > 0) noisy_moves_.push_back({Move::Kind::kick, time, length, kick});
+    if (!is_watched_ && splits) add_jumps(time);
     reached = time;
     if (!is_watched_) continue;
     // The sums of Gauss's weights lie between the nodes, so each stretch holds its own kick.
     reached = stretch_start + length;
     add_flow(noisy_moves_, {time, reached}, false);
     noisy_moves_.push_back({Move::Kind::watch, std::exchange(stretch_start, reached), length});
+    add_jumps(reached);
   }
   if (!is_watched_) add_flow(noisy_moves_, {reached, times.high}, false);
 }
@@ -94,6 +114,10 @@ double Integrator::cost_weight(const Move& move, std::size_t stage) const {
          discount_over(*problem_, move.time + stage_places[stage] * move.length - times_.low);
 }
 
+Index Integrator::allowed_pairs(Index smooth) const {
+  return is_rough() ? tuning::rough_pairs_factor * smooth : smooth;
+}
+
 Index Integrator::batch_rows() const {
   return std::max<Index>(cache_rows(*problem_), exponential_ ? exponential_->least_rows() : 1);
 }
@@ -102,13 +126,16 @@ Index Integrator::batch_rows() const {
 template <typename Visit>
 class Integrator::Run {
  public:
-  Run(const Integrator& owner, const MatrixView& actions, Paths& paths, Fates* fates,
-      const Visit& visit)
+  Run(const Integrator& owner, const MatrixView& actions, const MatrixView& normals,
+      const JumpChange& change, Paths& paths, Fates* fates, const Visit& visit)
       : owner_(owner), problem_(owner.problem()), actions_(actions), paths_(paths), visit_(visit) {
     for (Matrix* each : {&work_.slope, &work_.probe, &work_.end}) each->resizeLike(paths.states);
     work_.rate.resize(actions.rows());
     work_.costs.setZero(actions.rows());
     if (owner.is_watched_) watch_.emplace(problem_, owner.times_.low, actions, paths, fates);
+    if (owner.has_jumps())
+      clocks_.emplace(problem_, owner.layout_, owner.times_, actions, normals, change, paths,
+                      fates);
   }
 
   void through(const std::vector<Move>& moves, const MatrixView& normals) && {
@@ -116,7 +143,10 @@ class Integrator::Run {
       if (move.kind == Move::Kind::flow) {
         flow(move);
       } else if (move.kind == Move::Kind::kick) {
-        kick(move, normals.middleCols(move.kick * owner_.motions_, owner_.motions_));
+        if (normals.cols() > 0) kick(move, owner_.kick_normals(normals, move.kick));
+      } else if (move.kind == Move::Kind::jumps && clocks_) {
+        clocks_->run(move.time, move.length);
+        if (watch_) watch_->restart(move.time);
       } else if (watch_) {
         watch_->close({move.time, move.time + move.length}, work_.costs);
         work_.costs.setZero();
@@ -164,6 +194,7 @@ class Integrator::Run {
       show(now, stage > 0 ? probe : x, [&](const Matrix& here) {
         problem_.model->drift(now, here, actions_, work_.slope);
         problem_.model->running_cost(now, here, actions_, work_.rate);
+        work_.slope.rightCols(std::ssize(problem_.chains)).setZero();
       });
       add_stage(stage, move.length, x, slope, probe, end);
       costs += owner_.cost_weight(move, stage) * rate;
@@ -177,7 +208,13 @@ class Integrator::Run {
       noise_of(problem_, move.time, here, actions_, draws, work_.slope);
     });
     if (watch_) watch_->note_kick(move.time, shown);
-    paths_.states += std::sqrt(move.length) * work_.slope;
+    if (owner_.scheme_.has_milstein_term) {
+      work_.slope *= std::sqrt(move.length);
+      add_milstein_term(problem_, move.time, shown, actions_, draws, move.length, work_.slope);
+      paths_.states += work_.slope;
+    } else {
+      paths_.states += std::sqrt(move.length) * work_.slope;
+    }
     mirror_at_walls(problem_, paths_.states);
   }
 
@@ -188,11 +225,13 @@ class Integrator::Run {
   const Visit& visit_;
   Workspace& work_ = workspace();
   std::optional<Watch> watch_;
+  std::optional<JumpClocks> clocks_;
 };
 
 template <typename Visit>
 void Integrator::run(const MatrixView& states, const MatrixView& actions, const MatrixView& normals,
-                     Paths& paths, Fates* fates, const Visit& visit) const {
+                     Paths& paths, Fates* fates, const Visit& visit,
+                     const JumpChange& change) const {
   paths.states.resizeLike(states);
   copy_rows(states, paths.states);
   fold(*problem_, paths.states);
@@ -200,30 +239,98 @@ void Integrator::run(const MatrixView& states, const MatrixView& actions, const 
   paths.survivals.setOnes(states.rows());
   if (exponential_) {
     exponential_->run(paths.states, actions, normals, paths.costs, visit);
+  } else if (has_discrete_time(*problem_)) {
+    visit(times_.low, paths.states);
+    take_transition(actions, normals, paths, fates);
   } else {
-    Run<Visit>(*this, actions, paths, fates, visit).through(moves_for(normals), normals);
+    Run<Visit>(*this, actions, normals, change, paths, fates, visit)
+        .through(moves_for(normals), normals);
   }
   fold(*problem_, paths.states);
+  settle(states, actions, paths, fates);
+}
+
+void Integrator::take_transition(const MatrixView& actions, const MatrixView& normals, Paths& paths,
+                                 Fates* fates) const {
+  const Problem& problem = *problem_;
+  end_at_stop(problem, times_.low, 1, paths, fates);
+  thread_local Matrix next;
+  thread_local Vector costs;
+  next.resizeLike(paths.states);
+  costs.resize(next.rows());
+  problem.model->transition()->step(times_.low, paths.states, held_actions(problem, actions),
+                                    shock_values(problem, columns_in(normals, layout_.shocks)),
+                                    next, costs);
+  next.rightCols(std::ssize(problem.chains)) = paths.states.rightCols(std::ssize(problem.chains));
+  for (Index row = 0; is_watched_ && row < next.rows(); ++row) {
+    if (paths.survivals[row] > 0) continue;
+    next.row(row) = paths.states.row(row);
+    costs[row] = 0;
+  }
+  paths.states.swap(next);
+  paths.costs += sense(problem) * costs;
+  // A chain's move is part of the step, so the stop is looked at after it.
+  if (layout_.chains.size == 0) end_at_stop(problem, times_.high, discount(), paths, fates);
+}
+
+void Integrator::settle(const MatrixView& states, const MatrixView& actions, Paths& paths,
+                        Fates* fates) const {
+  const Problem& problem = *problem_;
+  if (std::vector<Index> rows = exercising_rows(problem, actions); !rows.empty()) {
+    const Vector levels = stop_levels(problem, times_.low, states);
+    std::erase_if(rows, [&](Index row) { return levels[row] >= 0; });
+    paths.states(rows, Eigen::all) = folded(problem, states(rows, Eigen::all));
+    paths.costs(rows) = exercise_costs(problem, times_.low, states(rows, Eigen::all));
+    paths.survivals(rows).setZero();
+    if (has_jumps()) paths.jumps.guided_compensation(rows).setZero();
+    if (fates != nullptr) fates->end_times(rows).setConstant(times_.low);
+  }
+  for (const Index i : problem.whole_states) {
+    auto x = paths.states.col(i).array();
+    const auto is_off = (x - x.rint()).abs() > 1e-9 * x.abs().max(1) && paths.survivals.array() > 0;
+    for (Index row = 0; row < x.size() && (row > 0 || is_off.any()); ++row) {
+      if (!is_off[row]) continue;
+      throw InputError(
+          "'{}' is whole, but {} takes it to {:.6g} from state {} under action {}; round it there, "
+          "or take it out of 'whole'",
+          problem.model->states()[i],
+          has_discrete_time(problem) ? "next" : "the drift, the noise or a jump", x[row],
+          row_text(states, row), row_text(actions, row));
+    }
+    x = x.rint();
+  }
+}
+
+void Integrator::move_chains(const MatrixView& normals, Paths& paths, Fates* fates) const {
+  if (layout_.chains.size == 0) return;
+  hjb::move_chains(*problem_, columns_in(normals, layout_.chains), paths.survivals, paths.states);
+  end_at_stop(*problem_, times_.high, discount(), paths, fates);
 }
 
 Paths Integrator::advance(const MatrixView& states, const MatrixView& actions,
                           const MatrixView& normals) const {
-  return advance_with(states, actions,
-                      [&](Range rows) -> MatrixView { return rows_in(normals, rows); });
+  Paths paths = advance_with(states, actions,
+                             [&](Range rows) -> MatrixView { return rows_in(normals, rows); });
+  if (layout_.averages_chains) move_chains(normals, paths, nullptr);
+  return paths;
 }
 
 Paths Integrator::advance_with(const MatrixView& states, const MatrixView& actions,
-                               const NormalsOf& normals_of) const {
+                               const NormalsOf& normals_of, JumpChange change) const {
   Paths paths{Matrix(states.rows(), states.cols()), Vector(states.rows()), Vector(states.rows())};
   thread_local Paths part;
-  const Index most = batch_rows();
+  // Few of a batch's paths jump at once, and their records differ in length.
+  const Index most = has_jumps() ? states.rows() : batch_rows();
   for (Index first = 0; first < states.rows(); first += most) {
     const Index rows = std::min(most, states.rows() - first);
-    run(states.middleRows(first, rows), actions.middleRows(first, rows), normals_of({first, rows}),
-        part, nullptr, ignore_visit);
+    const MatrixView normals = normals_of({first, rows});
+    run(states.middleRows(first, rows), actions.middleRows(first, rows), normals, part, nullptr,
+        ignore_visit, change);
+    if (!layout_.averages_chains) move_chains(normals, part, nullptr);
     copy_rows(part.states, paths.states.middleRows(first, rows));
     paths.costs.segment(first, rows) = part.costs;
     paths.survivals.segment(first, rows) = part.survivals;
+    if (has_jumps()) paths.jumps = std::move(part.jumps);
   }
   return paths;
 }
@@ -232,7 +339,14 @@ Paths Integrator::advance(const MatrixView& states, const MatrixView& actions,
                           const MatrixView& normals, Fates& fates) const {
   Paths paths;
   run(states, actions, normals, paths, &fates, ignore_visit);
+  move_chains(normals, paths, &fates);
   return paths;
+}
+
+bool Integrator::can_pull_back() const {
+  const Transition* transition = problem_->model->transition();
+  return (transition != nullptr ? transition->can_pull_back() : differentiable_ != nullptr) &&
+         !is_watched_ && !has_jumps() && !has_ends(*problem_, Ends::reflecting);
 }
 
 void Integrator::pull_back(const MatrixView& states, const MatrixView& actions,
@@ -246,16 +360,33 @@ void Integrator::pull_back(const MatrixView& states, const MatrixView& actions,
     const Index rows = std::min(most, states.rows() - first);
     const auto a = actions.middleRows(first, rows);
     const MatrixView z = normals_of({first, rows});
+    const auto by_x = by_state.middleRows(first, rows);
+    const auto by_a = by_action.middleRows(first, rows);
+    if (has_discrete_time(*problem_)) {
+      pull_back_transition(states.middleRows(first, rows), a, z, by_x, by_a);
+      continue;
+    }
     std::size_t used = 0;
     run(states.middleRows(first, rows), a, z, part, nullptr, [&](double, const Matrix& here) {
       if (used == tape.size()) tape.emplace_back();
       tape[used++] = here;
     });
-    const auto by_x = by_state.middleRows(first, rows);
-    const auto by_a = by_action.middleRows(first, rows);
     exponential_ ? exponential_->rewind(tape, a, z, by_x, by_a)
                  : rewind(tape, used, a, z, by_x, by_a);
   }
+}
+
+void Integrator::pull_back_transition(const MatrixView& states, const MatrixView& actions,
+                                      const MatrixView& normals, MatrixSlot by_state,
+                                      MatrixSlot by_action) const {
+  const MatrixView held = held_actions(*problem_, actions);
+  Matrix weights = by_state;
+  weights.rightCols(std::ssize(problem_->chains)).setZero();
+  by_state.setZero();
+  problem_->model->transition()->pull_back(
+      times_.low, folded(*problem_, states), held,
+      shock_values(*problem_, columns_in(normals, layout_.shocks)), weights,
+      Vector::Constant(states.rows(), sense(*problem_)), by_state, by_action.leftCols(held.cols()));
 }
 
 void Integrator::rewind(const std::vector<Matrix>& tape, std::size_t used,
@@ -272,10 +403,13 @@ void Integrator::rewind(const std::vector<Matrix>& tape, std::size_t used,
     if (kind == Move::Kind::kick) {
       --used;
       if (!has_own_noise(model)) continue;
+      const MatrixView draws = kick_normals(normals, kick);
+      by_end = by_state;
       weights = std::sqrt(length) * by_state;
-      pull_back_noise_of(model, time, tape[used], actions,
-                         normals.middleCols(kick * motions_, motions_), weights, by_state,
-                         by_action);
+      pull_back_noise_of(model, time, tape[used], actions, draws, weights, by_state, by_action);
+      if (scheme_.has_milstein_term)
+        pull_back_milstein_term(*problem_, time, tape[used], actions, draws, length, by_end,
+                                by_state, by_action);
       continue;
     }
     by_end = length * by_state;
@@ -299,10 +433,16 @@ std::string Integrator::fault_of(const MatrixView& state, const MatrixView& acti
   std::string fault;
   Paths path;
   run(state, action, normals, path, nullptr, [&](double time, const Matrix& here) {
-    if (fault.empty()) fault = model_fault(*problem_, time, here, action);
+    if (fault.empty())
+      fault = model_fault(*problem_, time, here, action, columns_in(normals, layout_.shocks));
   });
   if (path.states.allFinite() && path.costs.allFinite()) return {};
   if (!fault.empty()) return fault;
+  if (has_jumps() && path.jumps.times.array().isFinite().count() >= tuning::most_jumps) {
+    return fmt::format(
+        "a step from state {} under action {} has over {} jumps, so it must be shorter",
+        row_text(state, 0), row_text(action, 0), tuning::most_jumps);
+  }
   if (path.states.allFinite() && path.survivals[0] < 1)
     return fmt::format("the stop cost is not finite near state {}", row_text(path.states, 0));
   return fmt::format("the path from state {} overflows by time {:.4g}", row_text(state, 0),
@@ -312,34 +452,6 @@ std::string Integrator::fault_of(const MatrixView& state, const MatrixView& acti
 Index cache_rows(const Problem& problem) {
   return std::max(std::clamp<Index>(128 / std::ssize(problem.state_box), 1, 16) * 16,
                   problem.model->wanted_rows());
-}
-
-std::string model_fault(const Problem& problem, double time, const MatrixView& states,
-                        const MatrixView& actions) {
-  const auto fault_in = [&](std::string_view what, const MatrixView& result) -> std::string {
-    for (Index row = 0; row < result.rows(); ++row) {
-      if (result.row(row).allFinite()) continue;
-      return fmt::format("the {} is {} at time {:.4g}, state {}, action {}", what,
-                         result.row(row).hasNaN() ? "NaN" : "infinite", time, row_text(states, row),
-                         row_text(actions, row));
-    }
-    return {};
-  };
-  for (Index row = 0; row < states.rows(); ++row) {
-    if (actions.row(row).hasNaN())
-      return fmt::format("action_low and action_high allow no action at time {:.4g}, state {}",
-                         time, row_text(states, row));
-  }
-  const Vector levels = stop_levels(problem, time, states);
-  if (levels.hasNaN()) return fault_in("stop", levels.array().isNaN().select(levels, 0));
-  Matrix per_state(states.rows(), states.cols());
-  problem.model->drift(time, states, actions, per_state);
-  if (!per_state.allFinite()) return fault_in("drift", per_state);
-  per_state = noise_variances(problem, time, states, actions);
-  if (!per_state.allFinite())
-    return fault_in(problem.model->has_diffusion() ? "diffusion" : "noise", per_state);
-  problem.model->running_cost(time, states, actions, per_state.col(0));
-  return fault_in("running cost", per_state.col(0));
 }
 
 }  // namespace treeten::hjb

@@ -14,29 +14,36 @@ struct Noise {
   Matrix normals;
   /// A factor on all of them.
   double size = 1;
-  /// Per pair, with the sum 1. Empty if they are equal.
+  /// Per path, with the sum 1. Empty if they are equal.
   Vector weights = {};
+  /// 1 for a rule of single paths, which then has `pairs` of those.
+  Index signs = 2;
 
-  Index paths() const { return std::max<Index>(1, 2 * pairs); }
+  Index paths() const { return std::max<Index>(1, signs * pairs); }
   double share_of(Index path) const {
-    return weights.size() > 0 ? weights[path / 2] / 2 : 1 / static_cast<double>(paths());
+    return weights.size() > 0 ? weights[path] : 1 / static_cast<double>(paths());
   }
   bool is_shared() const { return normals.rows() == pairs; }
 };
 
-/// Independent pairs for each of `rows` states.
+/// Pairs for each of `rows` states, which are independent. Where the step is rough, a state's pairs
+/// are a randomly shifted lattice.
 Noise random_noise(const Integrator& integrator, Index rows, Index pairs, RandomStream random);
 
 /// A cubature rule: the same pairs every time, with the normal distribution's second moments and
 /// nearly its fourth, as far as so many pairs can match them. The slowest modes of the Brownian
-/// paths are matched first.
+/// paths are matched first. Finite shocks with few outcomes get them all.
 Noise noise_rule(const Integrator& integrator, Index pairs);
+
+/// Whether that rule has no error.
+bool is_exact_rule(const Integrator& integrator, Index pairs);
 
 /// A weighted rule with those second moments, whose points reach far into the tails.
 Noise tail_rule(const Integrator& integrator, Index pairs);
 
 /// The normals of the Brownian paths whose slopes have these coefficients in Legendre polynomials.
-/// Those past the number of kicks are not read, so two schemes can follow the same paths.
+/// The layout's draws come first and stay. Those past the number of kicks are not read, so two
+/// schemes can follow the same paths.
 Matrix normals_of_modes(const Integrator& integrator, const MatrixView& modes);
 
 }  // namespace treeten::hjb

@@ -90,7 +90,7 @@ double rational_cost(double fill) { return 3 + fill / tuning::fill_per_stage_cos
 }  // namespace
 
 std::shared_ptr<const StiffPart> stiff_part(const Problem& problem) {
-  if (problem.model->has_stop() || has_ends(problem, Ends::reflecting) ||
+  if (!is_diffusion(problem) || problem.model->has_stop() || has_ends(problem, Ends::reflecting) ||
       has_ends(problem, Ends::periodic))
     return nullptr;
   const Index size = std::ssize(problem.state_box);

@@ -63,6 +63,12 @@ Watch::Watch(const Problem& problem, double time, const MatrixView& actions, Pat
   if (fates != nullptr) fates->end_times(ended).setConstant(time);
 }
 
+void Watch::restart(double time) {
+  before_ = paths_.states;
+  levels_ = stop_levels(problem_, time, before_);
+  slopes_.resize(0, 0);
+}
+
 bool Watch::pull_in(double time, Matrix& states) const {
   const std::vector<Index> past = rows_where(!(stop_levels(problem_, time, states).array() < 0) &&
                                              paths_.survivals.array() > 0);

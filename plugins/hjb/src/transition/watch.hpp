@@ -1,27 +1,9 @@
 #pragma once
 
 #include "../model/domain.hpp"
+#include "paths.hpp"
 
 namespace treeten::hjb {
-
-/// Paths under constant actions, one per row.
-struct Paths {
-  /// Folded. A path that has surely ended stays where it did.
-  Matrix states;
-  /// The running and the stop cost so far, discounted to the step's start and in the solver's
-  /// sense.
-  Vector costs;
-  /// The chance that the path has not ended.
-  Vector survivals;
-};
-
-/// Lets each path end for certain or not at all, as it would in life.
-struct Fates {
-  /// Uniform between 0 and 1.
-  Vector draws;
-  /// Set for the paths that end.
-  Vector end_times;
-};
 
 /// Looks for the exits of a batch of paths, stretch by stretch. Between a stretch's two ends a path
 /// is a Brownian bridge, which may have touched the boundary unseen. Nothing is drawn for that: the
@@ -40,6 +22,9 @@ class Watch {
   /// Replaces states that are past the stop, where a model need not be defined, by the stretch's
   /// first. Returns whether there were any.
   bool pull_in(double time, Matrix& states) const;
+  /// Begins the next stretch where the paths are now, as after jumps.
+  void restart(double time);
+
   /// Ends a stretch that has run up these costs.
   void close(Interval times, const Vector& running_costs);
 

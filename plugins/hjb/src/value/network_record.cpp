@@ -65,6 +65,20 @@ Hessian stored_hessian(const ValueRecord& record, Index size) {
   return {std::move(tiles), std::move(factors), std::move(weights)};
 }
 
+Additive stored_splines(const ValueRecord& record, Index states) {
+  std::vector<Vector> knots;
+  Index count = 0;
+  for (Index i = 0; i < states; ++i) {
+    const Vector& own = knots.emplace_back(
+        stored_columns(record, fmt::format("spline_knots_{}", i), 1).transpose());
+    treeten::detail::require(
+        own.size() >= 4 && std::ranges::adjacent_find(own, std::greater_equal()) == own.end(),
+        "its knots do not ascend");
+    count += own.size();
+  }
+  return {std::move(knots), record.vector("spline_values", count)};
+}
+
 }  // namespace
 
 std::string NetworkValue::description() const {
@@ -74,6 +88,7 @@ std::string NetworkValue::description() const {
     text += fmt::format(", times a train of rank {} on an active subspace of dimension {}",
                         on_ridges->function.max_rank(), directions.cols());
   }
+  if (additive) text += ", plus a spline in each state";
   if (!on_states) return text;
   const TreeFunction& f = on_states->function;
   return text + fmt::format(", plus a network of rank {} on {}", f.max_rank(),
@@ -91,6 +106,9 @@ ValueRecord NetworkValue::record() const {
        {std::pair{"constant", quadratic.constant}, {"floor", floor}, {"rounding", rounding}})
     record.set(name, Vector::Constant(1, number));
   record_hessian(quadratic.hessian, record);
+  if (additive) record.set("spline_values", additive->values());
+  for (std::size_t i = 0; additive && i < additive->knots().size(); ++i)
+    record.set(fmt::format("spline_knots_{}", i), additive->knots()[i]);
   for (const auto& [name, part] : network_parts) {
     const std::optional<BoundedNetwork>& network = this->*part;
     if (!network) continue;
@@ -111,6 +129,7 @@ std::shared_ptr<const NetworkValue> NetworkValue::load(const ValueRecord& record
   value->directions = stored_columns(record, "directions", states);
   value->floor = number("floor");
   value->rounding = number("rounding");
+  if (record.arrays.contains("spline_values")) value->additive = stored_splines(record, states);
   for (const auto& [name, part] : network_parts) {
     if (!record.functions.contains(name)) continue;
     const TreeFunction& f = record.functions.at(name);

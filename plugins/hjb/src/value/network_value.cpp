@@ -93,6 +93,7 @@ Vector NetworkValue::evaluate(const MatrixView& states, Matrix* gradient) const 
       gradient->noalias() += part.leftCols(directions.cols()) * directions.transpose();
     }
   }
+  if (additive) values += additive->evaluate(states, gradient);
   if (on_states) {
     values += on_states->evaluate(states, wanted);
     if (gradient != nullptr) *gradient += part;

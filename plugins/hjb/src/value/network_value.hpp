@@ -5,6 +5,7 @@
 #include "treeten/hjb/value_function.hpp"
 #include "treeten/tree_function.hpp"
 
+#include "additive.hpp"
 #include "hessian.hpp"
 
 namespace treeten::hjb {
@@ -37,8 +38,8 @@ struct BoundedNetwork {
 Matrix squashed(const MatrixView& variables, const Vector& centres, const Vector& widths,
                 Matrix* slopes = nullptr);
 
-/// A quadratic, which holds everywhere, times the exponential of one bounded network, plus another.
-/// Either network may be absent.
+/// A quadratic, which holds everywhere, times the exponential of one bounded network, plus a sum of
+/// splines and another network. All but the quadratic may be absent.
 class NetworkValue final : public ValueFunction {
  public:
   Quadratic quadratic;
@@ -48,6 +49,7 @@ class NetworkValue final : public ValueFunction {
   std::optional<BoundedNetwork> on_ridges;
   /// Only stored runs of version 2 have this second network on them. The higher of the two counts.
   std::optional<BoundedNetwork> guard;
+  std::optional<Additive> additive;
   std::optional<BoundedNetwork> on_states;
   /// No value is lower, and the product is one of heights above this.
   double floor = 0;

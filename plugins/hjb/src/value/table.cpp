@@ -9,6 +9,7 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -43,6 +44,7 @@ struct ValueTable::Place {
         rise_rate * cell->rise.dot(values) + (left_rate * left + right_rate * right).dot(bends)};
   }
 
+  /// Null if the state is looked up.
   const Cell* cell;
   /// How far it is past the knots, with its sign.
   double beyond;
@@ -55,16 +57,18 @@ struct ValueTable::Place {
   double right_rate;
 };
 
-ValueTable::ValueTable(std::vector<Vector> knots, Array values)
-    : knots_(std::move(knots)), values_(std::move(values)) {
+ValueTable::ValueTable(std::vector<Vector> knots, Array values, std::vector<bool> are_discrete)
+    : knots_(std::move(knots)), values_(std::move(values)), are_discrete_(std::move(are_discrete)) {
   using treeten::detail::require;
   require(values_.order() == std::ssize(knots_) && values_.order() <= max_axes &&
               values_.entries().allFinite(),
           "a table needs finite values, with an axis for each list of knots");
+  are_discrete_.resize(knots_.size());
   Index stride = values_.size();
   for (Index axis = 0; axis < values_.order(); ++axis) {
     const Vector& each = knots_[axis];
-    require(each.size() == values_.extent(axis) && each.size() >= least_knots &&
+    require(each.size() == values_.extent(axis) &&
+                each.size() >= (are_discrete_[axis] ? 2 : least_knots) &&
                 (each.tail(each.size() - 1).array() > each.head(each.size() - 1).array()).all(),
             "the knots of a table must ascend, with one for each row of values");
     axes_.push_back(make_axis(axis, stride /= each.size()));
@@ -74,6 +78,7 @@ ValueTable::ValueTable(std::vector<Vector> knots, Array values)
 ValueTable::Axis ValueTable::make_axis(Index axis, Index stride) const {
   const Vector& knots = knots_[axis];
   Axis made{.stride = stride};
+  if (knots.size() < least_knots) return made;
   for (Index cell = 0; cell + 1 < knots.size(); ++cell) {
     const Index first = std::clamp<Index>(cell - 1, 0, knots.size() - 4);
     const double width = knots[cell + 1] - knots[cell];
@@ -141,6 +146,13 @@ const double* ValueTable::locate(const MatrixView& states, Index row, Places& pl
   for (Index axis = 0; axis < values_.order(); ++axis) {
     const double x = states(row, axis);
     const Index index = cell_of(axis, x);
+    if (const double* ends = &knots_[axis][index];
+        are_discrete_[axis] && (x == ends[0] || x == ends[1] || axes_[axis].cells.empty())) {
+      places[axis].cell = nullptr;
+      places[axis].beyond = 0;
+      corner += (index + (2 * x > ends[0] + ends[1] ? 1 : 0)) * axes_[axis].stride;
+      continue;
+    }
     const Cell& cell = axes_[axis].cells[index];
     const double inside = std::clamp(x, knots_[axis][index], knots_[axis][index + 1]);
     const double t = (inside - knots_[axis][index]) * cell.inverse_width;
@@ -166,12 +178,18 @@ const double* ValueTable::locate(const MatrixView& states, Index row, Places& pl
 ValueTable::Jet ValueTable::interpolate(const Places& places, Index axis,
                                         const double* corner) const {
   Jet found = Jet::Zero();
+  while (axis < values_.order() && places[axis].cell == nullptr) ++axis;
+  if (axis == values_.order()) {
+    found[max_axes] = *corner;
+    return found;
+  }
   Eigen::Matrix<double, max_axes + 1, 4> inner;
   Eigen::Vector4d values;
-  const bool is_last = axis + 1 == values_.order();
+  const bool is_last = std::all_of(places.begin() + axis + 1, places.begin() + values_.order(),
+                                   [](const Place& each) { return each.cell == nullptr; });
   for (Index i = 0; i < 4; ++i) {
     if (!is_last) inner.col(i) = interpolate(places, axis + 1, corner + i * axes_[axis].stride);
-    values[i] = is_last ? corner[i] : inner(max_axes, i);
+    values[i] = is_last ? corner[i * axes_[axis].stride] : inner(max_axes, i);
   }
   const auto [weights, slope] = places[axis].through(values);
   if (!is_last) found = inner * weights;
@@ -209,28 +227,31 @@ ValueRecord ValueTable::record() const {
   return record;
 }
 
-ValuePointer ValueTable::load(const ValueRecord& record, Index states) {
+ValuePointer ValueTable::load(const ValueRecord& record, const Problem& problem) {
   const Array& values = record.arrays.at("table");
-  treeten::detail::require(values.order() == states, "its table does not fit the problem");
+  treeten::detail::require(values.order() == std::ssize(problem.state_box),
+                           "its table does not fit the problem");
   std::vector<Vector> knots;
   for (const Index count : values.shape())
     knots.push_back(record.vector(fmt::format("knots_{}", knots.size()), count));
-  return std::make_shared<ValueTable>(std::move(knots), values);
+  return std::make_shared<ValueTable>(std::move(knots), values, discrete_axes(problem));
 }
 
 Matrix ValueTable::errors(const MatrixView& states) const {
-  Matrix errors(states.rows(), states.cols());
+  Matrix errors = Matrix::Zero(states.rows(), states.cols());
   Places places;
   for (Index row = 0; row < states.rows(); ++row) {
     const double* nearest = locate(states, row, places);
     std::array<Index, max_axes> offsets{};
     for (Index axis = 0; axis < states.cols(); ++axis) {
+      if (places[axis].cell == nullptr) continue;
       places[axis].line.maxCoeff(&offsets[axis]);
       nearest += offsets[axis] *= axes_[axis].stride;
     }
     // The bends of a cubic differ by its third derivative, and about this share of that is missed.
     constexpr double missed = 1.0 / 30;
     for (Index axis = 0; axis < states.cols(); ++axis) {
+      if (places[axis].cell == nullptr) continue;
       const Eigen::Map<const Eigen::Vector4d, 0, Eigen::InnerStride<>> line(
           nearest - offsets[axis], Eigen::InnerStride<>(axes_[axis].stride));
       errors(row, axis) =
@@ -238,6 +259,12 @@ Matrix ValueTable::errors(const MatrixView& states) const {
     }
   }
   return errors;
+}
+
+std::vector<bool> discrete_axes(const Problem& problem) {
+  std::vector<bool> axes(problem.state_box.size());
+  for (Index i = 0; i < std::ssize(axes); ++i) axes[i] = is_discrete_state(problem, i);
+  return axes;
 }
 
 }  // namespace treeten::hjb

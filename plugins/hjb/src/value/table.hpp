@@ -17,8 +17,9 @@ class ValueTable final : public ValueFunction {
   static constexpr Index max_axes = 7;
   static constexpr Index least_knots = 4;
 
-  /// Ascending knots per state, and an axis of finite values for each.
-  ValueTable(std::vector<Vector> knots, Array values);
+  /// Ascending knots per state, and an axis of finite values for each. Along an axis that is
+  /// discrete, a state on a knot is looked up, and fewer knots will do.
+  ValueTable(std::vector<Vector> knots, Array values, std::vector<bool> are_discrete = {});
 
   const std::vector<Vector>& knots() const { return knots_; }
   const Array& values() const { return values_; }
@@ -26,7 +27,7 @@ class ValueTable final : public ValueFunction {
   Vector evaluate(const MatrixView& states, Matrix* gradient) const override;
   std::string description() const override;
   ValueRecord record() const override;
-  static ValuePointer load(const ValueRecord& record, Index states);
+  static ValuePointer load(const ValueRecord& record, const Problem& problem);
 
   /// The interval of an axis that holds x, or the nearest one.
   Index cell_of(Index axis, double x) const;
@@ -71,7 +72,10 @@ class ValueTable final : public ValueFunction {
 
   std::vector<Vector> knots_;
   Array values_;
+  std::vector<bool> are_discrete_;
   std::vector<Axis> axes_;
 };
+
+std::vector<bool> discrete_axes(const Problem& problem);
 
 }  // namespace treeten::hjb

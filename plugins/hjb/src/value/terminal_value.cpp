@@ -6,6 +6,7 @@
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
+#include "../model/discrete_states.hpp"
 #include "../transition/integrator.hpp"
 
 namespace treeten::hjb {
@@ -35,6 +36,7 @@ class TerminalValue final : public ValueFunction {
       return sense(*problem_) * slopes;
     }
     for (Index i = 0; i < states.cols(); ++i) {
+      if (is_discrete_state(*problem_, i)) continue;
       const Vector centre = states.col(i);
       const double h = tuning::difference_step * problem_->state_box[i].width();
       for (const double step : {h, -h}) {

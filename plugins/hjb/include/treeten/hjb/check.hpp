@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,8 @@ struct Check {
   /// What the policy and the noise can change of the cost from a typical state: the sum of what
   /// each action saves against doing nothing in its step, plus the spread of a path's cost.
   double scale = 0;
+  /// How much v differs between states.
+  double spread = 0;
   /// The root mean square over the states of the value less the policy's cost.
   double value_error = 0;
   /// The largest such error beyond doubt, against that state's own scale if that is larger.
@@ -37,10 +40,18 @@ struct Check {
   /// residuals along the policy's paths.
   bool has_horizon = true;
   bool maximizes = false;
+  /// If set, `costs` are means per unit of time, and `scale` is of `lifetime` steps.
+  bool averages = false;
   /// The mean of what the policy loses against an independent search over whole paths from the same
   /// states. Zero where no such search applies, as with noise.
   double regret = 0;
   bool was_challenged = false;
+  /// Where the only choice is when to exercise: an interval for the mean of the true optimum over
+  /// the states. One end is the policy's cost and the other a dual bound, each with two standard
+  /// errors.
+  std::optional<Interval> optimum;
+  /// The distance between those two, without their errors.
+  double duality_gap = 0;
   /// Set if importance sampling finds a loss that is too rare for the samples of the solve.
   bool misses_rare_loss = false;
   /// What holds v at time 0, in words.

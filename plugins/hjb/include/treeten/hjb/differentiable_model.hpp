@@ -27,6 +27,8 @@ class DifferentiableModel : public Model {
   virtual void add_terminal_gradient(const MatrixView& x, MatrixSlot by_state) const = 0;
   virtual void add_stop_gradient(double /*time*/, const MatrixView& /*x*/,
                                  MatrixSlot /*by_state*/) const {}
+  virtual void add_exercise_gradient(double /*time*/, const MatrixView& /*x*/,
+                                     MatrixSlot /*by_state*/) const {}
 };
 
 /// Null if the model's derivatives must come from differences.

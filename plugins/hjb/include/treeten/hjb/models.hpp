@@ -28,6 +28,7 @@ struct Semilinear {
 };
 
 /// Formulas in the states, the actions and t. The terminal cost may not use the actions.
+/// An empty cost is zero.
 struct Expressions {
   Names states;
   Names actions;
@@ -40,6 +41,18 @@ struct Expressions {
   /// The value of t in the terminal cost.
   double horizon = 1;
   NamedFormulas parameters = {};
+  /// In discrete time, one per state, in place of the drift and the diffusion.
+  Names next = {};
+  /// The names of the problem's chains, which follow the states, and of its shocks.
+  Names chains = {};
+  Names shocks = {};
+};
+
+/// At this rate, each named state jumps to its formula and the cost is paid.
+struct JumpFormulas {
+  std::string rate;
+  NamedFormulas to;
+  std::string cost = {};
 };
 
 /// Formulas that add to any model, as the keys of these names do. What is empty is left as the
@@ -53,6 +66,12 @@ struct Additions {
   Names action_low;
   Names action_high;
   NamedFormulas parameters;
+  /// Such as "u1 + u2 <= store".
+  Names constraints = {};
+  std::string exercise = {};
+  std::vector<JumpFormulas> jumps = {};
+  /// The names of the problem's shocks.
+  Names shocks = {};
 };
 
 std::shared_ptr<const Model> make_model(std::shared_ptr<const Model> base,

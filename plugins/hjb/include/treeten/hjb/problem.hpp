@@ -5,9 +5,13 @@
 #include <vector>
 
 #include "treeten/basis.hpp"
+#include "treeten/hjb/shocks.hpp"
 #include "treeten/tree.hpp"
 
 namespace treeten::hjb {
+
+class Jumps;
+class Transition;
 
 /// Dynamics and costs: dX = drift dt + noise. Each method gets a batch with a row per state and
 /// action, and fills a row of `out` for each. The methods are called from several threads at once.
@@ -56,6 +60,23 @@ class Model {
   virtual void action_limits(double /*time*/, const MatrixView& /*x*/, MatrixSlot /*low*/,
                              MatrixSlot /*high*/) const {}
 
+  /// Joint limits on the actions of a step: each column must be 0 or less.
+  virtual Index constraint_count() const { return 0; }
+  virtual void constraints(double /*time*/, const MatrixView& /*x*/, const MatrixView& /*a*/,
+                           MatrixSlot /*out*/) const {}
+
+  /// At the start of each step, a path may be ended by choice at this cost. The model then needs no
+  /// action, and solutions have a last one, "exercise", which is 0 or 1.
+  virtual bool has_exercise() const { return false; }
+  virtual void exercise_cost(double /*time*/, const MatrixView& /*x*/, VectorSlot out) const {
+    out.setZero();
+  }
+
+  /// Both are in transition.hpp. A transition makes the time discrete, and takes the place of the
+  /// drift, the noise and the running cost.
+  virtual const Transition* transition() const { return nullptr; }
+  virtual const Jumps* jumps() const { return nullptr; }
+
   /// If the states are a field, the sides of its row-major lattice. The report then draws it.
   virtual std::vector<Index> field_shape() const { return {}; }
   /// A tree over the states that keeps coupled ones close.
@@ -101,6 +122,18 @@ struct Problem {
   /// samples follow. With neither, that is the state box.
   Matrix start_states = {};
   Box start_box = {};
+
+  /// For the model's transition or jumps.
+  std::vector<Shock> shocks = {};
+  /// They are the model's last states, and need no interval in the boxes.
+  std::vector<Chain> chains = {};
+  /// The positions of the states and actions that are whole numbers.
+  std::vector<Index> whole_states = {};
+  std::vector<Index> whole_actions = {};
+  /// In discrete time, what a cost counts one step later. There, the time counts the steps.
+  double discount_factor = 1;
+  /// With no horizon, minimise the mean cost per unit of time. v is then relative to that mean.
+  bool average = false;
 
   bool has_starts() const { return start_states.rows() > 0 || !start_box.empty(); }
   bool has_horizon() const { return std::isfinite(horizon); }

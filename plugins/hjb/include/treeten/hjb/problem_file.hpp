@@ -20,7 +20,7 @@ class Section {
   explicit Section(Contents& contents) : contents_(&contents) {}
 
   bool has(std::string_view key) const;
-  /// Integers are accepted too.
+  /// Integers are accepted too, and here and below so are formulas of constant parameters.
   double real(std::string_view key) const;
   Index integer(std::string_view key) const;
   std::string text(std::string_view key) const;
@@ -32,6 +32,14 @@ class Section {
   /// Like `text` and `texts`, but a number is a formula too.
   std::string formula(std::string_view key) const;
   Names formulas(std::string_view key) const;
+  /// The names that the key "states" or "actions" declares, with "x[n]" written out as x1, x2, ...
+  Names names(std::string_view key) const;
+  /// A formula for each of those. One formula may stand for all names of a vector, with the index
+  /// i.
+  Names formulas_for(std::string_view names_key, std::string_view key) const;
+  /// The names of the file's tables [chains] and [shocks].
+  Names chains() const;
+  Names shocks() const;
   /// The file's table [parameters], each after those that it uses.
   const NamedFormulas& parameters() const;
   /// [low, high]

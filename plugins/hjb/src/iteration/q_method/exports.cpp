@@ -4,6 +4,7 @@
 #include "../../common/statistics.hpp"
 #include "../../common/tuning.hpp"
 #include "../../model/coupling.hpp"
+#include "../../model/discrete_states.hpp"
 #include "../../policy/planner.hpp"
 #include "network_fit.hpp"
 #include "q_tree.hpp"
@@ -46,8 +47,11 @@ Regression fit_q(const Stage& stage, const ProgressCallback& progress) {
   const Task& task = *contents.task;
   if (contents.networks->are_fixed)
     return {*contents.networks->q, {.validation_error = contents.summary.q_error}};
-  const BlackBox q = [&](const Matrix& points) {
-    return contents.policy->q(points.leftCols(task.states()), points.rightCols(task.actions()));
+  const BlackBox q = [&](Matrix points) {
+    for (const Index i : task.problem->whole_actions)
+      points.col(task.states() + i) = points.col(task.states() + i).array().round();
+    return contents.policy->q(nearest_values(*task.problem, points.leftCols(task.states())),
+                              points.rightCols(task.actions()));
   };
   return fit_on(contents, q_tree(*task.problem, task.options.tree), q, progress);
 }
@@ -58,7 +62,7 @@ Regression fit_v(const Solution& solution, double time, const ProgressCallback& 
   const Stage::Contents& contents = solution.stages()[step].contents();
   const Problem& problem = solution.problem();
   const BlackBox v = [&](const Matrix& states) -> Vector {
-    return sense(problem) * solution.value(time, states);
+    return sense(problem) * solution.value(time, nearest_values(problem, states));
   };
   return fit_on(contents, state_tree(problem, contents.task->options.tree), v, progress);
 }
@@ -68,7 +72,9 @@ Regression fit_v(const Stage& stage, const ProgressCallback& progress) {
   const Task& task = *contents.task;
   if (contents.networks->are_fixed && contents.networks->v)
     return {*contents.networks->v, {.validation_error = contents.summary.v_error}};
-  const BlackBox v = [&](const Matrix& states) { return contents.policy->decide(states).values; };
+  const BlackBox v = [&](const Matrix& states) {
+    return contents.policy->decide(nearest_values(*task.problem, states)).values;
+  };
   return fit_on(contents, state_tree(*task.problem, task.options.tree), v, progress);
 }
 

@@ -7,6 +7,7 @@
 #include "../../common/statistics.hpp"
 #include "../../common/tuning.hpp"
 #include "../../model/allowed_actions.hpp"
+#include "../../model/discrete_states.hpp"
 #include "../../sampling/clouds.hpp"
 #include "starts.hpp"
 
@@ -101,6 +102,10 @@ FunctionSpace space_for(const Task& task, Tree tree, const MatrixView& points,
       tuning::least_network_degree + tuning::shared_network_degrees / (1 + task.states()));
   std::vector<Basis> bases;
   for (Index i = 0; i < task.states(); ++i) {
+    if (const Chain* chain = chain_of(*task.problem, i)) {
+      bases.push_back(discrete(std::vector<double>(chain->values.begin(), chain->values.end())));
+      continue;
+    }
     const Interval known =
         earlier != nullptr ? earlier->basis(i).domain() : task.problem->state_box[i];
     bases.push_back(

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "treeten/error.hpp"
 
@@ -67,29 +66,61 @@ StripValues& strip_of_this_thread() {
 
 }  // namespace
 
+Names Vocabulary::states_and_actions() const {
+  Names names = states;
+  names.insert(names.end(), actions.begin(), actions.end());
+  return names;
+}
+
+Names Vocabulary::variables() const {
+  Names names = states_and_actions();
+  names.insert(names.end(), shocks.begin(), shocks.end());
+  return names;
+}
+
 Formulas::Formulas(const std::vector<FormulaText>& texts, const Names& variables,
-                   const NamedFormulas& parameters)
+                   const Vocabulary& vocabulary, Form form)
     : graph_(std::ssize(variables)) {
-  const FormulaGraph::Term pi{.factor = std::numbers::pi};
-  const FormulaGraph::Term e{.factor = std::numbers::e};
-  Scope scope{{"t", {FormulaGraph::time}},  {"pi", pi}, {"_pi", pi}, {"e", e}, {"_e", e},
-              {"inf", {.factor = HUGE_VAL}}};
+  Scope scope = built_in_constants();
+  scope["t"] = {{FormulaGraph::time}};
+  for (const auto& [names, kind] : {std::pair{&vocabulary.states, "a state"},
+                                    {&vocabulary.actions, "an action"},
+                                    {&vocabulary.shocks, "a shock"}}) {
+    for (const std::string& name : *names) scope[name] = {.barred_as = kind};
+  }
   for (Index i = 0; i < std::ssize(variables); ++i)
-    scope[variables[i]] = {FormulaGraph::first_variable + i};
-  for (const auto& [name, text, user] : parameters_used(texts, parameters)) {
+    scope[variables[i]] = {{FormulaGraph::first_variable + i}};
+  for (const auto& [name, text, user] : parameters_used(texts, vocabulary.parameters)) {
     const std::string key = fmt::format("the parameter '{}'{}", name, user);
-    scope[name] = parse_formula(text, key, scope, graph_);
+    scope[name] = {parse_formula(text, key, scope, graph_)};
   }
   // The other parameters are known by name, so that a misspelt one gets a suggestion.
-  for (const auto& [name, text] : parameters) scope.try_emplace(name);
-  for (const auto& [text, key] : texts) results_.push_back(parse_formula(text, key, scope, graph_));
+  for (const auto& [name, text] : vocabulary.parameters) scope.try_emplace(name);
+  for (const auto& [text, key] : texts) {
+    if (form == Form::value) {
+      results_.push_back(parse_formula(text, key, scope, graph_));
+    } else {
+      std::ranges::copy(parse_constraint(text, key, scope, graph_), std::back_inserter(results_));
+    }
+  }
+}
+
+bool Formulas::uses(Index first, Index count) const {
+  const auto is_one = [&](const FormulaGraph::Term& term) {
+    const Index variable = term.node - FormulaGraph::first_variable;
+    return variable >= first && variable < first + count;
+  };
+  return std::ranges::any_of(results_, is_one) ||
+         std::ranges::any_of(graph_.nodes(), [&](const FormulaGraph::Node& node) {
+           return std::ranges::any_of(node.terms, is_one);
+         });
 }
 
 Formulas Formulas::times_vector(const std::vector<FormulaText>& entries, Index columns,
-                                Names variables, const NamedFormulas& parameters) {
+                                Names variables, const Vocabulary& vocabulary) {
   const Index first = FormulaGraph::first_variable + std::ssize(variables);
   variables.resize(variables.size() + columns, "_");
-  Formulas product(entries, variables, parameters);
+  Formulas product(entries, variables, vocabulary);
   const std::vector<FormulaGraph::Term> matrix = std::exchange(product.results_, {});
   for (Index row = 0; row < std::ssize(matrix) / columns; ++row) {
     std::vector<FormulaGraph::Term> terms;

@@ -15,18 +15,36 @@ struct FormulaText {
   std::string key;
 };
 
+/// All that a problem's formulas may name. A name that one of them may not use is told so.
+struct Vocabulary {
+  NamedFormulas parameters;
+  Names states = {};
+  Names actions = {};
+  Names shocks = {};
+
+  Names states_and_actions() const;
+  /// Those, and then the shocks.
+  Names variables() const;
+};
+
 /// Formulas in the same variables, evaluated together on many rows at a time. The variables are the
 /// columns of `first` and then those of `second`; besides them, formulas may use t, pi, e, inf
 /// and the parameters.
 class Formulas {
  public:
+  /// A constraint gives a column for each of its comparisons, which is 0 or less where that holds.
+  enum class Form { value, constraint };
+
   Formulas(const std::vector<FormulaText>& texts, const Names& variables,
-           const NamedFormulas& parameters);
+           const Vocabulary& vocabulary, Form form = Form::value);
   /// The product of a matrix of formulas, row after row, with `columns` more variables at the end.
   static Formulas times_vector(const std::vector<FormulaText>& entries, Index columns,
-                               Names variables, const NamedFormulas& parameters);
+                               Names variables, const Vocabulary& vocabulary);
 
   Index size() const { return std::ssize(results_); }
+
+  /// Whether any of so many variables from `first` on enters a formula.
+  bool uses(Index first, Index count) const;
 
   /// Fills a column per formula.
   void evaluate(double time, const MatrixView& first, const MatrixView& second,

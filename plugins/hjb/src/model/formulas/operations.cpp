@@ -115,14 +115,35 @@ constexpr std::array operations{
     unary("sqrt", [](D a) { return std::sqrt(a); }, [](D, D y) { return 0.5 / y; }),
     unary("abs", [](D a) { return std::abs(a); }, [](D a, D) { return sign_of(a); }),
     unary("sign", [](D a) { return sign_of(a); }, no_slope),
+    unary("floor", [](D a) { return std::floor(a); }, no_slope),
+    unary("ceil", [](D a) { return std::ceil(a); }, no_slope),
+    unary("round", [](D a) { return std::round(a); }, no_slope),
+    unary("erf", [](D a) { return std::erf(a); }, [](D a, D) { return 2 * std::numbers::inv_sqrtpi * std::exp(-a * a); }),
+    unary("erfc", [](D a) { return std::erfc(a); }, [](D a, D) { return -2 * std::numbers::inv_sqrtpi * std::exp(-a * a); }),
+    unary("log1p", [](D a) { return std::log1p(a); }, [](D a, D) { return 1 / (1 + a); }),
+    unary("expm1", [](D a) { return std::expm1(a); }, [](D, D y) { return y + 1; }),
+    unary("cbrt", [](D a) { return std::cbrt(a); }, [](D, D y) { return 1 / (3 * y * y); }),
+    binary("hypot", [](D a, D b) { return std::hypot(a, b); }, [](D a, D, D y) { return a / y; }, [](D, D b, D y) { return b / y; }),
+    binary("mod", [](D a, D b) { return a - b * std::floor(a / b); }, [](D, D, D) { return 1.0; },
+           [](D a, D b, D) { return -std::floor(a / b); }),
     unary("rint", [](D a) { return std::floor(a + 0.5); }, no_slope)};
 // clang-format on
 
 }  // namespace
 
 const Operation* find_operation(std::string_view name) {
-  const auto* found = std::ranges::find(operations, name == "ln" ? "log" : name, &Operation::name);
+  if (name == "ln") name = "log";
+  if (name == "pow") name = "^";
+  const auto* found = std::ranges::find(operations, name, &Operation::name);
   return found != operations.end() ? found : nullptr;
+}
+
+std::vector<std::string> function_names() {
+  std::vector<std::string> names{"sum", "avg", "prod", "pow", "ln"};
+  for (const Operation& each : operations) {
+    if (each.name.front() >= 'a' && each.name.front() <= 'z') names.emplace_back(each.name);
+  }
+  return names;
 }
 
 }  // namespace treeten::hjb

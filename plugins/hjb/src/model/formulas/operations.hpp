@@ -1,6 +1,8 @@
 #pragma once
 
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "treeten/matrix.hpp"
 
@@ -19,5 +21,7 @@ struct Operation {
 
 /// By its name or sign; null if there is none.
 const Operation* find_operation(std::string_view name);
+
+std::vector<std::string> function_names();
 
 }  // namespace treeten::hjb

@@ -64,13 +64,13 @@ void require_valid(const NamedFormulas& parameters, const Names& variables) {
   std::vector<FormulaText> all;
   for (const auto& [name, text] : parameters) {
     require_formula_name(name, "[parameters]");
-    treeten::detail::require(
-        taken.insert(name).second,
-        "[parameters] has the name '{}', which a state, an action or a parameter has already",
-        name);
+    treeten::detail::require(taken.insert(name).second,
+                             "[parameters] has the name '{}', which a state, an action, a shock or "
+                             "a parameter has already",
+                             name);
     all.push_back({name, {}});
   }
-  const Formulas parsed(all, variables, parameters);
+  const Formulas parsed(all, variables, {parameters});
 }
 
 }  // namespace treeten::hjb

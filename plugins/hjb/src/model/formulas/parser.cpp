@@ -3,6 +3,11 @@
 #include <algorithm>
 #include <cctype>
 #include <charconv>
+#include <numbers>
+#include <numeric>
+
+#include <unicode/uchar.h>
+#include <unicode/utf8.h>
 
 #include "treeten/error.hpp"
 #include "treeten/support/text.hpp"
@@ -16,10 +21,8 @@ using treeten::detail::require;
 constexpr std::size_t max_formula_length = 1'000'000;
 constexpr Index max_formula_depth = 1000;
 
-bool is_in_name(unsigned char letter) { return std::isalnum(letter) != 0 || letter == '_'; }
-
 bool is_function(std::string_view name) {
-  return name == "sum" || name == "avg" || find_operation(name) != nullptr;
+  return name == "sum" || name == "avg" || name == "prod" || find_operation(name) != nullptr;
 }
 
 /// Recursive descent, with a method for each level of precedence from the loosest down.
@@ -29,7 +32,10 @@ class FormulaParser {
 
   FormulaParser(std::string_view text, std::string_view key, const Scope& scope,
                 FormulaGraph& graph)
-      : text_(text), key_(key), scope_(scope), graph_(graph) {}
+      : text_(text), key_(key), scope_(scope), graph_(graph) {
+    require(text.size() <= max_formula_length, "{} has {} characters, past the limit of {}", key,
+            text.size(), max_formula_length);
+  }
 
   Term whole() {
     const Term result = conditional();
@@ -37,6 +43,20 @@ class FormulaParser {
     if (next() == '=') fail("this is an assignment; compare with ==");
     if (place_ < text_.size()) fail("an operator is expected");
     return result;
+  }
+
+  std::vector<Term> constraint() {
+    std::vector<Term> excesses;
+    Term left = sum();
+    for (std::string_view sign; !(sign = take_any({"<=", ">=", "=="})).empty();) {
+      const Term right = sum();
+      const Term gap = graph_.sum({left, {right.node, -right.factor}});
+      if (sign != ">=") excesses.push_back(gap);
+      if (sign != "<=") excesses.push_back({gap.node, -gap.factor});
+      left = right;
+    }
+    if (excesses.empty() || place_ < text_.size()) fail("<=, >= or == is expected");
+    return excesses;
   }
 
  private:
@@ -113,20 +133,25 @@ class FormulaParser {
       return inner;
     }
     if (std::isdigit(next()) != 0 || next() == '.') return number();
-    const std::string_view rest = text_.substr(place_);
-    const std::string_view name(rest.begin(), std::ranges::find_if_not(rest, is_in_name));
+    const std::string_view name = leading_word(text_.substr(place_));
     if (name.empty()) fail("a number, a name or '(' is expected");
-    if (is_function(name)) return call(name);
     const auto found = scope_.find(name);
+    const std::size_t after = text_.find_first_not_of(" \t\r\n", place_ + name.size());
+    const bool is_called = after < text_.size() && text_[after] == '(';
+    if (is_function(name) && (is_called || found == scope_.end())) return call(name);
+    if (is_called && found == scope_.end())
+      fail(fmt::format("the function '{}' is unknown; {}", name, suggest(name, function_names())));
     if (found == scope_.end()) {
       Names known;
-      for (const auto& entry : scope_) {
-        if (entry.first.front() != '_') known.push_back(entry.first);
+      for (const auto& [other, meaning] : scope_) {
+        if (other.front() != '_' && meaning.barred_as.empty()) known.push_back(other);
       }
       fail(fmt::format("the name '{}' is unknown; {}", name, suggest(name, known)));
     }
+    if (!found->second.barred_as.empty())
+      fail(fmt::format("'{}' is {}, which this key may not use", name, found->second.barred_as));
     place_ += name.size();
-    return found->second;
+    return found->second.term;
   }
 
   Term number() {
@@ -149,6 +174,11 @@ class FormulaParser {
     if (!takes_any && count != operation->arity)
       fail(fmt::format("{} takes {} arguments, not {}", name, operation->arity, count));
     expect(")");
+    if (name == "prod") {
+      return std::accumulate(arguments.begin(), arguments.end(), Term(),
+                             [&](Term a, Term b) { return graph_.product(a, b); });
+    }
+    if (name == "pow") return graph_.power(arguments[0], arguments[1]);
     if (operation == nullptr) {
       return graph_.quotient(graph_.sum(std::move(arguments)),
                              {.factor = name == "avg" ? static_cast<double>(count) : 1});
@@ -189,7 +219,10 @@ class FormulaParser {
   }
 
   [[noreturn]] void fail(std::string_view cause) const {
-    throw InputError("{}, character {} of \"{:.120}\": {}", key_, place_ + 1, text_, cause);
+    throw InputError("{}, character {} of \"{:.120}\": {}", key_,
+                     1 + std::ranges::count_if(text_.substr(0, place_),
+                                               [](char byte) { return !U8_IS_TRAIL(byte); }),
+                     text_, cause);
   }
 
   std::string_view text_;
@@ -202,32 +235,50 @@ class FormulaParser {
 
 }  // namespace
 
+Scope built_in_constants() {
+  const Meaning pi{{.factor = std::numbers::pi}};
+  const Meaning e{{.factor = std::numbers::e}};
+  return {{"pi", pi}, {"π", pi}, {"_pi", pi}, {"e", e}, {"_e", e}, {"inf", {{.factor = HUGE_VAL}}}};
+}
+
 FormulaGraph::Term parse_formula(std::string_view text, std::string_view key, const Scope& scope,
                                  FormulaGraph& graph) {
-  require(text.size() <= max_formula_length, "{} has {} characters, past the limit of {}", key,
-          text.size(), max_formula_length);
   return FormulaParser(text, key, scope, graph).whole();
+}
+
+std::vector<FormulaGraph::Term> parse_constraint(std::string_view text, std::string_view key,
+                                                 const Scope& scope, FormulaGraph& graph) {
+  return FormulaParser(text, key, scope, graph).constraint();
+}
+
+std::string_view leading_word(std::string_view text) {
+  std::size_t end = 0;
+  for (std::size_t next = 0; next < text.size(); end = next) {
+    UChar32 letter = 0;
+    const auto* bytes = reinterpret_cast<const std::uint8_t*>(text.data());
+    U8_NEXT(bytes, next, text.size(), letter);
+    if (letter < 0 || u_hasBinaryProperty(letter, UCHAR_XID_CONTINUE) == 0) break;
+  }
+  return text.substr(0, end);
 }
 
 std::vector<std::string_view> words_in(std::string_view text) {
   std::vector<std::string_view> words;
-  for (auto rest = text.begin(); rest != text.end();) {
-    const auto first = std::find_if(rest, text.end(), is_in_name);
-    rest = std::find_if_not(first, text.end(), is_in_name);
-    if (first != rest) words.emplace_back(first, rest);
+  while (!text.empty()) {
+    const std::string_view word = leading_word(text);
+    if (!word.empty()) words.push_back(word);
+    text.remove_prefix(std::max<std::size_t>(1, word.size()));
   }
   return words;
 }
 
 void require_formula_name(const std::string& name, std::string_view key) {
-  require(
-      !name.empty() && name.size() <= 64 &&
-          std::isalpha(static_cast<unsigned char>(name[0])) != 0 &&
-          std::ranges::all_of(name, is_in_name),
-      "{} has the name '{}'; a name is a letter and then up to 63 letters, digits and underscores",
-      key, name);
+  require(!name.empty() && name.size() <= 64 && leading_word(name) == name && name[0] != '_' &&
+              std::isdigit(static_cast<unsigned char>(name[0])) == 0,
+          "{} has the name '{}'; a name is a letter and then up to 63 letters, digits and "
+          "underscores",
+          key, name);
   require(name != "t", "{} has the name 't', which is the time", key);
-  require(!is_function(name), "{} has the name '{}', which is a function", key, name);
 }
 
 }  // namespace treeten::hjb
