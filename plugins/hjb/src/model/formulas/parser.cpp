@@ -256,7 +256,7 @@ std::string_view leading_word(std::string_view text) {
   for (std::size_t next = 0; next < text.size(); end = next) {
     UChar32 letter = 0;
     const auto* bytes = reinterpret_cast<const std::uint8_t*>(text.data());
-    U8_NEXT(bytes, next, text.size(), letter);
+    U8_NEXT(bytes, next, text.size(), letter);  // NOLINT(bugprone-inc-dec-in-conditions)
     if (letter < 0 || u_hasBinaryProperty(letter, UCHAR_XID_CONTINUE) == 0) break;
   }
   return text.substr(0, end);
