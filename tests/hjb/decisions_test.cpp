@@ -8,6 +8,7 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/hjb/transition.hpp"
 
+#include "../../plugins/hjb/src/transition/integrator.hpp"
 #include "support/problem_text.hpp"
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
@@ -239,6 +240,20 @@ SLOW_TEST_CASE("constraints hold, and the best actions within them are found") {
   CHECK(misses("running_cost = '9*a + (b - x)^2'\nwhole = ['a']\naction_box = [[0, 1], [0, 10]]\n"
                "constraints = ['b <= 10*a']",
                (Matrix(2, 2) << 0, 0, 1, 7.5).finished()) < 5e-3);
+}
+
+TEST_CASE("a noise in proportion to a state keeps it positive and its mean, however small it is") {
+  const ProblemFile file = decision_file(
+      "horizon = 1\nsteps = 1\nstates = ['x']\nactions = ['u']\nstate_box = [0.5, 2]\n"
+      "drift = [0]\ndiffusion = ['0.5*x']");
+  const Integrator integrator(std::make_shared<Problem>(file.problem), {0, 1},
+                              {.has_milstein_term = true});
+  const Matrix normals = column_of({-3, -1, 1});
+  for (const double size : {1.0, 1e-9}) {
+    const Matrix ends =
+        integrator.advance(Matrix::Constant(3, 1, size), 0 * normals, normals).states / size;
+    CHECK((ends - column_of({0.5, 0.5, 1.5})).cwiseAbs().maxCoeff() < 1e-3);
+  }
 }
 
 TEST_CASE("shocks have their distributions") {

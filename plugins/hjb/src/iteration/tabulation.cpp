@@ -277,9 +277,11 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
     if (tails != nullptr) add_tail_errors(*table, *tails, errors);
     double total = 0;
     for (const Vector& each : errors) total += each.sum();
-    // A table that is small beside the cloud costs next to nothing, so it aims lower.
+    // A table whose work is small beside the cloud's costs next to nothing, so it aims lower.
+    const Index work =
+        std::max<Index>(1, lookahead.plan().search_pairs) * lookahead.plan().scheme.kicks;
     const double smallness =
-        static_cast<double>(8 * grid.values.size()) / static_cast<double>(cloud.rows());
+        static_cast<double>(8 * work * grid.values.size()) / static_cast<double>(cloud.rows());
     if (std::sqrt(total) <= std::min(1.0, smallness * smallness) * pilot.yardstick.bias())
       return table;
     if (total < milestone.second / 2) milestone = {grid.values.size(), total};

@@ -32,8 +32,9 @@ std::optional<Vector> projection(Vector wanted, Matrix normals, Vector limits) {
         length = multipliers[i] / shares[i];
         dropped = i;
       }
+      // Limits that leave a single point may miss it by the error of their normals.
       if (!std::isfinite(length))
-        return excess <= 1e5 * rounding ? std::optional(point) : std::nullopt;
+        return excess <= 1e-7 * (1 + point.norm()) ? std::optional(point) : std::nullopt;
       point -= length * way;
       own += length;
       for (Index i = 0; i < shares.size(); ++i) multipliers[i] -= length * shares[i];

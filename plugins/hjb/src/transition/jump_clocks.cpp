@@ -152,7 +152,8 @@ std::vector<Index> JumpClocks::wait_and_jump(double time, const std::vector<Inde
   reached_(rows).array() += waits.lengths;
 
   std::vector<Index> waiting;
-  std::vector<std::vector<Index>> landing(rates_.cols());
+  std::vector<Index> landed;
+  std::vector<std::vector<Index>> added(rates_.cols());
   std::vector<std::vector<Index>> own(rates_.cols());
   for (Index i = 0; i < count; ++i) {
     const Index row = rows[i];
@@ -167,18 +168,13 @@ std::vector<Index> JumpClocks::wait_and_jump(double time, const std::vector<Inde
       paths_.jumps.added_states.row(row) = paths_.states.row(row);
       paths_.jumps.added_weights[row] = price * weights[i];
       if (rates_(i, kind) == 0) continue;
-    } else {
-      own[kind].push_back(row);
-      if (changes.size() > 0) guided[i] -= changes(i, kind);
     }
     if (fates_ != nullptr) paid[i] = costs_(i, kind);
-    landing[kind].push_back(row);
+    (waits.are_added[i] ? added : own)[kind].push_back(row);
+    landed.push_back(row);
   }
   paths_.costs(rows).array() += price * weights * paid;
   paths_.jumps.guided_compensation(rows).array() += weights * guided;
-  std::vector<Index> landed;
-  for (const std::vector<Index>& each : landing)
-    landed.insert(landed.end(), each.begin(), each.end());
   if (landed.empty()) return waiting;
   // The flow pays as if each jump came at this time, and not at its own.
   const Matrix actions = actions_(landed, Eigen::all);
@@ -190,7 +186,8 @@ std::vector<Index> JumpClocks::wait_and_jump(double time, const std::vector<Inde
   };
   Eigen::ArrayXd rises = -running_costs();
   for (Index kind = 0; kind < rates_.cols(); ++kind) {
-    land(time, kind, landing[kind]);
+    land(time, kind, added[kind], true);
+    land(time, kind, own[kind], false);
     note_jumps(kind, own[kind]);
   }
   rises += running_costs().array();
@@ -232,16 +229,16 @@ void JumpClocks::note_jumps(Index kind, const std::vector<Index>& rows) {
     RandomStream random = stream_of(row, kind);
     if (const double share = random.uniform(); clocks_.cols() > 0)
       clocks_(row, kind) = -std::log(share);
-    for (double& mark : marks_.row(row)) mark = random.normal();
+    for (Index i = 0; fates_ != nullptr && i < marks_.cols(); ++i) marks_(row, i) = random.normal();
   }
 }
 
 Matrix JumpClocks::landings(double time, Index kind, const std::vector<Index>& rows,
-                            const Matrix& x) const {
+                            const Matrix& x, const Matrix& marks) const {
   Matrix next = x;
   if (kind < model_kinds_) {
     problem_.model->jumps()->jump(kind, time, x, held_actions(problem_, actions_)(rows, Eigen::all),
-                                  shock_values(problem_, marks_(rows, Eigen::all)), next);
+                                  shock_values(problem_, marks), next);
     return folded(problem_, std::move(next));
   }
   const Index state = chains_[kind - model_kinds_];
@@ -258,16 +255,27 @@ Matrix JumpClocks::guide_changes(double time, const std::vector<Index>& rows) co
   const Vector here = (*change_.guide)(x);
   Matrix changes(x.rows(), rates_.cols());
   for (Index kind = 0; kind < rates_.cols(); ++kind) {
-    const Eigen::ArrayXd rises = (*change_.guide)(landings(time, kind, rows, x)) - here;
+    const Eigen::ArrayXd rises =
+        (*change_.guide)(landings(time, kind, rows, x, marks_(rows, Eigen::all))) - here;
     changes.col(kind) = rises.isFinite().select(rises, 0);
   }
   return changes;
 }
 
-void JumpClocks::land(double time, Index kind, const std::vector<Index>& rows) {
-  if (!rows.empty())
-    paths_.states(rows, Eigen::all) =
-        landings(time, kind, rows, folded(problem_, paths_.states(rows, Eigen::all)));
+void JumpClocks::land(double time, Index kind, const std::vector<Index>& rows, bool are_added) {
+  if (rows.empty()) return;
+  Matrix marks = marks_(rows, Eigen::all);
+  for (Index i = 0; i < marks.rows() && marks.cols() > 0 && !are_added && fates_ == nullptr; ++i) {
+    RandomStream random = stream_of(rows[i], kind).fork(2);
+    for (double& mark : marks.row(i)) mark = random.normal();
+  }
+  const Matrix x = folded(problem_, paths_.states(rows, Eigen::all));
+  const Matrix next = landings(time, kind, rows, x, marks);
+  paths_.states(rows, Eigen::all) = next;
+  if (change_.guide == nullptr) return;
+  const Eigen::ArrayXd rises = (*change_.guide)(next) - (*change_.guide)(x);
+  paths_.jumps.guided_compensation(rows).array() -=
+      paths_.survivals(rows).array() * rises.isFinite().select(rises, 0);
 }
 
 }  // namespace treeten::hjb

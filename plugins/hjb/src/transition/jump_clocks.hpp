@@ -24,8 +24,9 @@ struct JumpChange {
 /// The jumps of a batch of paths in one step, by the next-reaction method of Gibson and Bruck: each
 /// kind has an exponential clock that runs at its rate.
 ///
-/// Their costs are paid at their expected rate, which has the same mean and less noise. Paths with
-/// fates pay for the jumps that come.
+/// Their costs are paid at their expected rate, which has the same mean and less noise. The price
+/// is that at one draw of the shocks, which a rule can spread evenly, while each jump has a draw of
+/// its own. Paths with fates pay for the jumps that come.
 class JumpClocks {
  public:
   JumpClocks(const Problem& problem, const DrawLayout& layout, Interval times,
@@ -49,10 +50,11 @@ class JumpClocks {
   std::vector<Index> wait_and_jump(double time, const std::vector<Index>& rows);
   void note_jumps(Index kind, const std::vector<Index>& rows);
   /// Where a jump would take these paths from the states x.
-  Matrix landings(double time, Index kind, const std::vector<Index>& rows, const Matrix& x) const;
+  Matrix landings(double time, Index kind, const std::vector<Index>& rows, const Matrix& x,
+                  const Matrix& marks) const;
   /// Per kind, what such a jump would add to the guide.
   Matrix guide_changes(double time, const std::vector<Index>& rows) const;
-  void land(double time, Index kind, const std::vector<Index>& rows);
+  void land(double time, Index kind, const std::vector<Index>& rows, bool are_added);
   /// The stream from which a path draws what its normals do not give.
   RandomStream stream_of(Index row, Index kind) const;
 
@@ -66,8 +68,8 @@ class JumpClocks {
   /// The states of the chains with rates.
   std::vector<Index> chains_;
   Matrix clock_normals_;
-  /// Per path: what is left of each clock if they run, the normals of its next jump's shocks, the
-  /// time that its clocks have run, that of the added jump, and the jumps so far.
+  /// Per path: what is left of each clock if they run, the normals of the shocks at which jumps are
+  /// priced, the time that its clocks have run, that of the added jump, and the jumps so far.
   Matrix clocks_;
   Matrix marks_;
   Vector reached_;

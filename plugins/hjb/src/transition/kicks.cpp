@@ -10,16 +10,16 @@ namespace {
 
 /// The term is a quarter of the slope of (the noise's square less its mean). That is a sum of
 /// squares, each of the noise at some states and increments. `visit` gets those, and per state the
-/// factor on the square.
+/// factors on the squares.
 template <typename Visit>
-void for_milstein_squares(const Problem& problem, const MatrixView& x, const MatrixView& normals,
-                          double variance, const Visit& visit) {
-  Eigen::RowVectorXd steps = tuning::second_difference_step * widths_of(problem.state_box);
-  Eigen::RowVectorXd factors = variance / 4 * steps.cwiseInverse();
-  for (Index i = 0; i < x.cols(); ++i) {
-    if (is_discrete_state(problem, i)) steps[i] = factors[i] = 0;
-  }
-  const Matrix moved = x.rowwise() + steps;
+void for_milstein_squares(const Problem& problem, double time, const MatrixView& x,
+                          const MatrixView& a, const MatrixView& normals, double variance,
+                          const Visit& visit) {
+  // A step in proportion to the noise stays short near a zero of it, as at no wealth.
+  const Eigen::ArrayXXd steps =
+      1e-3 * (variance * noise_variances(problem, time, x, a).array()).sqrt();
+  const Matrix factors = (steps > 0).select(variance / 4 / steps, 0);
+  const Matrix moved = x + steps.matrix();
   const auto at_both = [&](const MatrixView& increments, double sign) {
     visit(moved, increments, sign * factors);
     visit(x, increments, -sign * factors);
@@ -76,10 +76,10 @@ void add_milstein_term(const Problem& problem, double time, const MatrixView& x,
   Matrix noise(x.rows(), x.cols());
   Matrix sum = Matrix::Zero(x.rows(), x.cols());
   for_milstein_squares(
-      problem, x, normals, variance,
-      [&](const MatrixView& at, const MatrixView& increments, const Eigen::RowVectorXd& factors) {
+      problem, time, x, a, normals, variance,
+      [&](const MatrixView& at, const MatrixView& increments, const Matrix& factors) {
         noise_of(problem, time, at, a, increments, noise);
-        sum += noise.cwiseAbs2() * factors.asDiagonal();
+        sum += noise.cwiseAbs2().cwiseProduct(factors);
       });
   // The noise may be undefined just past a state at which it vanishes.
   changes += sum.array().isFinite().select(sum, 0);
@@ -91,10 +91,10 @@ void pull_back_milstein_term(const Problem& problem, double time, const MatrixVi
   const DifferentiableModel& model = *differentiable(*problem.model);
   Matrix noise(x.rows(), x.cols());
   for_milstein_squares(
-      problem, x, normals, variance,
-      [&](const MatrixView& at, const MatrixView& increments, const Eigen::RowVectorXd& factors) {
+      problem, time, x, a, normals, variance,
+      [&](const MatrixView& at, const MatrixView& increments, const Matrix& factors) {
         noise_of(problem, time, at, a, increments, noise);
-        noise = noise.cwiseProduct(weights) * (2 * factors).asDiagonal();
+        noise = 2 * noise.cwiseProduct(weights).cwiseProduct(factors);
         pull_back_noise_of(model, time, at, a, increments,
                            noise.array().isFinite().select(noise, 0), by_state, by_action);
       });
