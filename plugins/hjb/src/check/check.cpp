@@ -170,8 +170,8 @@ void challenge(const Solution& solution, const Matrix& starts, const Audit& audi
 void bound_optimum(const Problem& problem, const MeanSquare& gap, Check& found) {
   const double cost = found.costs.policy_cost.means[0];
   const double error = found.costs.policy_cost.errors[0];
-  const double low = cost - gap.mean - 2 * std::hypot(error, gap.error);
-  const double high = cost + 2 * error;
+  const double low = cost - gap.mean - tuning::standard_errors * std::hypot(error, gap.error);
+  const double high = cost + tuning::standard_errors * error;
   found.optimum = problem.maximize ? Interval{-high, -low} : Interval{low, high};
   found.duality_gap = gap.mean / found.scale;
 }

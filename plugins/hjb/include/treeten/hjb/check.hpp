@@ -47,7 +47,7 @@ struct Check {
   double regret = 0;
   bool was_challenged = false;
   /// Where the only choice is when to exercise: an interval for the mean of the true optimum over
-  /// the states. One end is the policy's cost and the other a dual bound, each with two standard
+  /// the states. One end is the policy's cost and the other a dual bound, each with three standard
   /// errors.
   std::optional<Interval> optimum;
   /// The distance between those two, without their errors.
