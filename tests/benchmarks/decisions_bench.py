@@ -95,7 +95,7 @@ def option() -> None:
 
 
 def fifty_shares() -> None:
-    run = Run("option.toml", "n=50")
+    run = Run("option.toml", "n=50", "solver.passes=2")
     print(f"treeten {run.line('predicted value')}, {run.line('by duality')}")
     print(f"in {run.seconds:.0f} s; published 69.560 to 69.945")
 
@@ -165,7 +165,7 @@ def long_lead() -> None:
         return mean_cost(lambda x: np.clip(level - x.sum(axis=1), 0, cap), lead, paths, steps)
 
     best = min(itertools.starmap(capped, itertools.product(range(40, 70), range(3, 9))), key=np.sum)
-    run = Run("inventory.toml", f"lead={lead}")
+    run = Run("inventory.toml", f"lead={lead}", "solver.passes=2")
     own = mean_cost(lambda x: run.answers(x)[:, 1], lead, paths, steps)
     doubt = (own - best).std() / paths**0.5
     print(f"the best capped base-stock policy costs {best.mean():.3f}")
