@@ -20,6 +20,18 @@ Leg::Leg(Index size, std::string name) : id_(next_leg_id++), size_(size), name_(
   }
 }
 
+Leg Leg::with_charges(Charges charges, std::string name) {
+  Leg leg(std::ssize(charges), std::move(name));
+  leg.sectors_ = std::make_shared<const Sectors>(std::move(charges));
+  return leg;
+}
+
+Leg Leg::renewed() const {
+  Leg other = *this;
+  other.id_ = next_leg_id++;
+  return other;
+}
+
 Leg Leg::twin() const {
   Leg other = *this;
   other.id_ ^= twin_bit;
@@ -41,6 +53,12 @@ std::vector<Index> sizes_of(const Legs& legs) {
   sizes.reserve(legs.size());
   for (const Leg& leg : legs) sizes.push_back(leg.size());
   return sizes;
+}
+
+bool have_equal_charges(const Leg& first, const Leg& second) {
+  return first.sectors() == second.sectors() ||
+         (first.sectors() && second.sectors() &&
+          first.sectors()->by_position() == second.sectors()->by_position());
 }
 
 std::string to_string(const Leg& leg) {

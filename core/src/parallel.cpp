@@ -143,6 +143,29 @@ void detail::run_tasks(Index tasks, const std::function<void(Index)>& work) {
   if (failure) std::rethrow_exception(failure);
 }
 
+void detail::share_by_work(Index tasks, const std::function<Index(Index)>& size, Index least_shared,
+                           const std::function<void(Index)>& work) {
+  Index total = 0;
+  Index largest = 0;
+  for (Index task = 0; task < tasks; ++task) {
+    total += size(task);
+    largest = std::max(largest, size(task));
+  }
+  const int threads = total < least_shared || 4 * largest > 3 * total ? 1 : available_threads();
+  if (threads == 1) {
+    for (Index task = 0; task < tasks; ++task) work(task);
+    return;
+  }
+  std::vector<std::vector<Index>> shares(threads);
+  std::vector<Index> loads(threads, 0);
+  for (Index task = 0; task < tasks; ++task) {
+    const auto least = std::ranges::min_element(loads);
+    *least += size(task);
+    shares[least - loads.begin()].push_back(task);
+  }
+  run_tasks(threads, [&](Index thread) { std::ranges::for_each(shares[thread], work); });
+}
+
 void set_thread_count(int count) {
   detail::require(count >= 0 && count <= max_threads,
                   "the thread count is {}; it must be from 1 to {}, or 0 for the default", count,

@@ -15,4 +15,9 @@ int available_threads();
 /// A static schedule gives a thread the same samples in every pass, so they stay in its cache.
 void run_tasks(Index tasks, const std::function<void(Index)>& work);
 
+/// Runs tasks of unequal sizes, each on the thread that has least so far. If their sizes add up to
+/// less than `least_shared`, or one outweighs the others, they all run on the calling thread.
+void share_by_work(Index tasks, const std::function<Index(Index)>& size, Index least_shared,
+                   const std::function<void(Index)>& work);
+
 }  // namespace treeten::detail

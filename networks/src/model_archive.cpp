@@ -5,6 +5,8 @@
 #include "treeten/support/memory.hpp"
 #include "treeten/support/npy.hpp"
 
+#include "charges/bond_charges.hpp"
+
 namespace treeten::detail {
 namespace {
 
@@ -13,6 +15,7 @@ constexpr Index newest_model_version = 3;
 constexpr const char* manifest_member = "manifest.json";
 constexpr std::size_t max_manifest_bytes = std::size_t{1} << 28;
 constexpr int max_manifest_depth = 16;
+constexpr double max_stored_charge = 5e8;
 constexpr std::size_t max_npy_header_bytes = std::size_t{1} << 16;
 
 std::string core_member(Node node) { return fmt::format("node_{}.npy", node); }
@@ -20,6 +23,56 @@ std::string core_member(Node node) { return fmt::format("node_{}.npy", node); }
 bool is_finite(const Tensor& tensor) {
   const auto& imaginary = tensor.imaginary();
   return tensor.real().entries().allFinite() && (!imaginary || imaginary->entries().allFinite());
+}
+
+/// Its parities, and then its numbers up to the last that is not zero.
+Manifest listed(const Charge& charge) {
+  Manifest list = Manifest::array({charge.parities});
+  for (const std::int32_t number : charge.numbers) list.push_back(number);
+  while (list.size() > 1 && list.back() == 0) list.erase(list.size() - 1);
+  return list;
+}
+
+Manifest listed(const Charges& charges) {
+  Manifest list = Manifest::array();
+  for (const Charge& charge : charges) list.push_back(listed(charge));
+  return list;
+}
+
+Charge charge_in(const Manifest& list) {
+  require(list.is_array() && std::ssize(list) <= 1 + Charge::max_numbers,
+          "a charge in its manifest is damaged");
+  Charge charge{{}, list.at(0).get<std::uint64_t>()};
+  for (std::size_t i = 1; i < list.size(); ++i) {
+    require(std::abs(list[i].get<double>()) <= max_stored_charge,
+            "a charge in its manifest is too large");
+    list[i].get_to(charge.numbers[i - 1]);
+  }
+  return charge;
+}
+
+Charges charges_in(const Manifest& list, Index size) {
+  require(std::ssize(list) == size, "its manifest has {} charges for a leg of size {}", list.size(),
+          size);
+  Charges charges;
+  for (const Manifest& each : list) charges.push_back(charge_in(each));
+  return charges;
+}
+
+TreeNetwork with_stored_charges(const TreeNetwork& u, const Manifest& stored) {
+  Legs sites;
+  for (const Leg& site : u.sites())
+    sites.push_back(Leg::with_charges(charges_in(stored.at("sites").at(sites.size()), site.size()),
+                                      site.name()));
+  BondCharges charges{{}, charge_in(stored.at("total"))};
+  for (const Leg& bond : u.bonds())
+    charges.bonds.push_back(charges_in(stored.at("bonds").at(charges.bonds.size()), bond.size()));
+  TreeNetwork result = in_blocks(u, sites, charges);
+  for (Node node = 0; node < u.tree().node_count(); ++node) {
+    require(result.tensor(node).complex_entries() == u.tensor(node).complex_entries(),
+            "{} has entries that its charges forbid", core_member(node));
+  }
+  return result;
 }
 
 }  // namespace
@@ -32,14 +85,24 @@ std::string archive_bytes(const TreeNetwork& network, std::string_view kind,
     variables.push_back({{"name", tree.names()[i]}, {"node", tree.homes()[i]}});
     describe(i, variables.back());
   }
-  const Manifest manifest{{"format", model_format},
-                          {"version", newest_model_version},
-                          {"kind", kind},
-                          {"nodes", tree.node_count()},
-                          {"root", tree.root()},
-                          {"bonds", tree.graph().edges()},
-                          {"ranks", network.ranks()},
-                          {"variables", std::move(variables)}};
+  Manifest manifest{{"format", model_format},
+                    {"version", newest_model_version},
+                    {"kind", kind},
+                    {"nodes", tree.node_count()},
+                    {"root", tree.root()},
+                    {"bonds", tree.graph().edges()},
+                    {"ranks", network.ranks()},
+                    {"variables", std::move(variables)}};
+  if (const auto charges = bond_charges(network, tree.root())) {
+    Manifest& stored = manifest["charges"] = {{"total", listed(charges->total)},
+                                              {"sites", Manifest::array()},
+                                              {"bonds", Manifest::array()}};
+    for (const Leg& site : network.sites())
+      stored["sites"].push_back(listed(site.sectors()->by_position()));
+    for (const Charges& bond : charges->bonds) stored["bonds"].push_back(listed(bond));
+  }
+  if (const auto& order = network.fermions())
+    manifest["fermions"] = {{"odd", order->odd}, {"order", order->sites}};
   std::vector<std::pair<std::string, std::string>> members;
   try {
     members.emplace_back(manifest_member, manifest.dump(1));
@@ -47,7 +110,7 @@ std::string archive_bytes(const TreeNetwork& network, std::string_view kind,
     throw InputError("cannot save the model: names must be UTF-8 ({})", error.what());
   }
   for (Node node = 0; node < tree.node_count(); ++node) {
-    const Tensor core = network.tensor(node);
+    const Tensor core = network.tensor(node).dense();
     if (!is_finite(core)) {
       throw ComputationError("cannot save the model: the core at node {} holds NaN or infinity",
                              node);
@@ -108,7 +171,13 @@ TreeNetwork ModelArchive::network(const Shape& sizes) const {
     require(is_finite(core), "{} holds NaN or infinity", core_member(node));
     cores.push_back(core.reshaped(legs));
   }
-  return {own, std::move(sites), cores};
+  TreeNetwork u(own, std::move(sites), cores);
+  if (manifest_.contains("charges")) u = with_stored_charges(u, manifest_.at("charges"));
+  if (!manifest_.contains("fermions")) return u;
+  FermionOrder order;
+  manifest_.at("fermions").at("odd").get_to(order.odd);
+  manifest_.at("fermions").at("order").get_to(order.sites);
+  return std::move(u).stored_in(std::move(order));
 }
 
 }  // namespace treeten::detail

@@ -51,12 +51,6 @@ StoredModel model_in(const ModelArchive& archive, const BasisLoaders& loaders) {
           kind == "density" ? ModelKind::density : ModelKind::function};
 }
 
-std::string plain_bytes(const TreeNetwork& network, std::string_view kind) {
-  return detail::archive_bytes(network, kind, [&](Index i, Manifest& variable) {
-    variable["size"] = network.sites()[i].size();
-  });
-}
-
 TreeNetwork plain_network_in(const ModelArchive& archive, std::string_view kind) {
   detail::require(archive.kind() == kind, "it is of the kind '{:.40}', not '{}'", archive.kind(),
                   kind);
@@ -66,9 +60,24 @@ TreeNetwork plain_network_in(const ModelArchive& archive, std::string_view kind)
   return archive.network(sizes);
 }
 
+NetworkOperator operator_in(const ModelArchive& archive) {
+  const NetworkOperator h(plain_network_in(archive, "operator"));
+  SiteKinds kinds = h.kinds();
+  for (Index i = 0; const Manifest& variable : archive.variables()) {
+    SiteKind& kind = kinds[i++];
+    for (const auto& [name, values] :
+         variable.value("charges", std::map<std::string, std::vector<double>>()))
+      kind = kind.with_charge(name, values);
+    for (const auto& [name, values] :
+         variable.value("parities", std::map<std::string, std::vector<int>>()))
+      kind = kind.with_parity(name, values);
+  }
+  return h.with_kinds(std::move(kinds));
+}
+
 detail::AnyModel any_model_in(const ModelArchive& archive) {
   if (archive.kind() == "network") return plain_network_in(archive, "network");
-  if (archive.kind() == "operator") return NetworkOperator(plain_network_in(archive, "operator"));
+  if (archive.kind() == "operator") return operator_in(archive);
   return model_in(archive, {});
 }
 
@@ -90,10 +99,18 @@ std::string detail::model_bytes(const TreeFunction& f, ModelKind kind) {
   });
 }
 
-std::string detail::model_bytes(const TreeNetwork& u) { return plain_bytes(u, "network"); }
+std::string detail::model_bytes(const TreeNetwork& u) {
+  return archive_bytes(
+      u, "network", [&](Index i, Manifest& variable) { variable["size"] = u.sites()[i].size(); });
+}
 
 std::string detail::model_bytes(const NetworkOperator& h) {
-  return plain_bytes(h.entries(), "operator");
+  return archive_bytes(h.entries().without_charges(), "operator", [&](Index i, Manifest& variable) {
+    const SiteKind& kind = h.kinds()[i];
+    variable["size"] = kind.size() * kind.size();
+    if (!kind.charges().empty()) variable["charges"] = kind.charges();
+    if (!kind.parities().empty()) variable["parities"] = kind.parities();
+  });
 }
 
 StoredModel detail::parse_model(std::string_view bytes, const BasisLoaders& loaders) {
@@ -134,9 +151,7 @@ TreeNetwork load_network(const std::filesystem::path& path) {
 }
 
 NetworkOperator load_operator(const std::filesystem::path& path) {
-  return detail::load_archive(path, [](const ModelArchive& archive) {
-    return NetworkOperator(plain_network_in(archive, "operator"));
-  });
+  return detail::load_archive(path, operator_in);
 }
 
 }  // namespace treeten

@@ -53,6 +53,9 @@ TreeFunction::TreeFunction(TreeNetwork&& network, std::vector<Basis>&& bases)
 }
 
 TreeFunction TreeFunction::from_network(TreeNetwork network, std::vector<Basis> bases) {
+  const auto has_charges = [](const Leg& site) { return site.sectors() != nullptr; };
+  if (std::ranges::any_of(network.sites(), has_charges) || network.fermions())
+    network = network.reordered({}).without_charges();
   return {std::move(network), std::move(bases)};
 }
 

@@ -1,96 +1,160 @@
 #!/usr/bin/env python3
-"""The Heisenberg chain of 100 spins beside quimb and TeNPy, without symmetries, on one thread each.
+"""Ground states beside block2, TeNPy and quimb, and the cost of measurements and time series.
 
-Each peer runs two-site DMRG sweep by sweep, and is timed until it is as low as treeten's energy, or
-until it stops falling.
+Each peer is timed until it is as low as treeten's energy, within a tenth of the error that treeten
+states, or until it stops falling. block2 counts with the better of its two variants.
 
-usage: dmrg_bench.py [RANK...]    (default: 32 128)
+usage: dmrg_bench.py [chain] [ladder] [plain] [series] [threads]    (default: all)
 """
 
 from __future__ import annotations
 
 import os
+import re
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
-from itertools import pairwise
+from itertools import combinations, pairwise
+from typing import Any
 
-for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS":
-    os.environ[variable] = "1"
+import dmrg_peers
+from dmrg_peers import CHAIN_SITES, ELECTRONS, LADDER_BONDS, REPULSION, RUNGS
 
 np = import_module("numpy")
 treeten = import_module("treeten")
 
-SITES = 100
-# Energies count as equal within this share of what the rank limit loses.
 EQUAL_SHARE = 0.1
-GROUND_ENERGY = -44.1277398932
+SPIN = treeten.sites.spin(0.5)
+# The multiplets that come as low as each model's rank does without SU(2).
+MULTIPLETS = {"chain": 48, "ladder": 256}
 
 
-def ours(rank: int, sites: int = SITES) -> float:
-    treeten.set_thread_count(1)
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def exchange(sites: int, axes: str = "xyz") -> Any:
     tree = treeten.Tree.train(sites)
-    paulis = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-    terms = [(0.25, {a: m, b: m}) for a, b in pairwise(tree.names) for m in paulis]
-    h = treeten.operator(tree, 2, terms)
-    return float(treeten.lowest(h, rank=rank, progress=False)[0][0])
+    terms = [(1.0, [(a, axis), (b, axis)]) for a, b in pairwise(tree.names) for axis in axes]
+    return treeten.operator(tree, SPIN, terms)
 
 
-def ramp(rank: int) -> list[int]:
-    return [each for each in (8, 16, 32, 64) if each < rank] + 12 * [rank]
+def hubbard_ladder() -> Any:
+    tree = treeten.Tree.train(2 * RUNGS)
+    terms = [(REPULSION, [(site, "n_up"), (site, "n_down")]) for site in tree.names]
+    for i, j in LADDER_BONDS + [(j, i) for i, j in LADDER_BONDS]:
+        terms += [(-1.0, [(tree.names[i], f"{s}+"), (tree.names[j], s)]) for s in ("up", "down")]
+    return treeten.operator(tree, treeten.sites.electron(), terms)
 
 
-def quimb(rank: int, sites: int = SITES) -> Iterator[float]:
-    tensor = import_module("quimb.tensor")
-    solver = tensor.DMRG2(tensor.MPO_ham_heis(sites), bond_dims=ramp(rank))
-    for turn, each in enumerate(ramp(rank)):
-        yield solver.sweep("RL"[turn % 2], canonize=turn == 0, max_bond=each, cutoff=1e-14).real
-
-
-def tenpy(rank: int, sites: int = SITES) -> Iterator[float]:
-    model = import_module("tenpy.models.spins").SpinChain({"L": sites, "conserve": None})
-    state = import_module("tenpy.networks.mps").MPS.from_lat_product_state(
-        model.lat, [["up"], ["down"]]
-    )
-    options = {"trunc_params": {"svd_min": 1e-8}, "max_trunc_err": None}
-    engine = import_module("tenpy.algorithms.dmrg").TwoSiteDMRGEngine(state, model, options)
-    for each in ramp(rank):
-        engine.trunc_params["chi_max"] = each
-        engine.sweep()
-        yield engine.update_stats["E_total"][-1]
-
-
-def time_to(peer: Callable[..., Iterator[float]], rank: int, goal: float) -> tuple[float, float]:
-    began, best, seconds = time.perf_counter(), 0.0, 0.0
-    for energy in peer(rank):
-        if energy > best - EQUAL_SHARE**2 * abs(goal - GROUND_ENERGY) and energy < goal + 1e-3:
-            break
-        best, seconds = energy, time.perf_counter() - began
-        if best <= goal:
-            break
+def peer_run(
+    arguments: list[object], threads: int, goal: float, margin: float
+) -> tuple[float, float]:
+    """The seconds that a peer takes, and the energy that it has then."""
+    limits = {
+        f"{library}_NUM_THREADS": str(threads) for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")
+    }
+    command = [sys.executable, dmrg_peers.__file__, *map(str, arguments)]
+    began, seconds, best = 0.0, 0.0, 0.0
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            text=True,
+            env={**os.environ, **limits, "TMPDIR": scratch},
+        ) as child,
+    ):
+        for line in child.stdout or ():
+            if line.startswith("ready"):
+                began = time.perf_counter()
+            found = re.search(r"\bE = +(\S+)", line)
+            if not found:
+                continue
+            energy = float(found[1])
+            if abs(energy - best) < EQUAL_SHARE * margin and energy < goal + 10 * margin:
+                break
+            seconds, best = time.perf_counter() - began, energy
+            if best <= goal:
+                break
+        child.kill()
     return seconds, best
+
+
+def ground_state(model: str, rank: int, peers: list[str], threads: int = 1) -> None:
+    treeten.set_thread_count(threads)
+    h = hubbard_ladder() if model == "ladder" else exchange(CHAIN_SITES)
+    sector = {"chain": {"spin": 0}, "ladder": {"particles": ELECTRONS, "spin": 0}}.get(model)
+    seconds, ((energy,), (state,)) = timed(
+        lambda: treeten.lowest(h, rank=rank, sector=sector, progress=False)
+    )
+    margin = EQUAL_SHARE * state.summary["error"] * abs(energy)
+    print(
+        f"{model}, rank {rank}, threads {threads}\n{'treeten':>16} {seconds:6.2f} s, {energy:.10f}",
+        flush=True,
+    )
+    for peer in peers:
+        own = MULTIPLETS[model] if peer.endswith("SU(2)") else rank
+        variants = range(len(dmrg_peers.BLOCK2_VARIANTS[model]) if peer.startswith("block2") else 1)
+        runs = [
+            peer_run([peer, model, own, threads, each], threads, energy + margin, margin)
+            for each in variants
+        ]
+        theirs, reached = min(runs, key=lambda run: (run[1] > energy + margin, run[0]))
+        print(
+            f"{peer:>16} {theirs:6.2f} s, {reached:.10f}, ratio {theirs / seconds:.2f}", flush=True
+        )
+
+
+def series() -> None:
+    treeten.set_thread_count(1)
+    h = exchange(64)
+    products = [[(a, s), (b, s)] for a, b in combinations(h.tree.names, 2) for s in "xyz"]
+    for sector in None, {"spin": 0}:
+        solving, (_, (state,)) = timed(partial(treeten.lowest, h, sector=sector, progress=False))
+        measuring, _ = timed(partial(treeten.measure, state, SPIN, products))
+        print(
+            f"64 spins, sector {sector}: ground state {solving:.2f} s, all pairs {measuring:.2f} s, ratio {measuring / solving:.2f}"
+        )
+    h = exchange(24, "xy")
+    start = treeten.TreeNetwork.product(h.tree, np.eye(2)[np.arange(24) % 2])
+    times = -1j * np.linspace(0, 4, 51)[1:]
+    for tolerance in 1e-2, 1e-3, 1e-4, 1e-5, 1e-6:
+        once, _ = timed(
+            partial(treeten.evolve, h, start, times[-1], tolerance=tolerance, progress=False)
+        )
+        often, _ = timed(
+            lambda: list(treeten.trajectory(h, start, times, tolerance=tolerance, progress=False))
+        )  # noqa: B023
+        print(
+            f"tolerance {tolerance:.0e}: one run {once:.2f} s, 50 times {often:.2f} s, ratio {often / once:.2f}",
+            flush=True,
+        )
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    for peer in quimb, tenpy:
-        # Imports and compiling are not timed.
-        list(peer(8, 6))
-    for rank in [int(word) for word in sys.argv[1:]] or [32, 128]:
-        began = time.perf_counter()
-        energy = ours(rank)
-        seconds = time.perf_counter() - began
-        print(f"rank {rank}: treeten {seconds:6.2f} s, {energy:.10f}", flush=True)
-        for peer in quimb, tenpy:
-            theirs, reached = time_to(
-                peer, rank, energy + EQUAL_SHARE * abs(energy - GROUND_ENERGY)
-            )
-            print(
-                f"{peer.__name__:>16} {theirs:6.2f} s, {reached:.10f}, ratio {theirs / seconds:.1f}",
-                flush=True,
-            )
+    symmetric = ["block2", "block2 SU(2)", "TeNPy"]
+    parts: dict[str, list[Callable[[], None]]] = {
+        "chain": [partial(ground_state, "chain", 128, symmetric)],
+        "ladder": [partial(ground_state, "ladder", 512, symmetric)],
+        "plain": [partial(ground_state, "plain", rank, ["quimb", "TeNPy"]) for rank in (32, 128)],
+        "series": [series],
+        "threads": [
+            partial(ground_state, *case, ["block2"], 2)
+            for case in (("chain", 128), ("ladder", 512))
+        ],
+    }
+    for name in sys.argv[1:] or parts:
+        for part in parts[name]:
+            part()
 
 
 if __name__ == "__main__":

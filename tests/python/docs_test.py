@@ -103,6 +103,6 @@ def test_graphviz_shows_names_as_text():
 
 
 def test_every_public_name_has_a_docstring():
-    for module in (treeten, treeten.hjb):
+    for module in (treeten, treeten.hjb, treeten.sites):
         for name in set(module.__all__) - {"__version__"}:
             assert inspect.getdoc(getattr(module, name)), name

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "treeten/tensor.hpp"
 
@@ -42,6 +43,11 @@ struct LocalSolution {
 /// For any map, by flexible GMRES.
 LocalSolution solve_linear(const LinearMap& map, const Tensor& right_side, Tensor start,
                            const LocalOptions& options = {});
+
+/// For a Hermitian map, by conjugate gradients, which lower the error in the energy's norm and not
+/// the residual. Nothing if the map turns out to be indefinite or singular.
+std::optional<LocalSolution> solve_definite(const LinearMap& map, const Tensor& right_side,
+                                            Tensor start, const LocalOptions& options = {});
 
 struct LocalFlow {
   /// exp(time map) start = exp(log_norm) end

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -46,17 +48,54 @@ struct SweepResult {
   SweepSummary summary;
 };
 
-/// h u, truncated as it is formed, to an estimated error relative to its norm.
-SweepResult multiply(const NetworkOperator& h, const TreeNetwork& u,
+/// a u, truncated as it is formed, to an estimated error relative to its norm.
+SweepResult multiply(const NetworkOperator& a, const TreeNetwork& u,
                      const SweepOptions& options = {});
 
 /// x with a x = b, to a residual relative to the norm of b. The summary has the true residual. A
 /// system that has no solution is an InputError.
 SweepResult solve(const NetworkOperator& a, const TreeNetwork& b, const SweepOptions& options = {});
 
-/// exp(time h) u, to an estimated error relative to its norm. h need not be Hermitian.
+/// exp(time h) u, to an estimated error relative to its norm. h need not be Hermitian. It keeps
+/// every charge that `conserved_charges` finds, and is block-sparse if u is.
 SweepResult evolve(const NetworkOperator& h, const TreeNetwork& u, Complex time,
                    const SweepOptions& options = {});
+
+/// The same at each of several times, from one run.
+class Trajectory {
+ public:
+  Trajectory(const NetworkOperator& h, const TreeNetwork& u, const std::vector<Complex>& times,
+             const SweepOptions& options = {});
+  Trajectory(Trajectory&&) noexcept;
+  ~Trajectory();
+
+  /// Nothing after the last.
+  std::optional<SweepResult> next();
+
+ private:
+  class Run;
+  std::unique_ptr<Run> run_;
+};
+
+/// What a search for a tree wants least of. The last two choose among the trees whose energy is as
+/// low as any, to within its error.
+enum class TreeObjective { energy, entropy, size };
+
+/// The lowest state on one tree, at one rank limit.
+struct GroundStateTrial {
+  Tree tree;
+  /// Where the tree came from, or what the caller calls it.
+  std::string label;
+  Index rank_limit = 0;
+  double energy = 0;
+  /// Estimated, and absolute.
+  double error = 0;
+  /// The largest of any bond.
+  double entropy = 0;
+  Index max_rank = 0;
+  Index parameters = 0;
+  double seconds = 0;
+};
 
 struct EigenOptions {
   Index count = 1;
@@ -64,6 +103,11 @@ struct EigenOptions {
   bool adapt_tree = false;
   /// Where the search for the lowest state begins. By default several starts are tried.
   std::optional<TreeNetwork> start;
+  /// The states have these totals of the charges that h's kinds of site name, and are block-sparse.
+  Sector sector;
+  TreeObjective objective = TreeObjective::energy;
+  /// Hears of each tree that is tried.
+  std::function<void(const GroundStateTrial&)> on_trial;
 };
 
 struct Eigenpairs {
@@ -79,5 +123,12 @@ struct Eigenpairs {
 /// a value that rounding cannot tell from zero, the error is absolute.
 Eigenpairs lowest(const NetworkOperator& h, const EigenOptions& wanted = {},
                   const SweepOptions& options = {});
+
+/// The lowest state on each labelled tree and at each rank limit, each from a fresh start.
+std::vector<GroundStateTrial> compare_trees(const NetworkOperator& h,
+                                            const std::vector<std::pair<std::string, Tree>>& trees,
+                                            const std::vector<Index>& ranks,
+                                            const Sector& sector = {},
+                                            const SweepOptions& options = {});
 
 }  // namespace treeten

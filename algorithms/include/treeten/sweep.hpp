@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "treeten/message_cache.hpp"
 #include "treeten/network_operator.hpp"
 
 namespace treeten {
@@ -17,16 +18,18 @@ namespace treeten {
 class LocalOperator {
  public:
   /// The parts take these legs to their twins.
-  LocalOperator(Network parts, Legs legs);
+  LocalOperator(Network parts, Legs legs)
+      : LocalOperator(std::move(parts), Tensor(std::move(legs))) {}
+  /// The same for tensors like a sample, which may be block-sparse.
+  LocalOperator(Network parts, const Tensor& sample);
 
   const Legs& legs() const { return legs_; }
-  const Network& parts() const { return parts_; }
+  const Network& parts() const { return map_.parts(); }
   Tensor operator()(const Tensor& x) const;
 
  private:
-  Network parts_;
   Legs legs_;
-  Plan plan_;
+  NetworkMap map_;
 };
 
 /// What a sweep does to each bond that it crosses.
@@ -43,6 +46,9 @@ struct BondRule {
 
 /// Optimises a network one tensor at a time. The centre tours the tree, the environments of
 /// whatever is tracked follow it in a message cache, and a local step gives each new tensor.
+///
+/// A block-sparse start keeps its charges, and so its sector, for as long as all that is tracked
+/// and every step do.
 class Sweep {
  public:
   /// Gets the centre's tensor, and returns another with the same legs.
@@ -70,24 +76,32 @@ class Sweep {
 
   const Tensor& centre() const { return tensors_[centre_]; }
   const Tensor& tensor(Node node) const { return tensors_[node]; }
-  TreeNetwork state() const { return {tree_, sites_, tensors_}; }
+  TreeNetwork state() const;
 
  private:
   class Tracked;
 
-  /// Those of the tensor that a step gets.
-  Legs legs() const;
+  /// The tensor that a step gets.
+  const Tensor& stepped() const { return crossing_ ? crossing_->second : centre(); }
+  void drop_charges();
   Tracked& add(const NetworkOperator* h, const TreeNetwork* v);
   void place(Node node, Tensor tensor);
   void widen(const Arc& arc, Split& kept, const BondRule& rule);
+  /// By charge, how many directions a bond can still gain.
+  ChargeCounts room_on(const Arc& arc, const Split& kept);
 
   Tree tree_;
   Legs sites_;
   Legs bonds_;
   std::vector<Tensor> tensors_;
   Node centre_;
-  /// During a step on a bond: its arc, and its leg on the far side.
-  std::optional<std::pair<Arc, Leg>> crossing_;
+  std::optional<FermionOrder> fermions_;
+  /// Nothing if the state is dense.
+  std::optional<Charge> total_;
+  /// By arc, the charges of the sites behind it. It is empty if there are many.
+  MessageCache<ChargeCounts> capacities_;
+  /// During a step on a bond: its arc, and the matrix that crosses it.
+  std::optional<std::pair<Arc, Tensor>> crossing_;
   /// Per bond, the rank at which nothing is left to gain.
   std::vector<Index> full_ranks_;
   std::vector<std::unique_ptr<Tracked>> tracked_;

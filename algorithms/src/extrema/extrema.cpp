@@ -180,7 +180,8 @@ Extremum refined_minimum(const TreeFunction& f, Matrix points) {
 }  // namespace
 
 ExtremeEntry minimum(const TreeNetwork& u, const ExtremumOptions& options) {
-  const EntrySearch search(u, options);
+  const TreeNetwork plain = u.reordered({}).without_charges();
+  const EntrySearch search(plain, options);
   return {search.found().begin()->first, search.found().begin()->second, search.is_proven()};
 }
 

@@ -5,10 +5,14 @@
 #include "treeten/sweep.hpp"
 #include "treeten/tree_builder.hpp"
 
+#include "random_columns.hpp"
+
 namespace treeten::detail {
 namespace {
 
 constexpr Index variance_samples = 16;
+/// Sectors are sampled apart, and their errors are independent.
+constexpr Index sector_variance_samples = 3;
 
 /// The operator at the centre, without the environment on one bond, applied to a tensor.
 Network applied_beside(const LocalOperator& map, const Leg& bond, const Tensor& tensor) {
@@ -40,7 +44,7 @@ double bond_variance(const NetworkOperator& h, const TreeNetwork& u, RandomStrea
   Sweep sweep(state);
   const auto local_operator = sweep.track(h);
   const BondRule exact{{0}, 0, 0};
-  const Leg samples(variance_samples);
+  const Index samples = u.is_block_sparse() ? sector_variance_samples : variance_samples;
   double variance = 0;
   const auto cross = [&](const Arc& arc, bool is_outward) {
     if (!is_outward) {
@@ -55,10 +59,16 @@ double bond_variance(const NetworkOperator& h, const TreeNetwork& u, RandomStrea
     Network far = applied_beside(local_operator(), shared_legs(sweep.centre(), near_basis).front(),
                                  far_basis);
 
-    Legs legs = twins(without(far_basis.legs(), {bond}));
-    legs.push_back(samples);
-    const Tensor noise = Tensor::random(legs, random);
+    // Sampled as the bra's own columns are, so that it can be projected with it.
     const Tensor bra = far_basis.bra();
+    Network basis;
+    basis.add(bra.conjugate());
+    const Tensor noise = *random_columns(basis, without(bra.legs(), {bond.twin()}), samples, random,
+                                         [&](ChargeCounts offered) {
+                                           for (auto& [charge, count] : offered)
+                                             count = static_cast<double>(samples);
+                                           return offered;
+                                         });
     far.add(noise - bra * (bra.conjugate() * noise));
     near.add(contract(far));
     const Tensor drawn = contract(near);
@@ -66,7 +76,7 @@ double bond_variance(const NetworkOperator& h, const TreeNetwork& u, RandomStrea
     variance += std::pow((drawn - dual.conjugate() * (dual * drawn)).norm(), 2);
   };
   walk(u.tree(), u.tree().root(), {.cross = cross});
-  return variance / variance_samples;
+  return variance / static_cast<double>(samples);
 }
 
 }  // namespace treeten::detail

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include <fmt/ranges.h>
+
 #include "treeten/detail/linalg.hpp"
 #include "treeten/local_solvers.hpp"
 #include "treeten/measurements.hpp"
@@ -13,11 +15,14 @@
 #include "grown_start.hpp"
 #include "mean_field.hpp"
 #include "preconditioner.hpp"
+#include "sector_start.hpp"
 
 namespace treeten::detail {
 namespace {
 
 constexpr Index start_rank = 4;
+/// A start in a sector has the charges of this many basis states.
+constexpr Index start_draws = 16;
 /// Rounding moves a value by about this share of the operator's typical size.
 constexpr double value_rounding = 4e-16;
 /// A value within this many rounding errors of zero has no digit that can be trusted.
@@ -74,6 +79,7 @@ class EigenSearch::Descent {
       weight = std::sqrt(std::min(1e-4, 0.1 * aim / search_.spread_)) / root_of_bonds(tree);
       const double before = value_;
       loss_ = 0;
+      probe_work_ = 0;
       const double cut = sweep_.run(step, {{weight, max_rank}});
       const bool is_capped = cut > 2 * weight * root_of_bonds(tree);
       const double earlier = std::exchange(gain, std::abs(before - value_));
@@ -84,7 +90,8 @@ class EigenSearch::Descent {
           fmt::format("eigenvalue {}: {:.12g}", projections_.size() + 1, value_));
       const double wanted = search_.wanted_at(value_);
       const bool has_settled = count > 1 && left <= wanted / 2 && aim <= 2 * wanted;
-      if (has_settled && !is_capped && work_ < restart_work && probe({{weight, max_rank}}) > wanted)
+      if (has_settled && !is_capped && std::max(work_, probe_work_) < restart_work &&
+          probe({{weight, max_rank}}) > wanted)
         continue;
       if (has_settled || (is_capped && left <= gain_worth_a_sweep * loss_)) {
         stop = is_capped ? SweepStop::rank_limit : SweepStop::stalled;
@@ -108,8 +115,11 @@ class EigenSearch::Descent {
     std::vector<Tensor> avoided;
     avoided.reserve(projections_.size());
     for (const auto& projection : projections_) avoided.push_back(projection());
+    const double product_work =
+        work_per_product + work_per_entry * static_cast<double>(start.size());
+    probe_work_ += most_local_products * product_work;
     const auto penalised = [&](const Tensor& x) {
-      work_ += work_per_product + work_per_entry * static_cast<double>(x.size());
+      work_ += product_work;
       Tensor image = map(x);
       for (const Tensor& each : avoided) image.add(penalty_ * each.inner(x), each);
       return image;
@@ -135,7 +145,7 @@ class EigenSearch::Descent {
     const double before = value_;
     sweep_.run(
         [&](const Tensor& centre) {
-          LocalEigenpair other = local_minimum(Tensor::random(centre.legs(), random_), 1e-3);
+          LocalEigenpair other = local_minimum(centre.random_like(random_), 1e-3);
           if (other.value > value_ - search_.wanted_at(value_)) return improved(centre);
           value_ = other.value;
           return std::move(other.vector);
@@ -154,14 +164,55 @@ class EigenSearch::Descent {
   /// What the cuts of a sweep raise the value by.
   double loss_ = 0;
   double work_ = 0;
+  /// What a sweep would take if each step used all its products, as those of a probe do.
+  double probe_work_ = 0;
 };
 
-EigenSearch::EigenSearch(const NetworkOperator& h, const SweepOptions& options, SweepJob& job)
-    : h_(h),
-      options_(options),
+EigenSearch::EigenSearch(const NetworkOperator& h, const Sector& sector, SweepOptions options,
+                         SweepJob& job)
+    : h_(h.as_stored()),
+      options_(std::move(options)),
       job_(job),
       rounding_(value_rounding * h.typical_size()),
-      spread_(std::max({spread_of(h), rounding_, std::numeric_limits<double>::min()})) {}
+      spread_(std::max({spread_of(h_), rounding_, std::numeric_limits<double>::min()})) {
+  if (sector.empty()) return;
+  space_.emplace(h.tree(), charges_of(h.tree(), h.kinds(), sector));
+  if (auto charged = h_.with_charges(space_->sites())) {
+    h_ = *std::move(charged);
+    require(dimension() > 0, "the sector {} is empty: no state has these charges",
+            to_string(sector));
+    return;
+  }
+  Names broken;
+  for (const auto& each : sector) {
+    if (!h_.with_charges(charges_of(h.tree(), h.kinds(), {each}).sites))
+      broken.push_back(each.first);
+  }
+  throw InputError("the operator does not conserve '{}', so it has no sector {}",
+                   fmt::join(broken, "' or '"), to_string(sector));
+}
+
+double EigenSearch::dimension() const {
+  double all = 1;
+  for (const Index size : h_.sizes()) all *= static_cast<double>(size);
+  return space_ ? space_->dimension() : all;
+}
+
+TreeNetwork EigenSearch::start_from(const TreeNetwork& state) const {
+  TreeNetwork start = state.stored_in({});
+  require(std::isfinite(normalize_input(start, "the start")), "the start is zero");
+  if (!space_) return start.without_charges();
+  auto charged = start.with_charges(space_->sites());
+  require(charged && charged->total_charge() == space_->total(),
+          "the start does not lie in the sector");
+  return *std::move(charged);
+}
+
+TreeNetwork EigenSearch::random_start(RandomStream& random) const {
+  if (space_) return space_->random(start_draws, random);
+  return TreeNetwork::random(h_.tree(), h_.sizes(), std::min(start_rank, options_.max_rank),
+                             random);
+}
 
 double EigenSearch::scale_of(double value) const {
   return std::abs(value) > indistinct_from_zero * rounding_ ? std::abs(value) : 1;
@@ -181,6 +232,10 @@ double EigenSearch::penalty_on(const Found& found) const {
 // entanglement or of a term on many sites. So the energy decides, unless one is too dear.
 std::pair<TreeNetwork, double> EigenSearch::ordered_start(const Found& found,
                                                           RandomStream& random) const {
+  if (space_) {
+    auto start = sector_start(h_, *space_, random);
+    return {start ? *std::move(start) : random_start(random), 0};
+  }
   const Node top = random.below(h_.tree().node_count());
   const double growing = work_of_growing(h_, top);
   const double polarising = work_of_mean_field(h_);
@@ -200,12 +255,9 @@ Eigenstate EigenSearch::next(const Found& found) const {
   RandomStream random = RandomStream(options_.seed).fork("start").fork(found.size());
   // Two ordered starts come first, and then they take turns with random ones.
   const auto attempt = [&](Index number) {
-    const auto [start, work] =
-        number == 0 || number % 2 == 1
-            ? ordered_start(found, random)
-            : std::pair(TreeNetwork::random(h_.tree(), h_.sizes(),
-                                            std::min(start_rank, options_.max_rank), random),
-                        0.0);
+    const auto [start, work] = number == 0 || number % 2 == 1
+                                   ? ordered_start(found, random)
+                                   : std::pair(random_start(random), 0.0);
     Eigenstate result = descend(found, start, true);
     result.work += work;
     return result;
@@ -284,7 +336,8 @@ void EigenSearch::unmix(Found& found) const {
 void EigenSearch::add_rank_errors(Found& found) const {
   Found earlier;
   for (Eigenstate& each : found) {
-    if (each.state.max_rank() >= options_.max_rank && each.stop != SweepStop::stalled)
+    if (!std::exchange(each.has_rank_error, true) && each.state.max_rank() >= options_.max_rank &&
+        each.stop != SweepStop::stalled)
       each.error = std::max(each.error, rank_error(earlier, each));
     earlier.push_back(each);
   }

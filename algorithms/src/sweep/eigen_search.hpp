@@ -1,5 +1,7 @@
 #pragma once
 
+#include "treeten/symmetry.hpp"
+
 #include "job.hpp"
 
 namespace treeten::detail {
@@ -12,6 +14,8 @@ struct Eigenstate {
   SweepStop stop = SweepStop::sweep_limit;
   /// Multiplications, roughly.
   double work = 0;
+  /// Whether the error includes what the rank limit loses.
+  bool has_rank_error = false;
 };
 
 /// Finds the lowest states of one operator, one after the other.
@@ -19,8 +23,14 @@ class EigenSearch {
  public:
   using Found = std::vector<Eigenstate>;
 
-  /// All three must outlive this object.
-  EigenSearch(const NetworkOperator& h, const SweepOptions& options, SweepJob& job);
+  /// The job must outlive this object. The states are those of h's stored tensors, without the
+  /// order of its fermions. A sector that is empty, or that h leaves, is an error.
+  EigenSearch(const NetworkOperator& h, const Sector& sector, SweepOptions options, SweepJob& job);
+
+  /// The number of states.
+  double dimension() const;
+  /// Makes a start of a state that has the order of h.
+  TreeNetwork start_from(const TreeNetwork& state) const;
 
   /// The lowest state that is orthogonal to those found.
   Eigenstate next(const Found& found) const;
@@ -41,11 +51,13 @@ class EigenSearch {
   double penalty_on(const Found& found) const;
   /// With its work.
   std::pair<TreeNetwork, double> ordered_start(const Found& found, RandomStream& random) const;
+  TreeNetwork random_start(RandomStream& random) const;
   Eigenstate descend(const Found& found, const TreeNetwork& start, bool is_fresh) const;
   double rank_error(const Found& found, const Eigenstate& capped) const;
 
-  const NetworkOperator& h_;
-  const SweepOptions& options_;
+  NetworkOperator h_;
+  std::optional<SectorSpace> space_;
+  SweepOptions options_;
   SweepJob& job_;
   double rounding_;
   double spread_;

@@ -18,7 +18,7 @@ constexpr double least_branch_states = 2;
 constexpr double most_branch_states = 16;
 /// A state with less than this outside those that are kept adds nothing.
 constexpr double least_new_share = 0.2;
-/// Eigenvectors lie in one sector of each symmetry, which sweeps would never leave.
+
 constexpr double symmetry_breaking = 0.03;
 constexpr double work_per_cubed_row = 20;
 
@@ -109,6 +109,11 @@ ComplexMatrix lowest_states(const std::vector<ComplexMatrix>& couplings, const C
   ComplexMatrix kept(size, 0);
   const auto offer = [&](ComplexVector state) {
     if (kept.cols() == count) return;
+    // A real operator has real eigenvectors, and complex ones would cost four times as much.
+    if (is_real)
+      state = (state.real().norm() > 0.5 ? Vector(state.real()) : Vector(state.imag()))
+                  .normalized()
+                  .cast<Complex>();
     for (const auto& other : kept.colwise()) state -= other.dot(state) * other;
     if (state.norm() < least_new_share) return;
     kept.conservativeResize(Eigen::NoChange, kept.cols() + 1);
@@ -128,20 +133,8 @@ ComplexMatrix lowest_states(const std::vector<ComplexMatrix>& couplings, const C
 
 }  // namespace
 
-double work_of_growing(const NetworkOperator& h, Node top) {
-  const Growth growth(h, top);
-  const std::vector<Index> ranks = h.ranks();
-  double work = std::pow(growth.dimensions[top], 3);
-  for (const Arc& up : growth.ascent)
-    work += static_cast<double>(1 + 2 * ranks[up.edge]) * std::pow(growth.dimensions[up.from], 3);
-  return work_per_cubed_row * work;
-}
-
-TreeNetwork grown_start(const NetworkOperator& h, Node top, const std::vector<TreeNetwork>& avoided,
-                        double penalty, RandomStream& random) {
+std::vector<Tensor> mean_couplings(const NetworkOperator& h, Node top) {
   const Tree& tree = h.tree();
-  const Growth growth(h, top);
-  const std::vector<Vector> pulls = spectral_sizes_from(h, top);
   const Legs sites(h.sizes().begin(), h.sizes().end());
   MessageCache<std::optional<Tensor>> means(
       tree.graph(), [&](const Arc& arc, auto inbox, auto& out) {
@@ -157,6 +150,33 @@ TreeNetwork grown_start(const NetworkOperator& h, Node top, const std::vector<Tr
         }
         out = contract(traced);
       });
+
+  std::vector<Tensor> all(tree.graph().edge_count(), Tensor({}));
+  for (const Arc& down : tree.graph().descent(top)) all[down.edge] = means.get(down).value();
+  return all;
+}
+
+Tensor with_noise(const Tensor& states, RandomStream& random) {
+  const Tensor noise = states.random_like(random);
+  return states + symmetry_breaking * states.norm() / noise.norm() * noise;
+}
+
+double work_of_growing(const NetworkOperator& h, Node top) {
+  const Growth growth(h, top);
+  const std::vector<Index> ranks = h.ranks();
+  double work = std::pow(growth.dimensions[top], 3);
+  for (const Arc& up : growth.ascent)
+    work += static_cast<double>(1 + 2 * ranks[up.edge]) * std::pow(growth.dimensions[up.from], 3);
+  return work_per_cubed_row * work;
+}
+
+TreeNetwork grown_start(const NetworkOperator& h, Node top, const std::vector<TreeNetwork>& avoided,
+                        double penalty, RandomStream& random) {
+  const Tree& tree = h.tree();
+  const Growth growth(h, top);
+  const std::vector<Vector> pulls = spectral_sizes_from(h, top);
+  const Legs sites(h.sizes().begin(), h.sizes().end());
+  const std::vector<Tensor> means = mean_couplings(h, top);
 
   // By node, the legs of its states, and what its children make of h and of the avoided states.
   std::vector<Legs> rows(tree.node_count());
@@ -180,18 +200,14 @@ TreeNetwork grown_start(const NetworkOperator& h, Node top, const std::vector<Tr
   };
 
   std::vector<Tensor> tensors(tree.node_count(), Tensor({}));
-  const auto place = [&](Node node, const Tensor& states, double norm) {
-    const Tensor noise = Tensor::random(states.legs(), random);
-    tensors[node] = states + symmetry_breaking * norm / noise.norm() * noise;
-  };
   for (const Arc& up : growth.ascent) {
-    const ComplexMatrix kept = lowest_states(matrices_at(up.from, {h.pieces().bonds()[up.edge]}),
-                                             means.get(up.reversed()).value().complex_entries(),
-                                             pulls[up.edge], growth.states[up.edge]);
+    const ComplexMatrix kept =
+        lowest_states(matrices_at(up.from, {h.pieces().bonds()[up.edge]}),
+                      means[up.edge].complex_entries(), pulls[up.edge], growth.states[up.edge]);
     Legs legs = rows[up.from];
     legs.insert(legs.begin(), rows[up.to].emplace_back(kept.cols()));
     const Tensor states = Tensor::from_entries(legs, kept.reshaped());
-    place(up.from, states, states.norm());
+    tensors[up.from] = with_noise(states, random);
     couplings[up.from].add(states);
     couplings[up.from].add(states.bra());
     couplings[up.to].add(contract(std::exchange(couplings[up.from], {})));
@@ -203,7 +219,8 @@ TreeNetwork grown_start(const NetworkOperator& h, Node top, const std::vector<Tr
     const ComplexVector part = each[top].permuted(rows[top]).complex_entries();
     whole += penalty * part.lazyProduct(part.adjoint());
   }
-  place(top, Tensor::from_entries(rows[top], hermitian_spectrum(whole).vectors.col(0)), 1);
+  tensors[top] =
+      with_noise(Tensor::from_entries(rows[top], hermitian_spectrum(whole).vectors.col(0)), random);
   TreeNetwork start(tree, sites, tensors);
   start.normalize(tree.root());
   return start;

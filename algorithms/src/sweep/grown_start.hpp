@@ -6,6 +6,13 @@
 
 namespace treeten::detail {
 
+/// By bond, what the side that holds `top` makes of each position on the operator's bond, on
+/// average over all its states.
+std::vector<Tensor> mean_couplings(const NetworkOperator& h, Node top);
+
+/// Eigenvectors lie in one sector of each symmetry, which sweeps would never leave.
+Tensor with_noise(const Tensor& states, RandomStream& random);
+
 /// The multiplications that grown_start takes, roughly.
 double work_of_growing(const NetworkOperator& h, Node top);
 

@@ -52,9 +52,21 @@ void SweepJob::beat() {
 
 SweepSummary SweepJob::summary(double error, SweepStop otherwise) const {
   report(options_->progress, 1, "done");
+  return summary_so_far(error, otherwise);
+}
+
+SweepSummary SweepJob::summary_so_far(double error, SweepStop otherwise) const {
   return {error <= options_->tolerance ? SweepStop::tolerance_met : otherwise, error, sweeps_,
           std::chrono::duration<double>(Clock::now() - start_).count()};
 }
+
+StoredOperands::StoredOperands(const NetworkOperator& given_h, const TreeNetwork& given_u)
+    : StoredOperands(matched(given_h, given_u)) {}
+
+StoredOperands::StoredOperands(std::pair<NetworkOperator, TreeNetwork> both)
+    : h(both.first.as_stored()),
+      u(std::move(both.second).stored_in({})),
+      fermions(both.first.fermions()) {}
 
 double root_of_bonds(const Tree& tree) {
   return std::sqrt(std::max<Index>(1, tree.graph().edge_count()));

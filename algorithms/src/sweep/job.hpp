@@ -19,6 +19,8 @@ class SweepJob {
 
   /// `otherwise` is the stop if the error is above the tolerance.
   SweepSummary summary(double error, SweepStop otherwise) const;
+  /// The same, for a job that goes on.
+  SweepSummary summary_so_far(double error, SweepStop otherwise) const;
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -28,6 +30,20 @@ class SweepJob {
   Clock::time_point last_beat_ = start_;
   Index sweeps_ = 0;
   Progress latest_{0, "starting"};
+};
+
+/// An operator and a network as the solvers want them: numbered alike, and with their tensors taken
+/// as plain ones.
+struct StoredOperands {
+  StoredOperands(const NetworkOperator& given_h, const TreeNetwork& given_u);
+
+  NetworkOperator h;
+  TreeNetwork u;
+  /// What a result is stored in.
+  std::optional<FermionOrder> fermions;
+
+ private:
+  explicit StoredOperands(std::pair<NetworkOperator, TreeNetwork> both);
 };
 
 /// The root of the number of bonds, by which independent errors on them add up.

@@ -30,7 +30,7 @@ inline ComplexVector orthonormalize(Tensor& vector, const std::vector<Tensor>& b
 }
 
 inline Tensor combination(const std::vector<Tensor>& basis, const ComplexVector& weights) {
-  Tensor sum(basis.front().legs());
+  Tensor sum = basis.front().zeros_like();
   for (Index i = 0; i < weights.size(); ++i) sum.add(weights[i], basis[i]);
   return sum;
 }

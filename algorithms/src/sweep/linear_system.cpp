@@ -41,6 +41,8 @@ Attempt galerkin_sweeps(const NetworkOperator& a, const TreeNetwork& b,
   const auto local_matrix = sweep.track(a);
   const auto local_side = sweep.track(b);
   Attempt best{0.0 * start};
+  // Until a local problem shows otherwise.
+  bool is_definite = a.is_hermitian();
   double seen = 1;
   double least_seen = HUGE_VAL;
   double goal = options.tolerance / 2;
@@ -55,13 +57,17 @@ Attempt galerkin_sweeps(const NetworkOperator& a, const TreeNetwork& b,
           job.beat();
           const LocalOperator matrix = local_matrix();
           detail::DiagonalPreconditioner diagonal(matrix);
-          LocalSolution local = solve_linear(
-              std::cref(matrix), local_side(), centre,
-              {.tolerance = aim / 2,
-               .reduction = working_precision / 10,
-               .preconditioner = [&](const Tensor& r, double) { return diagonal.solve(r); }});
-          seen = std::max(seen, local.first_residual);
-          return std::move(local.solution);
+          const LocalOptions wanted{
+              .tolerance = aim / 2,
+              .reduction = working_precision / 10,
+              .preconditioner = [&](const Tensor& r, double) { return diagonal.solve(r); }};
+          const Tensor side = local_side();
+          auto local =
+              is_definite ? solve_definite(std::cref(matrix), side, centre, wanted) : std::nullopt;
+          is_definite = local.has_value();
+          if (!local) local = solve_linear(std::cref(matrix), side, centre, wanted);
+          seen = std::max(seen, local->first_residual);
+          return std::move(local->solution);
         },
         {cut});
     job.count_sweep(seen, "solving");
@@ -105,13 +111,9 @@ std::optional<TreeNetwork> dense_solution(const NetworkOperator& a, const TreeNe
   return TreeNetwork::from_dense(b.tree(), Tensor::from_entries(b.sites(), x), {0, max_rank});
 }
 
-}  // namespace
-
-SweepResult solve(const NetworkOperator& a, const TreeNetwork& b, const SweepOptions& options) {
+SweepResult solve_plain(const NetworkOperator& a, const TreeNetwork& b,
+                        const SweepOptions& options) {
   detail::SweepJob job(options);
-  if (!a.tree().is_numbered_like(b.tree()))
-    return solve(detail::aligned(a, b.tree(), b.sizes()), b, options);
-  detail::require_equal_sizes(a.tree(), a.sizes(), b.sizes());
   const double size = detail::checked_size(a);
   detail::require(size > 0, "the system is singular: its matrix is zero");
   TreeNetwork side = b;
@@ -147,6 +149,17 @@ SweepResult solve(const NetworkOperator& a, const TreeNetwork& b, const SweepOpt
   }
   best.solution.scale_by_exp(logarithm);
   return {std::move(best.solution), job.summary(best.residual, best.stop)};
+}
+
+}  // namespace
+
+SweepResult solve(const NetworkOperator& a, const TreeNetwork& b, const SweepOptions& options) {
+  const detail::StoredOperands stored(a, b);
+  // The preconditioner needs dense tensors.
+  SweepResult result = solve_plain(stored.h, stored.u.without_charges(), options);
+  if (b.is_block_sparse())
+    result.network = result.network.with_charges(b.sites()).value_or(result.network);
+  return {std::move(result.network).stored_in(stored.fermions), result.summary};
 }
 
 }  // namespace treeten

@@ -20,6 +20,8 @@ constexpr Index plain_products = 6;
 constexpr Index most_davidson_vectors = 12;
 constexpr Index kept_davidson_vectors = 3;
 constexpr Index most_krylov_vectors = 40;
+/// The residual of conjugate gradients grows by at most the root of the condition number.
+constexpr double most_residual_growth = 1e7;
 /// The flow's error is summed over at least this many strides.
 constexpr double least_strides = 3;
 /// A stride times the norm of the projected map, for a Taylor series without cancellation.
@@ -187,6 +189,33 @@ LocalSolution solve_linear(const LinearMap& map, const Tensor& right_side, Tenso
     if (options.preconditioner && (is_first || share > 0.5)) preconditions = !preconditions;
   }
   return best;
+}
+
+std::optional<LocalSolution> solve_definite(const LinearMap& map, const Tensor& right_side,
+                                            Tensor start, const LocalOptions& options) {
+  Tensor residual = (right_side - checked_product(map, start)).permuted(start.legs());
+  LocalSolution local{std::move(start), residual.norm(), residual.norm()};
+  const double goal = std::max(options.tolerance, options.reduction * local.first_residual);
+  Tensor direction = residual.zeros_like();
+  double last_size = 0;
+  double last_curvature = 0;
+  for (Index products = 1; local.residual > goal && products < options.max_products; ++products) {
+    const Tensor scaled = options.preconditioner ? options.preconditioner(residual, 0) : residual;
+    const double size = residual.inner(scaled).real();
+    (direction *= products > 1 ? size / last_size : 0).add(1, scaled);
+    const Tensor image = checked_product(map, direction);
+    const double curvature = direction.inner(image).real();
+    if (size == 0 || curvature == 0 ||
+        (products > 1 &&
+         ((size > 0) != (last_size > 0) || (curvature > 0) != (last_curvature > 0))))
+      return std::nullopt;
+    local.solution.add(size / curvature, direction);
+    local.residual = residual.add(-size / curvature, image).norm();
+    if (local.residual > most_residual_growth * local.first_residual) return std::nullopt;
+    last_size = size;
+    last_curvature = curvature;
+  }
+  return local;
 }
 
 LocalFlow exponential(const LinearMap& map, const Tensor& start, Complex time, double tolerance) {

@@ -7,13 +7,13 @@
 
 namespace treeten {
 
-SweepResult multiply(const NetworkOperator& h, const TreeNetwork& u, const SweepOptions& options) {
+SweepResult multiply(const NetworkOperator& a, const TreeNetwork& u, const SweepOptions& options) {
   detail::SweepJob job(options);
-  detail::checked_size(h);
-  TreeNetwork unit = u;
+  detail::checked_size(a);
+  auto [h, unit] = detail::matched(a, u);
   const double logarithm = detail::normalize_input(unit, "the network");
   if (h.max_rank() == 1 && u.max_rank() <= options.max_rank)
-    return {h * u, job.summary(0, SweepStop::tolerance_met)};
+    return {a * u, job.summary(0, SweepStop::tolerance_met)};
 
   Sweep sweep(unit, options.seed);
   const auto projection = sweep.track(h, unit);

@@ -52,6 +52,7 @@ Tensor DiagonalPreconditioner::divided(Tensor residual, const ComplexVector& div
 }
 
 Tensor DiagonalPreconditioner::solve(const Tensor& residual) {
+  if (residual.is_block_sparse()) return residual;
   prepare();
   const Eigen::ArrayXd sizes = diagonal_.cwiseAbs2().cwiseSqrt();
   const double typical = sizes.mean();
@@ -60,6 +61,7 @@ Tensor DiagonalPreconditioner::solve(const Tensor& residual) {
 }
 
 Tensor DiagonalPreconditioner::correct(const Tensor& residual, double eigenvalue) {
+  if (residual.is_block_sparse()) return residual;
   prepare();
   const Vector distances = (diagonal_.real().array() - eigenvalue).abs().max(residual.norm());
   return divided(residual, distances.cast<Complex>());

@@ -6,7 +6,8 @@ namespace treeten::detail {
 
 /// The diagonal of a local operator, in the bases that diagonalise its partial trace onto each leg.
 /// That is exact for a sum of one-site terms such as a Laplacian, whose stiffness it removes. It is
-/// computed on first use.
+/// computed on first use. Those bases would mix sectors, so a block-sparse residual is left as it
+/// is.
 class DiagonalPreconditioner {
  public:
   /// The operator must outlive this object.

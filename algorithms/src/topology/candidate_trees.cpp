@@ -75,7 +75,7 @@ class PairDensities {
 };
 
 /// `strength` gets the densities of two sites and of their pair.
-Tree tree_of_pairs(
+Matrix pair_strengths(
     const TreeNetwork& u, std::vector<Tensor> probes,
     const std::function<double(const Tensor&, const Tensor&, const Tensor&)>& strength) {
   const Index count = u.tree().variable_count();
@@ -87,30 +87,43 @@ Tree tree_of_pairs(
   densities.for_pairs([&](Index i, Index j, const Tensor& pair) {
     affinity(i, j) = affinity(j, i) = strength(singles[i], singles[j], pair);
   });
-  return detail::without_link(cluster_variables(u.tree().names(), affinity));
+  return affinity;
 }
 
 }  // namespace
 
-Tree detail::coupling_tree(const NetworkOperator& h) {
-  TreeNetwork entries = (h - NetworkOperator(h.tree(), h.sizes(), {{h.mean(), {}}})).pieces();
+Matrix detail::coupling_strengths(const NetworkOperator& h) {
+  TreeNetwork entries =
+      (h.as_stored() - NetworkOperator(h.tree(), h.sizes(), {{h.mean(), {}}})).pieces();
   entries.truncate();
   entries.normalize(h.tree().root());
-  std::vector<Tensor> identities;
-  for (const Index size : h.sizes()) {
-    identities.emplace_back(
-        Legs{entries.sites()[identities.size()], Leg(1)},
-        Array({size * size, 1}, Matrix::Identity(size, size).reshaped() / std::sqrt(size)));
+  // A site is idle in a term that has the identity there, or only a fermion's string.
+  std::vector<Tensor> idle;
+  for (const SiteKind& kind : h.kinds()) {
+    const Index size = kind.size();
+    Array matrices({size * size, 2});
+    for (Index i = 0; i < size; ++i)
+      matrices.at({i * size + i, kind.odd().empty() ? 0 : kind.odd()[i]}) = 1;
+    const Leg& site = entries.sites()[idle.size()];
+    idle.push_back(split(Tensor({site, Leg(2)}, std::move(matrices)), {site}).u);
   }
-  // The weight of the terms that are the identity on neither site.
-  return tree_of_pairs(
-      entries, std::move(identities), [](const Tensor& a, const Tensor& b, const Tensor& both) {
-        return std::sqrt(std::max(0.0, 1 - a.norm() - b.norm() + both.norm() - 1e-13));
+  const auto trace = [](const Tensor& density) {
+    Network traced;
+    Legs rows;
+    for (const Leg& leg : density.legs()) {
+      if (std::ranges::count(rows, leg.twin()) == 0) rows.push_back(leg);
+    }
+    traced.add(density.relabelled(twins(rows), rows));
+    return contract(traced).complex_scalar().real();
+  };
+  return pair_strengths(
+      entries, std::move(idle), [&](const Tensor& a, const Tensor& b, const Tensor& both) {
+        return std::sqrt(std::max(0.0, 1 - trace(a) - trace(b) + trace(both) - 1e-13));
       });
 }
 
 Tree detail::correlation_tree(const TreeNetwork& u) {
-  TreeNetwork state = u;
+  TreeNetwork state = u.without_charges();
   state.normalize(u.tree().root());
   std::vector<Tensor> probes;
   for (const Leg& site : u.sites()) {
@@ -118,10 +131,11 @@ Tree detail::correlation_tree(const TreeNetwork& u) {
     state.move_centre(home);
     probes.push_back(split(state.tensor(home), {site}, {.max_rank = probed_states}).u.conjugate());
   }
-  return tree_of_pairs(state, std::move(probes),
-                       [](const Tensor& a, const Tensor& b, const Tensor& both) {
-                         return std::pow((both - a * b).norm(), 2);
-                       });
+  const Matrix correlations = pair_strengths(
+      state, std::move(probes), [](const Tensor& a, const Tensor& b, const Tensor& both) {
+        return std::pow((both - a * b).norm(), 2);
+      });
+  return without_link(cluster_variables(u.tree().names(), correlations));
 }
 
 std::optional<TreeNetwork> detail::converted_if_cheap(const TreeNetwork& u, const Tree& tree,
@@ -143,17 +157,24 @@ std::optional<TreeNetwork> detail::converted_if_cheap(const TreeNetwork& u, cons
 
 std::optional<NetworkOperator> detail::converted_if_cheap(const NetworkOperator& h,
                                                           const Tree& tree) {
+  if (h.has_terms() || h.fermions()) return h.converted(tree);
   std::vector<TreeNetwork> classes = operator_classes(h.pieces());
   for (TreeNetwork& each : classes) {
     auto moved = converted_if_cheap(each, tree, TruncationOptions().tolerance);
     if (!moved) return std::nullopt;
     each = std::move(*moved);
   }
-  return NetworkOperator(sum_of(classes));
+  return NetworkOperator(sum_of(classes)).with_kinds(h.kinds());
 }
 
 TreeNetwork on_better_tree(const TreeNetwork& u, double tolerance,
                            const ProgressCallback& progress) {
+  if (u.fermions()) {
+    // The exchanges know nothing of fermions' signs, so they only choose the tree.
+    const TreeNetwork moved =
+        u.converted(on_better_tree(u.stored_in({}), tolerance, progress).tree(), {tolerance});
+    return moved.parameter_count() < u.parameter_count() ? moved : u;
+  }
   TreeNetwork best = u;
   best.truncate({tolerance / 3});
   if (u.tree().variable_count() < 3 || !std::isfinite(best.log_norm())) return best;

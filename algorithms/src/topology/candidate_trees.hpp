@@ -4,12 +4,11 @@
 
 #include "treeten/network_operator.hpp"
 
-// Binary trees with no link at the root, and a leaf per variable.
 namespace treeten::detail {
 
-/// Joins first the sites that the operator's terms hold together.
-Tree coupling_tree(const NetworkOperator& h);
-/// Joins first the sites that are most correlated.
+/// For each pair of sites, the weight of the terms that act on both.
+Matrix coupling_strengths(const NetworkOperator& h);
+/// A binary tree with no link at its root, which joins first the sites that are most correlated.
 Tree correlation_tree(const TreeNetwork& u);
 
 /// Nothing if the ranks on the way grow to many times those of u.

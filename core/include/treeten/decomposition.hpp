@@ -1,11 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <limits>
 
 #include "treeten/tensor.hpp"
 
 // Each cuts a tensor in two across a new bond: `legs` go to the first factor, in this order and
-// before the bond, and the others to the last factor, after the bond.
+// before the bond, and the others to the last factor, after the bond. The factors of a
+// block-sparse tensor are block-sparse, and the last one has its total charge.
 namespace treeten {
 
 struct TruncationOptions {
@@ -43,6 +45,16 @@ struct TensorSvd {
   double error = 0;
 };
 TensorSvd svd(const Tensor& tensor, const Legs& legs, const TruncationOptions& options = {});
+
+/// Of a Hermitian tensor whose columns are these legs and whose rows are their twins: the lowest
+/// eigenvector of each sector that `choose` picks from those that it is shown. They have these legs
+/// and then the bond.
+Tensor lowest_by_sector(const Tensor& hermitian, const Legs& legs,
+                        const std::function<Charges(Charges)>& choose);
+
+/// The same tensor with up to `count` more directions in u: the leading ones of what the sketches
+/// hold outside it. Each sketch has u's other legs and one more, and a total charge of zero.
+Split widened(const Split& kept, const std::vector<Tensor>& sketches, Index count);
 
 namespace detail {
 void require_valid(const TruncationOptions& options);

@@ -4,6 +4,10 @@
 #include <cstring>
 #include <utility>
 
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#endif
+
 #include "treeten/matrix.hpp"
 
 namespace treeten::contraction {
@@ -26,6 +30,28 @@ inline Packet load_packet(const double* from) {
   Packet packet;
   std::memcpy(&packet, from, sizeof(Packet));
   return packet;
+}
+
+/// These two touch only the first `count` entries, from 0 to all.
+inline Packet load_leading(const double* from, Index count) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_loadu_pd(static_cast<__mmask8>((1U << count) - 1), from);
+#else
+  if (count == lanes) return load_packet(from);
+  Packet packet{};
+  for (Index i = 0; i < lanes - 1; ++i) packet[i] = i < count ? from[i] : 0;
+  return packet;
+#endif
+}
+
+inline void store_leading(double* to, Packet packet, Index count) {
+#if defined(__AVX512F__)
+  _mm512_mask_storeu_pd(to, static_cast<__mmask8>((1U << count) - 1), packet);
+#else
+  for (Index i = 0; i < lanes; ++i) {
+    if (i < count) to[i] = packet[i];
+  }
+#endif
 }
 
 /// For a packet that is used several times. Short of registers, GCC would load it for each use.

@@ -14,6 +14,29 @@ struct ProductData {
   double sign = 1;
 };
 
+/// The parts of an array. The imaginary one is null if it is real.
+template <typename Entry>
+struct PartsAt {
+  Entry* real = nullptr;
+  Entry* imaginary = nullptr;
+
+  PartsAt operator+(Index offset) const {
+    return {real + offset, imaginary != nullptr ? imaginary + offset : nullptr};
+  }
+};
+
+/// A complex product is up to four real ones, which the tuned kernels run.
+template <typename Kernel>
+void multiply_parts(const Kernel& kernel, PartsAt<const double> a, PartsAt<const double> b,
+                    PartsAt<double> result, bool accumulate) {
+  kernel.run({a.real, b.real, result.real, accumulate});
+  const bool both = a.imaginary != nullptr && b.imaginary != nullptr;
+  if (both) kernel.run({a.imaginary, b.imaginary, result.real, true, -1});
+  if (a.imaginary != nullptr) kernel.run({a.imaginary, b.real, result.imaginary, accumulate});
+  if (b.imaginary != nullptr)
+    kernel.run({a.real, b.imaginary, result.imaginary, accumulate || both});
+}
+
 /// A step with fewer multiplications than this is not worth waking the threads for.
 inline constexpr Index min_threaded_work = Index{1} << 17;
 

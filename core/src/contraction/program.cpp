@@ -34,27 +34,6 @@ Vector allocate_entries(Index count) {
   return entries;
 }
 
-/// The parts of an array. The imaginary one is null if it is real.
-template <typename Entry>
-struct PartsAt {
-  Entry* real = nullptr;
-  Entry* imaginary = nullptr;
-
-  PartsAt operator+(Index offset) const {
-    return {real + offset, imaginary != nullptr ? imaginary + offset : nullptr};
-  }
-};
-
-/// A complex product is up to four real ones, which the tuned kernels run.
-void multiply_parts(const Step& step, PartsAt<const double> a, PartsAt<const double> b,
-                    PartsAt<double> result, bool accumulate) {
-  step.run({a.real, b.real, result.real, accumulate});
-  const bool both = a.imaginary != nullptr && b.imaginary != nullptr;
-  if (both) step.run({a.imaginary, b.imaginary, result.real, true, -1});
-  if (a.imaginary != nullptr) step.run({a.imaginary, b.real, result.imaginary, accumulate});
-  if (b.imaginary != nullptr) step.run({a.real, b.imaginary, result.imaginary, accumulate || both});
-}
-
 Index largest_exponent(PartsAt<double> parts, Index size) {
   double largest = 0;
   for (const double* part : {parts.real, parts.imaginary}) {

@@ -15,7 +15,8 @@ struct LocalTerm {
   std::map<std::string, ComplexMatrix> factors;
 };
 
-/// A square matrix that acts on tree networks. It is a tree network with two legs per site.
+/// A square matrix that acts on tree networks: an MPO on a train, and a TTNO on any tree. It is a
+/// tree network with two legs per site. For functions in bases, see TreeOperator.
 ///
 /// A node of many legs is held as a chain of small pieces, since its whole tensor would grow as the
 /// square of a state's.
@@ -23,6 +24,9 @@ class NetworkOperator {
  public:
   /// The sum of the terms, at its least ranks.
   NetworkOperator(const Tree& tree, const Shape& sizes, const std::vector<LocalTerm>& terms);
+  /// The same from ordered products on kinds of site, whose fermions get their signs.
+  static NetworkOperator from_terms(const Tree& tree, const SiteKinds& kinds,
+                                    std::vector<OrderedTerm> terms);
   /// A site of size n * n holds the row and then the column.
   explicit NetworkOperator(const TreeNetwork& entries);
 
@@ -31,6 +35,7 @@ class NetworkOperator {
   const TreeNetwork& entries() const;
   const Tree& tree() const { return tree_; }
   const Shape& sizes() const { return sizes_; }
+  const SiteKinds& kinds() const { return kinds_; }
   std::vector<Index> ranks() const;
   Index max_rank() const;
   bool is_complex() const { return pieces_.is_complex(); }
@@ -55,19 +60,44 @@ class NetworkOperator {
   /// The same operator on another tree with the same names, truncated likewise.
   NetworkOperator converted(const Tree& tree, const TruncationOptions& options = {}) const;
 
-  /// The entries on a finer tree, which has this tree's nodes and bonds first.
+  /// Whether it is known as a sum of terms, which makes a conversion cheap.
+  bool has_terms() const { return terms_ != nullptr; }
+
+  /// The same matrix, with the charges that these kinds name.
+  NetworkOperator with_kinds(SiteKinds kinds) const;
+  /// With tensors that are block-sparse on these sites. Nothing if it breaks their charges.
+  std::optional<NetworkOperator> with_charges(const Legs& sites) const;
+
+  /// These two are as for a network.
+  const std::optional<FermionOrder>& fermions() const { return fermions_; }
+  NetworkOperator reordered(const std::optional<FermionOrder>& order) const;
+  /// The plain operator that has these tensors.
+  NetworkOperator as_stored() const;
+
+  /// The stored tensors on a finer tree, which has this tree's nodes and bonds first.
   const TreeNetwork& pieces() const { return pieces_; }
-  /// An operator on the same tree, from other entries on that finer one.
-  NetworkOperator with_pieces(TreeNetwork pieces) const { return {tree_, std::move(pieces)}; }
+  /// An operator on the same tree, from other tensors on that finer one.
+  NetworkOperator with_pieces(TreeNetwork pieces) const;
+
+  friend NetworkOperator operator+(const NetworkOperator& a, const NetworkOperator& b);
+  friend NetworkOperator operator*(Complex factor, const NetworkOperator& a);
+  friend NetworkOperator operator*(const NetworkOperator& a, const NetworkOperator& b);
 
  private:
   struct JoinedPieces;
 
-  NetworkOperator(Tree tree, TreeNetwork pieces);
+  NetworkOperator(Tree tree, TreeNetwork pieces, SiteKinds kinds,
+                  std::optional<FermionOrder> fermions);
+  /// Both with this one's numbering, and with their fermions in one order.
+  std::pair<NetworkOperator, NetworkOperator> matched_with(const NetworkOperator& other) const;
 
   Tree tree_;
   TreeNetwork pieces_;
   Shape sizes_;
+  SiteKinds kinds_;
+  std::optional<FermionOrder> fermions_;
+
+  std::shared_ptr<const std::vector<OrderedTerm>> terms_;
   std::shared_ptr<JoinedPieces> joined_;
 };
 
@@ -76,12 +106,17 @@ NetworkOperator operator+(const NetworkOperator& a, const NetworkOperator& b);
 NetworkOperator operator-(const NetworkOperator& a, const NetworkOperator& b);
 NetworkOperator operator*(Complex factor, const NetworkOperator& a);
 NetworkOperator operator*(const NetworkOperator& a, const NetworkOperator& b);
-TreeNetwork operator*(const NetworkOperator& a, const TreeNetwork& u);
+TreeNetwork operator*(const NetworkOperator& a, const TreeNetwork& v);
+
+/// It multiplies by u, entry by entry.
+NetworkOperator diagonal_operator(const TreeNetwork& u);
 
 namespace detail {
 
 /// The same operator with the numbering of an equal tree, which must have these sizes.
 NetworkOperator aligned(const NetworkOperator& h, const Tree& tree, const Shape& sizes);
+/// Both with the numbering of u, and with their fermions in one order.
+std::pair<NetworkOperator, TreeNetwork> matched(const NetworkOperator& h, const TreeNetwork& u);
 
 }  // namespace detail
 }  // namespace treeten

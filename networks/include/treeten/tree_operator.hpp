@@ -7,7 +7,7 @@
 namespace treeten {
 
 /// An integral operator whose kernel is a tree function: (K f)(y) is the integral of K(y, z) f(z)
-/// under the measure of the bases of z.
+/// under the measure of the bases of z. For a matrix on tree networks, see NetworkOperator.
 class TreeOperator {
  public:
   /// inputs[i] is the kernel's variable that meets variable i of f. The others remain, in order.

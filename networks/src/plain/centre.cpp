@@ -11,6 +11,7 @@ namespace {
 
 /// A centre may hold a factor of up to 2 to this power.
 constexpr double most_centre_exponent = 200;
+constexpr double orthonormal_rounding = 1e-12;
 
 }  // namespace
 
@@ -24,6 +25,7 @@ Tensor TreeNetwork::leave(const Arc& arc) {
 }
 
 void TreeNetwork::move_centre(Node node) {
+  require_node(node);
   if (centre_ == node) return;
   if (!centre_) {
     scale_by_exp(normalize(node));
@@ -42,7 +44,26 @@ void TreeNetwork::move_centre(Node node) {
   }
 }
 
+void TreeNetwork::replace(const std::map<Node, Tensor>& tensors, Node centre) {
+  bool is_centred = centre_ && tensors.contains(*centre_) && tensors.contains(centre);
+  replace(tensors);
+  for (const Arc& down : is_centred ? tree_.graph().descent(centre) : std::vector<Arc>()) {
+    if (!is_centred || !tensors.contains(down.to)) continue;
+    const Leg& bond = bonds_[down.edge];
+    const Tensor& own = tensors.at(down.to);
+    const Tensor identity(
+        {bond, bond.twin()},
+        Array({bond.size(), bond.size()}, Matrix::Identity(bond.size(), bond.size()).reshaped()));
+    is_centred = tensors.contains(down.from) &&
+                 (own * own.conjugate().relabelled({bond}, {bond.twin()}) - identity).norm() <
+                     orthonormal_rounding;
+  }
+  if (is_centred) centre_ = centre;
+  move_centre(centre);
+}
+
 double TreeNetwork::normalize(Node centre) {
+  require_node(centre);
   Index exponent = 0;
   const auto store_scaled = [&](Node node, Tensor scaled) {
     exponent += detail::extract_exponent(scaled);
@@ -122,7 +143,7 @@ std::vector<Vector> TreeNetwork::singular_values() const {
   TreeNetwork(*this).cut_bonds([&](const Arc& arc, const Tensor& centre, const Legs& near) {
     Split parts = split(centre, near, {.tolerance = 0});
     const Index rank = without(centre.legs(), near).front().size();
-    spectra[arc.edge].setZero(std::min(rank, centre.size() / rank));
+    spectra[arc.edge].setZero(std::min(rank, detail::entry_count(sizes_of(near))));
     spectra[arc.edge].head(parts.values.size()) = parts.values;
     return parts;
   });

@@ -9,6 +9,9 @@ namespace treeten::detail {
 /// Divides by the power of two that brings the norm near one, and returns its exponent.
 Index extract_exponent(Tensor& tensor);
 
+/// Of norm one, with this centre. Zero is refused.
+TreeNetwork unit_state(TreeNetwork u, Node centre);
+
 /// tensor * 2^exponent
 struct ScaledTensor {
   Tensor tensor;

@@ -7,7 +7,10 @@
 #include "treeten/detail/operator_classes.hpp"
 #include "treeten/error.hpp"
 
+#include "../sites/expansion.hpp"
+#include "../sites/reordering.hpp"
 #include "fine_tree.hpp"
+#include "fused_product.hpp"
 #include "term_sum.hpp"
 
 namespace treeten {
@@ -15,8 +18,6 @@ namespace {
 
 /// An operator counts as Hermitian if it is so to this share of its norm.
 constexpr double hermitian_tolerance = 1e-11;
-
-Legs legs_of_sizes(const Shape& sizes) { return {sizes.begin(), sizes.end()}; }
 
 Shape sides_of(const TreeNetwork& entries) {
   Shape sides;
@@ -29,55 +30,56 @@ Shape sides_of(const TreeNetwork& entries) {
   return sides;
 }
 
-/// A node's tensor with a row and a column in place of each site.
-Tensor unfused(const TreeNetwork& entries, Node node, const std::function<Legs(Index)>& pair_at) {
-  Legs legs;
-  for (const Index variable : entries.tree().variables_at(node)) {
-    for (const Leg& leg : pair_at(variable)) legs.push_back(leg);
+/// The order of an operator's entries, from that of the states that it acts on.
+FermionOrder on_entries(FermionOrder order) {
+  for (std::vector<int>& odd : order.odd) {
+    const std::vector<int> states = std::exchange(odd, {});
+    for (const int row : states) {
+      for (const int column : states) odd.push_back(2 * row + column);
+    }
   }
-  for (const Arc& arc : entries.tree().graph().arcs_from(node))
-    legs.push_back(entries.bonds()[arc.edge]);
-  return entries.tensor(node).reshaped(std::move(legs));
+  return order;
 }
 
-/// The network of `product`'s tensors, which have the bonds of two networks and the legs `open_at`
-/// of each site. It fuses both.
-TreeNetwork fused_product(const Legs& first_bonds, const TreeNetwork& second, const Legs& sites,
-                          const std::function<Tensor(Node)>& product,
-                          const std::function<Legs(Index)>& open_at) {
-  const Tree& tree = second.tree();
-  Legs bonds;
-  for (Edge edge = 0; edge < tree.graph().edge_count(); ++edge)
-    bonds.emplace_back(first_bonds[edge].size() * second.bonds()[edge].size());
-  std::vector<Tensor> tensors;
-  for (Node node = 0; node < tree.node_count(); ++node) {
-    Legs order;
-    Legs fused;
-    for (const Index variable : tree.variables_at(node)) {
-      for (const Leg& leg : open_at(variable)) order.push_back(leg);
-      fused.push_back(sites[variable]);
-    }
-    for (const Arc& arc : tree.graph().arcs_from(node)) {
-      order.insert(order.end(), {first_bonds[arc.edge], second.bonds()[arc.edge]});
-      fused.push_back(bonds[arc.edge]);
-    }
-    tensors.push_back(product(node).permuted(std::move(order)).reshaped(std::move(fused)));
-  }
-  return {tree, sites, tensors};
-}
-
-/// The classes of an operator's entries on the fine tree of another tree.
-std::vector<TreeNetwork> moved_classes(const TreeNetwork& entries, const Tree& tree) {
+/// The classes of an operator's entries on the fine tree of another tree. `orders` says in which
+/// order its fermions are, and are to be.
+std::vector<TreeNetwork> moved_classes(
+    const TreeNetwork& entries, const Tree& tree,
+    const std::optional<std::pair<FermionOrder, FermionOrder>>& orders = {}) {
   const Tree fine = detail::fine_tree(tree);
   std::vector<TreeNetwork> classes = detail::operator_classes(entries);
-  for (TreeNetwork& each : classes) each = each.converted(fine, {detail::class_rounding});
+  for (TreeNetwork& each : classes) {
+    each = orders ? detail::reordered_on(each, on_entries(orders->first), fine,
+                                         on_entries(orders->second), {detail::class_rounding})
+                  : each.converted(fine, {detail::class_rounding});
+  }
   return classes;
 }
 
 TreeNetwork pieces_of(const TreeNetwork& entries) {
   sides_of(entries);
-  if (detail::fine_tree(entries.tree()).is_numbered_like(entries.tree())) return entries;
-  return detail::sum_of(moved_classes(entries, entries.tree()));
+  TreeNetwork plain = entries.without_charges().stored_in({});
+  if (detail::fine_tree(entries.tree()).is_numbered_like(entries.tree())) return plain;
+  return detail::sum_of(moved_classes(plain, entries.tree()));
+}
+
+/// The charges of a site's entries: that of the row less that of the column.
+Leg entries_leg(const Leg& site) {
+  detail::require(site.sectors() != nullptr, "site {} has no charges", to_string(site));
+  Charges charges;
+  for (const Charge& row : site.sectors()->by_position()) {
+    for (const Charge& column : site.sectors()->by_position()) charges.push_back(row - column);
+  }
+  return Leg::with_charges(std::move(charges), site.name());
+}
+
+std::vector<OrderedTerm> ordered_terms(const std::vector<LocalTerm>& terms) {
+  std::vector<OrderedTerm> all;
+  for (const LocalTerm& term : terms) {
+    SiteProduct& product = all.emplace_back(OrderedTerm{term.weight, {}}).factors;
+    for (const auto& [name, matrix] : term.factors) product.push_back({{name}, matrix});
+  }
+  return all;
 }
 
 Tensor product_of(const std::vector<Tensor>& factors, const Legs& legs) {
@@ -96,19 +98,89 @@ struct NetworkOperator::JoinedPieces {
 
 NetworkOperator::NetworkOperator(const Tree& tree, const Shape& sizes,
                                  const std::vector<LocalTerm>& terms)
-    : NetworkOperator(tree, detail::sum_of_terms(detail::fine_tree(tree), sizes, terms)) {}
+    : NetworkOperator(from_terms(tree, plain_kinds(sizes), ordered_terms(terms))) {}
+
+NetworkOperator NetworkOperator::from_terms(const Tree& tree, const SiteKinds& kinds,
+                                            std::vector<OrderedTerm> terms) {
+  const std::optional<FermionOrder> order = FermionOrder::along(tree, kinds);
+  const detail::TermExpansion expansion(tree, kinds, order);
+  std::vector<LocalTerm> plain;
+  for (Index number = 0; const auto& [weight, product] : terms)
+    std::ranges::move(expansion.of(weight, product, fmt::format("term {}", number++)),
+                      std::back_inserter(plain));
+
+  NetworkOperator h(tree, detail::sum_of_terms(detail::fine_tree(tree), kind_sizes(kinds), plain),
+                    kinds, order);
+  h.terms_ = std::make_shared<const std::vector<OrderedTerm>>(std::move(terms));
+  return h;
+}
 
 NetworkOperator::NetworkOperator(const TreeNetwork& entries)
-    : NetworkOperator(entries.tree(), pieces_of(entries)) {}
+    : NetworkOperator(entries.tree(), pieces_of(entries), plain_kinds(sides_of(entries)),
+                      entries.fermions()) {
+  if (!fermions_) return;
+  for (const Index site : fermions_->sites) {
+    // The first row has the parities of the columns.
+    std::vector<int>& odd = fermions_->odd[site];
+    odd.resize(sizes_[site]);
+    for (int& each : odd) each &= 1;
+    kinds_[site] = kinds_[site].with_fermions(odd);
+  }
+}
 
-NetworkOperator::NetworkOperator(Tree tree, TreeNetwork pieces)
+NetworkOperator::NetworkOperator(Tree tree, TreeNetwork pieces, SiteKinds kinds,
+                                 std::optional<FermionOrder> fermions)
     : tree_(std::move(tree)),
       pieces_(std::move(pieces)),
       sizes_(sides_of(pieces_)),
+      kinds_(std::move(kinds)),
+      fermions_(std::move(fermions)),
       joined_(std::make_shared<JoinedPieces>()) {}
 
+NetworkOperator NetworkOperator::with_pieces(TreeNetwork pieces) const {
+  return {tree_, std::move(pieces), kinds_, fermions_};
+}
+
+NetworkOperator NetworkOperator::with_kinds(SiteKinds kinds) const {
+  detail::require(kind_sizes(kinds) == sizes_,
+                  "the kinds of site do not have the operator's sizes");
+  const auto order = FermionOrder::along(tree_, kinds);
+  detail::require(!fermions_ || (order && order->odd == fermions_->odd),
+                  "the kinds of site do not have the operator's fermions");
+  return {tree_, pieces_, std::move(kinds), fermions_ || !order ? fermions_ : order->by_variable()};
+}
+
+NetworkOperator NetworkOperator::as_stored() const {
+  return {tree_, pieces_, plain_kinds(sizes_), std::nullopt};
+}
+
+NetworkOperator NetworkOperator::reordered(const std::optional<FermionOrder>& order) const {
+  if (order == fermions_) return *this;
+  if (order) detail::require_valid(*order, sizes_);
+  const auto orders = detail::both_orders(fermions_, order);
+  if (orders.first == orders.second) return {tree_, pieces_, kinds_, order};
+  return {tree_, detail::sum_of(moved_classes(pieces_, tree_, orders)), kinds_, order};
+}
+
+std::optional<NetworkOperator> NetworkOperator::with_charges(const Legs& sites) const {
+  detail::require(sizes_of(sites) == sizes_, "the sites do not have the operator's sizes");
+  Legs entries;
+  for (const Leg& site : sites) entries.push_back(entries_leg(site));
+  if (pieces_.is_block_sparse() && std::ranges::equal(entries, pieces_.sites(), have_equal_charges))
+    return *this;
+  std::vector<TreeNetwork> classes = detail::operator_classes(pieces_);
+  for (TreeNetwork& each : classes) {
+    const bool is_zero = !std::isfinite(each.log_norm());
+    auto charged =
+        (is_zero ? NetworkOperator(tree_, sizes_, {{}}).pieces_ : each).with_charges(entries);
+    if (!charged || charged->total_charge() != Charge()) return std::nullopt;
+    each = is_zero ? 0.0 * *charged : *std::move(charged);
+  }
+  return with_pieces(detail::sum_of(classes));
+}
+
 const TreeNetwork& NetworkOperator::entries() const {
-  if (pieces_.tree().node_count() == tree_.node_count()) return pieces_;
+  if (pieces_.tree().node_count() == tree_.node_count() && !fermions_) return pieces_;
   std::call_once(joined_->once, [&] {
     std::vector<Tensor> tensors;
     for (Node node = 0; node < tree_.node_count(); ++node) {
@@ -118,7 +190,9 @@ const TreeNetwork& NetworkOperator::entries() const {
       tensors.push_back(
           product_of(chain, detail::legs_at(tree_, node, pieces_.sites(), pieces_.bonds())));
     }
-    joined_->entries = std::make_unique<TreeNetwork>(tree_, pieces_.sites(), tensors);
+    joined_->entries = std::make_unique<TreeNetwork>(
+        TreeNetwork(tree_, pieces_.sites(), tensors)
+            .stored_in(fermions_ ? std::optional(on_entries(*fermions_)) : std::nullopt));
   });
   return *joined_->entries;
 }
@@ -139,10 +213,20 @@ std::vector<Tensor> NetworkOperator::factors(Node node, const Legs& sites) const
   detail::require(node >= 0 && node < tree_.node_count(), "a tree of {} nodes has no node {}",
                   tree_.node_count(), node);
   std::vector<Tensor> chain;
-  for (const Node link : detail::chain_of(tree_, pieces_.tree(), node))
-    chain.push_back(unfused(pieces_, link, [&](Index i) {
+  for (const Node link : detail::chain_of(tree_, pieces_.tree(), node)) {
+    chain.push_back(detail::unfused(pieces_, link, [&](Index i) {
       return Legs{sites[i].twin(), sites[i]};
     }));
+    const auto own = pieces_.tree().variables_at(link);
+    const auto has_charges = [&](Index i) {
+      return sites[i].sectors() && have_equal_charges(entries_leg(sites[i]), pieces_.sites()[i]);
+    };
+    if (!pieces_.is_block_sparse() || !std::ranges::all_of(own, has_charges)) continue;
+    Flow flow = pieces_.flow(link);
+    for (Index i = 0; i < std::ssize(own); ++i)
+      flow.directions.insert(flow.directions.begin() + 2 * i + 1, -1);
+    chain.back() = chain.back().in_blocks(std::move(flow));
+  }
   return chain;
 }
 
@@ -156,7 +240,7 @@ Tensor NetworkOperator::tensor(Node node, const Legs& sites) const {
 }
 
 ComplexMatrix NetworkOperator::dense() const {
-  const Legs sites = legs_of_sizes(sizes_);
+  const Legs sites(sizes_.begin(), sizes_.end());
   Network network;
   for (Node node = 0; node < tree_.node_count(); ++node) {
     for (Tensor& factor : factors(node, sites)) network.add(std::move(factor));
@@ -165,21 +249,28 @@ ComplexMatrix NetworkOperator::dense() const {
   for (const Leg& site : sites) order.push_back(site.twin());
   const ComplexVector all = contract(network, order).complex_entries();
   const Index size = detail::entry_count(sizes_);
-  return all.reshaped(size, size);
+  if (!fermions_) return all.reshaped(size, size);
+  ComplexVector signs(size);
+  std::vector<Index> position(sizes_.size(), 0);
+  for (Complex& sign : signs) {
+    sign = fermions_->sign_at(position);
+    detail::next_position(position, sizes_);
+  }
+  return signs.asDiagonal() * all.reshaped(size, size) * signs.asDiagonal();
 }
 
 NetworkOperator NetworkOperator::adjoint() const {
-  const Legs sites = legs_of_sizes(sizes_);
+  const Legs sites(sizes_.begin(), sizes_.end());
   const Tree& fine = pieces_.tree();
-  TreeNetwork result = pieces_;
+  TreeNetwork result = pieces_.without_charges();
   for (Node node = 0; node < fine.node_count(); ++node) {
-    const Tensor plain = unfused(pieces_, node, [&](Index i) {
+    const Tensor plain = detail::unfused(pieces_, node, [&](Index i) {
       return Legs{sites[i].twin(), sites[i]};
     });
     Legs swapped = plain.legs();
     for (const Index variable : fine.variables_at(node))
       std::swap(swapped[2 * fine.axis_of(variable)], swapped[2 * fine.axis_of(variable) + 1]);
-    result.replace(node, plain.permuted(swapped).conjugate().reshaped(pieces_.legs(node)));
+    result.replace(node, plain.dense().permuted(swapped).conjugate().reshaped(pieces_.legs(node)));
   }
   return with_pieces(std::move(result));
 }
@@ -219,60 +310,24 @@ NetworkOperator NetworkOperator::truncated(const TruncationOptions& options) con
 NetworkOperator NetworkOperator::converted(const Tree& tree,
                                            const TruncationOptions& options) const {
   detail::require_valid(options);
+  for (const std::string& name : tree_.names())
+    detail::require(tree.find(name).has_value(), "the new tree lacks the variable '{}'", name);
+  SiteKinds kinds;
+  for (const std::string& name : tree.names()) kinds.push_back(kinds_[tree_.variable(name)]);
+  if (terms_) {
+    const NetworkOperator anew = from_terms(tree, kinds, *terms_);
+    const bool is_cut =
+        options.tolerance > TruncationOptions().tolerance || anew.max_rank() > options.max_rank;
+    return is_cut ? anew.truncated(options) : anew;
+  }
+  std::optional<std::pair<FermionOrder, FermionOrder>> orders;
+  if (fermions_) orders.emplace(*fermions_, fermions_->renumbered(tree_, tree).along(tree));
   // The moves cannot tell what matters, so they drop nothing.
   const double half = options.tolerance / 2;
-  return {tree, detail::truncated_sum(moved_classes(truncated({half}).pieces_, tree),
-                                      {half, options.max_rank}, tree.graph().edge_count())};
-}
-
-NetworkOperator detail::aligned(const NetworkOperator& h, const Tree& tree, const Shape& sizes) {
-  require_equal_trees(tree, h.tree());
-  NetworkOperator same = tree.is_numbered_like(h.tree()) ? h : h.converted(tree, {0});
-  require_equal_sizes(tree, sizes, same.sizes());
-  return same;
-}
-
-NetworkOperator operator+(const NetworkOperator& a, const NetworkOperator& b) {
-  return a.with_pieces(a.pieces() + detail::aligned(b, a.tree(), a.sizes()).pieces());
-}
-
-NetworkOperator operator-(const NetworkOperator& a, const NetworkOperator& b) {
-  return a + -1.0 * b;
-}
-
-NetworkOperator operator*(Complex factor, const NetworkOperator& a) {
-  return a.with_pieces(factor * a.pieces());
-}
-
-NetworkOperator operator*(const NetworkOperator& a, const NetworkOperator& b) {
-  const Legs rows = legs_of_sizes(a.sizes());
-  const Legs middles = legs_of_sizes(a.sizes());
-  const Legs columns = legs_of_sizes(a.sizes());
-  const TreeNetwork& left = a.pieces();
-  const TreeNetwork right = detail::aligned(b, a.tree(), a.sizes()).pieces().on_sites(left.sites());
-  const auto product = [&](Node node) {
-    return unfused(left, node,
-                   [&](Index i) {
-                     return Legs{rows[i], middles[i]};
-                   }) *
-           unfused(right, node, [&](Index i) {
-             return Legs{middles[i], columns[i]};
-           });
-  };
-  return a.with_pieces(fused_product(left.bonds(), right, right.sites(), product, [&](Index i) {
-    return Legs{rows[i], columns[i]};
-  }));
-}
-
-TreeNetwork operator*(const NetworkOperator& a, const TreeNetwork& u) {
-  const NetworkOperator h = detail::aligned(a, u.tree(), u.sizes());
-  const auto product = [&](Node node) {
-    Tensor applied = u.tensor(node);
-    for (const Tensor& factor : h.factors(node, u.sites())) applied = factor * applied;
-    return applied;
-  };
-  return fused_product(h.pieces().bonds(), u, u.sites(), product,
-                       [&](Index i) { return Legs{u.sites()[i].twin()}; });
+  return {tree,
+          detail::truncated_sum(moved_classes(truncated({half}).pieces_, tree, orders),
+                                {half, options.max_rank}, tree.graph().edge_count()),
+          std::move(kinds), orders ? std::optional(orders->second) : std::nullopt};
 }
 
 }  // namespace treeten

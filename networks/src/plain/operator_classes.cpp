@@ -169,7 +169,8 @@ Index class_of_thinness(double thinness) {
   return static_cast<Index>(std::max(0.0, thinness) / std::log(class_width));
 }
 
-std::vector<TreeNetwork> operator_classes(const TreeNetwork& entries) {
+std::vector<TreeNetwork> operator_classes(const TreeNetwork& pieces) {
+  const TreeNetwork entries = pieces.without_charges();
   const Tree& tree = entries.tree();
   const std::vector<Block> blocks = blocks_of(entries);
   if (blocks.size() < 2) return {entries};

@@ -7,6 +7,8 @@
 #include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
 
+#include "../sites/reordering.hpp"
+
 namespace treeten {
 namespace {
 
@@ -145,6 +147,12 @@ TreeNetwork detail::regrown(TreeNetwork u, const Tree& tree, const Splitter& spl
 
 TreeNetwork TreeNetwork::converted(const Tree& tree, const TruncationOptions& options) const {
   detail::require_valid(options);
+  if (fermions_) {
+    const FermionOrder order = fermions_->renumbered(tree_, tree).along(tree);
+    TreeNetwork moved = detail::reordered_on(stored_in({}), *fermions_, tree, order, options);
+    if (tree.is_numbered_like(tree_)) moved.truncate(options);
+    return std::move(moved).stored_in(order);
+  }
   // The number of moves is not known beforehand, so each may use a share of what remains.
   const double budget = moving_share * options.tolerance;
   const auto nodes = static_cast<double>(tree.node_count() + tree_.node_count());

@@ -1,6 +1,11 @@
+#include <algorithm>
+#include <utility>
+
 #include "treeten/error.hpp"
 #include "treeten/tree_network.hpp"
 
+#include "../charges/bond_charges.hpp"
+#include "fused_product.hpp"
 #include "layers.hpp"
 
 namespace treeten {
@@ -24,16 +29,16 @@ void add_block(Array& array, const Array& block, const Shape& corner) {
 }  // namespace
 
 // The two tensors of a node become the diagonal blocks along every bond.
-TreeNetwork operator+(const TreeNetwork& u, const TreeNetwork& other) {
-  const Tree& tree = u.tree();
-  const TreeNetwork v = detail::aligned(other, tree, u.sizes());
+TreeNetwork operator+(const TreeNetwork& one, const TreeNetwork& other) {
+  const Tree& tree = one.tree();
+  const auto [u, v] = detail::matched(one, other);
   Legs bonds;
   for (Edge edge = 0; edge < tree.graph().edge_count(); ++edge)
     bonds.emplace_back(u.bonds()[edge].size() + v.bonds()[edge].size());
   std::vector<Tensor> sums;
   for (Node node = 0; node < tree.node_count(); ++node) {
-    const Tensor first = u.tensor(node);
-    const Tensor second = v.tensor(node);
+    const Tensor first = u.tensor(node).dense();
+    const Tensor second = v.tensor(node).dense();
     Legs legs = first.legs();
     Shape shape = first.real().shape();
     Shape corner(shape.size(), 0);
@@ -54,7 +59,15 @@ TreeNetwork operator+(const TreeNetwork& u, const TreeNetwork& other) {
     add(second, corner);
     sums.emplace_back(std::move(legs), std::move(real), std::move(imaginary));
   }
-  return {tree, u.sites(), sums};
+  TreeNetwork sum = TreeNetwork(tree, u.sites(), sums).stored_in(u.fermions());
+  auto charges = detail::bond_charges(u, tree.root());
+  const auto more = detail::bond_charges(v, tree.root());
+  if (!charges || !more || charges->total != more->total ||
+      !std::ranges::equal(u.sites(), v.sites(), have_equal_charges))
+    return sum;
+  for (Edge edge = 0; edge < std::ssize(bonds); ++edge)
+    std::ranges::copy(more->bonds[edge], std::back_inserter(charges->bonds[edge]));
+  return detail::in_blocks(sum, u.sites(), *charges);
 }
 
 TreeNetwork operator-(const TreeNetwork& u, const TreeNetwork& v) { return u + -1.0 * v; }
@@ -66,25 +79,30 @@ TreeNetwork operator*(Complex factor, TreeNetwork u) {
 }
 
 Complex TreeNetwork::inner(const TreeNetwork& other) const {
-  const TreeNetwork ket = detail::aligned(other, tree_, sizes()).on_sites(sites_);
-  return detail::contract_layers(tree_, tree_.root(),
-                                 [&](Node node) {
-                                   return std::vector{tensor(node).conjugate(), ket.tensor(node)};
-                                 })
-      .value();
+  const auto both = detail::matched(*this, other);
+  const TreeNetwork ket = both.second.on_sites(both.first.sites_);
+  const auto layers = [&](Node node) {
+    return std::vector{both.first.tensor(node).conjugate(), ket.tensor(node)};
+  };
+  return detail::contract_layers(tree_, tree_.root(), layers).value();
 }
 
-Complex TreeNetwork::at(const std::vector<Index>& position) const {
-  detail::require(position.size() == sites_.size(), "the position has {} entries, for {} sites",
-                  position.size(), sites_.size());
-  std::vector<ComplexVector> units;
-  for (const Leg& site : sites_) {
-    const Index place = position[units.size()];
-    detail::require(place >= 0 && place < site.size(), "'{}' has no position {}; its size is {}",
-                    tree_.names()[units.size()], place, site.size());
-    units.emplace_back(ComplexVector::Unit(site.size(), place));
-  }
-  return product(tree_, units).inner(*this);
+// The signs of two orders would cancel, and one alone carries over.
+TreeNetwork hadamard(const TreeNetwork& u, const TreeNetwork& v) {
+  TreeNetwork second = detail::aligned(v, u.tree(), u.sizes());
+  const bool both = u.fermions() && second.fermions();
+  const auto order = both ? std::nullopt : u.fermions() ? u.fermions() : second.fermions();
+  second = (both ? second.reordered(u.fermions()) : second).on_sites(u.sites());
+  const auto product = [&](Node node) {
+    Network pair;
+    for (const TreeNetwork* each : {&u, &std::as_const(second)}) pair.add(each->tensor(node));
+    Legs legs = u.legs(node);
+    for (const Leg& bond : without(second.legs(node), legs)) legs.push_back(bond);
+    return contract(pair, std::move(legs));
+  };
+  return detail::fused_product(u.bonds(), second, u.sites(), product,
+                               [&](Index i) { return Legs{u.sites()[i]}; })
+      .stored_in(order);
 }
 
 }  // namespace treeten

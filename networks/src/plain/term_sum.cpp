@@ -7,7 +7,6 @@
 
 #include "treeten/detail/operator_classes.hpp"
 #include "treeten/detail/spectral_sizes.hpp"
-#include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
 
 namespace treeten::detail {
@@ -205,17 +204,10 @@ class TermElimination {
   Legs bonds_;
 };
 
-/// Checks a term too.
-Index class_of(const LocalTerm& term, Index number, const Tree& tree, const Shape& sizes) {
-  require(std::isfinite(std::abs(term.weight)), "the weight of term {} is not finite", number);
+Index class_of(const LocalTerm& term) {
   double thinness = 0;
   for (const auto& [name, matrix] : term.factors) {
-    const Index size = sizes[tree.variable(name)];
-    require(matrix.rows() == size && matrix.cols() == size,
-            "term {} has a {} by {} matrix for '{}', whose size is {}", number, matrix.rows(),
-            matrix.cols(), name, size);
-    require(matrix.allFinite(), "term {} has NaN or infinity in its matrix for '{}'", number, name);
-    if (const double typical = matrix.norm() / std::sqrt(size); typical > 0)
+    if (const double typical = matrix.norm() / std::sqrt(matrix.rows()); typical > 0)
       thinness += std::log(spectral_norm(matrix) / typical);
   }
   return class_of_thinness(thinness);
@@ -225,19 +217,12 @@ Index class_of(const LocalTerm& term, Index number, const Tree& tree, const Shap
 
 TreeNetwork sum_of_terms(const Tree& tree, const Shape& sizes,
                          const std::vector<LocalTerm>& terms) {
-  require(std::ssize(sizes) == tree.variable_count(), "the tree has {} variables, but {} sizes",
-          tree.variable_count(), sizes.size());
   Legs sites;
-  for (const Index size : sizes) {
-    const std::string& name = tree.names()[sites.size()];
-    require(size >= 1, "'{}' has size {}; it must be 1 or more", name, size);
-    sites.emplace_back(entry_count({size, size}), name);
-  }
+  for (const Index size : sizes)
+    sites.emplace_back(entry_count({size, size}), tree.names()[sites.size()]);
   std::map<Index, TermElimination> classes;
-  for (Index number = 0; number < std::ssize(terms); ++number) {
-    const Index own = class_of(terms[number], number, tree, sizes);
-    classes.try_emplace(own, tree, sizes).first->second.add(terms[number]);
-  }
+  for (const LocalTerm& term : terms)
+    classes.try_emplace(class_of(term), tree, sizes).first->second.add(term);
   if (classes.empty()) classes.try_emplace(0, tree, sizes);
   std::vector<TreeNetwork> sums;
   sums.reserve(classes.size());

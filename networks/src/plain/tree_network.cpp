@@ -8,6 +8,8 @@
 #include "treeten/error.hpp"
 #include "treeten/message_cache.hpp"
 
+#include "../sites/reordering.hpp"
+
 namespace treeten {
 
 using detail::require;
@@ -68,7 +70,10 @@ TreeNetwork network_of(const Tree& tree, const Shape& sizes, const std::vector<I
 }  // namespace
 
 TreeNetwork::TreeNetwork(Tree tree, std::vector<Array> arrays)
-    : tree_(std::move(tree)), real_parts_(std::move(arrays)), imaginary_parts_(real_parts_.size()) {
+    : tree_(std::move(tree)),
+      real_parts_(std::move(arrays)),
+      imaginary_parts_(real_parts_.size()),
+      blocks_(real_parts_.size()) {
   require(std::ssize(real_parts_) == tree_.node_count(),
           "the tree has {} nodes, but {} cores are given", tree_.node_count(), real_parts_.size());
   for (Node node = 0; node < tree_.node_count(); ++node) {
@@ -97,7 +102,8 @@ TreeNetwork::TreeNetwork(Tree tree, Legs sites, const std::vector<Tensor>& tenso
     : tree_(std::move(tree)),
       sites_(std::move(sites)),
       real_parts_(tensors.size()),
-      imaginary_parts_(tensors.size()) {
+      imaginary_parts_(tensors.size()),
+      blocks_(tensors.size()) {
   require(std::ssize(tensors) == tree_.node_count() && std::ssize(sites_) == tree_.variable_count(),
           "the tree has {} nodes and {} variables, but {} tensors and {} sites are given",
           tree_.node_count(), tree_.variable_count(), tensors.size(), sites_.size());
@@ -134,9 +140,13 @@ TreeNetwork TreeNetwork::random(const Tree& tree, const Shape& sizes, Index rank
   return u;
 }
 
-Legs TreeNetwork::legs(Node node) const {
+void TreeNetwork::require_node(Node node) const {
   require(node >= 0 && node < tree_.node_count(), "a tree of {} nodes has no node {}",
           tree_.node_count(), node);
+}
+
+Legs TreeNetwork::legs(Node node) const {
+  require_node(node);
   return detail::legs_at(tree_, node, sites_, bonds_);
 }
 
@@ -164,9 +174,17 @@ bool TreeNetwork::is_complex() const {
   return std::ranges::any_of(imaginary_parts_, [](const auto& part) { return part.has_value(); });
 }
 
+bool TreeNetwork::is_block_sparse() const { return std::ranges::count(blocks_, nullptr) == 0; }
+
+const Flow& TreeNetwork::flow(Node node) const {
+  require(node >= 0 && node < tree_.node_count() && blocks_[node],
+          "the network has no block-sparse tensor at node {}", node);
+  return blocks_[node]->flow;
+}
+
 Tensor TreeNetwork::tensor(Node node) const {
   Legs own = legs(node);
-  return {std::move(own), real_parts_[node], imaginary_parts_[node]};
+  return {std::move(own), real_parts_[node], imaginary_parts_[node], blocks_[node]};
 }
 
 std::vector<Tensor> TreeNetwork::tensors() const {
@@ -182,21 +200,36 @@ Network TreeNetwork::network() const {
   return all;
 }
 
-Tensor TreeNetwork::dense() const { return contract(network(), sites_); }
+Tensor TreeNetwork::dense() const {
+  Tensor whole = contract(without_charges().network(), sites_);
+  if (!fermions_) return whole;
+  const auto& [odd, order] = *fermions_;
+  for (auto first = order.begin(); first != order.end(); ++first) {
+    for (auto second = first + 1; second != order.end(); ++second) {
+      if (*second > *first) continue;
+      whole = detail::with_exchange_sign(std::move(whole), sites_[*first], odd[*first],
+                                         sites_[*second], odd[*second]);
+    }
+  }
+  return whole;
+}
 
 TreeNetwork TreeNetwork::on_sites(Legs sites) const {
   require(sizes_of(sites) == sizes(), "sites of the sizes {} cannot replace those of {}",
           sizes_of(sites), sizes());
-  TreeNetwork copy = *this;
+  TreeNetwork copy =
+      std::ranges::equal(sites, sites_, have_equal_charges) ? *this : without_charges();
   copy.sites_ = std::move(sites);
-  for (Leg& bond : copy.bonds_) bond = Leg(bond.size());
+  for (Leg& bond : copy.bonds_) bond = bond.renewed();
   return copy;
 }
 
 void TreeNetwork::store(Node node, const Tensor& tensor) {
-  Tensor ordered = tensor.permuted(legs(node));
-  real_parts_[node] = ordered.real();
-  imaginary_parts_[node] = ordered.imaginary();
+  if (Legs own = legs(node); tensor.legs() != own)
+    return store(node, tensor.permuted(std::move(own)));
+  real_parts_[node] = tensor.stored_real();
+  imaginary_parts_[node] = tensor.stored_imaginary();
+  blocks_[node] = tensor.blocks();
 }
 
 void TreeNetwork::replace(Node node, const Tensor& tensor) {
@@ -205,19 +238,27 @@ void TreeNetwork::replace(Node node, const Tensor& tensor) {
 }
 
 void TreeNetwork::replace(const Arc& arc, const Tensor& from, const Tensor& to) {
-  const Leg bond = bond_between(from, to, arc);
-  require_entries({bond}, "bond");
-  for (const auto& [end, tensor] : {std::pair(arc, &from), std::pair(arc.reversed(), &to)}) {
-    const Legs present = legs(end.from);
-    require(std::ranges::count(tree_.graph().arcs_from(end.from), end) > 0,
-            "bond {} does not join nodes {} and {}", arc.edge, arc.from, arc.to);
-    require(std::ranges::is_permutation(without(tensor->legs(), {bond}),
-                                        without(present, {bonds_[arc.edge]})),
-            "the new tensor at node {} does not have that node's other legs", end.from);
+  require(arc.from >= 0 && arc.from < tree_.node_count() &&
+              std::ranges::count(tree_.graph().arcs_from(arc.from), arc) > 0,
+          "bond {} does not join nodes {} and {}", arc.edge, arc.from, arc.to);
+  replace({{arc.from, from}, {arc.to, to}});
+}
+
+void TreeNetwork::replace(const std::map<Node, Tensor>& tensors) {
+  std::map<Edge, Leg> changed;
+  for (const auto& [node, tensor] : tensors) {
+    Legs wanted = legs(node);
+    for (const Arc& arc : tree_.graph().arcs_from(node)) {
+      if (!tensors.contains(arc.to)) continue;
+      const Leg bond = bond_between(tensor, tensors.at(arc.to), arc);
+      require_entries({bond}, "bond");
+      changed.insert_or_assign(arc.edge, wanted[tree_.axis_of(arc)] = bond);
+    }
+    require(std::ranges::is_permutation(tensor.legs(), wanted),
+            "the new tensor at node {} does not have that node's other legs", node);
   }
-  bonds_[arc.edge] = bond;
-  store(arc.from, from);
-  store(arc.to, to);
+  for (const auto& [edge, bond] : changed) bonds_[edge] = bond;
+  for (const auto& [node, tensor] : tensors) store(node, tensor);
   centre_.reset();
 }
 
@@ -251,7 +292,16 @@ TreeNetwork detail::renumbered(const TreeNetwork& u, const Tree& tree) {
   for (const Node place : places) tensors.push_back(u.tensor(place));
   Legs sites;
   for (const std::string& name : tree.names()) sites.push_back(u.sites()[u.tree().variable(name)]);
-  return {tree, std::move(sites), tensors};
+  const auto& order = u.fermions();
+  return TreeNetwork(tree, std::move(sites), tensors)
+      .stored_in(order ? std::optional(order->renumbered(u.tree(), tree)) : std::nullopt);
+}
+
+std::pair<TreeNetwork, TreeNetwork> detail::matched(const TreeNetwork& u, const TreeNetwork& v) {
+  TreeNetwork other = aligned(v, u.tree(), u.sizes());
+  if (other.fermions() == u.fermions()) return {u, std::move(other)};
+  const auto& order = u.fermions() ? u.fermions() : other.fermions();
+  return {u.reordered(order), other.reordered(order)};
 }
 
 TreeNetwork detail::aligned(const TreeNetwork& u, const Tree& tree, const Shape& sizes) {

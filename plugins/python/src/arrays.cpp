@@ -96,6 +96,13 @@ Tensor ArrayLike::tensor(std::string_view what) const {
           imaginary ? std::optional(array_of(*imaginary)) : std::nullopt};
 }
 
+ComplexMatrix ArrayLike::complex_matrix(std::string_view what) const {
+  const Tensor numbers = tensor(what);
+  const Shape& shape = numbers.real().shape();
+  detail::require(shape.size() == 2, "{} has {} axes; it must be a matrix", what, shape.size());
+  return numbers.complex_entries().reshaped(shape[1], shape[0]).transpose();
+}
+
 Matrix ArrayLike::matrix(std::string_view what) const {
   return copy_of(numbers_of<StridedInput>(object, what, "K"), what);
 }
@@ -120,6 +127,12 @@ Matrix ArrayLike::plain_points(std::string_view what, Index columns) const {
                    columns);
 }
 
+std::vector<AnyArray> to_numpy(const std::vector<Tensor>& tensors) {
+  std::vector<AnyArray> copies;
+  for (const Tensor& tensor : tensors) copies.push_back(to_numpy(tensor));
+  return copies;
+}
+
 NumpyArray to_numpy(Array array) {
   const std::vector<std::size_t> shape(array.shape().begin(), array.shape().end());
   auto owned = std::make_unique<Array>(std::move(array));
@@ -129,7 +142,14 @@ NumpyArray to_numpy(Array array) {
   return {data, shape.size(), shape.data(), owner};
 }
 
+AnyArray to_numpy(const ComplexVector& values, bool is_complex) {
+  const Shape shape{values.size()};
+  return is_complex || !values.imag().isZero(0) ? owning_array(values, shape)
+                                                : owning_array(Vector(values.real()), shape);
+}
+
 AnyArray to_numpy(const Tensor& tensor) {
+  if (tensor.is_block_sparse()) return to_numpy(tensor.dense());
   const Shape& shape = tensor.real().shape();
   return tensor.is_complex() ? owning_array(tensor.complex_entries(), shape)
                              : owning_array(tensor.real().entries(), shape);

@@ -24,6 +24,7 @@ struct ArrayLike {
   std::pair<RowMajorInput, std::optional<RowMajorInput>> parts(std::string_view what) const;
   /// Real or complex, on new legs.
   Tensor tensor(std::string_view what) const;
+  ComplexMatrix complex_matrix(std::string_view what) const;
   /// Also takes a single column.
   Vector vector(std::string_view what) const;
   Matrix matrix(std::string_view what) const;
@@ -38,6 +39,14 @@ NumpyArray to_numpy(Array array);
 /// float64, or complex128 if it is complex.
 using AnyArray = nb::ndarray<nb::numpy>;
 AnyArray to_numpy(const Tensor& tensor);
+/// complex128 if asked for, or if it has to be.
+AnyArray to_numpy(const ComplexVector& values, bool is_complex);
+std::vector<AnyArray> to_numpy(const std::vector<Tensor>& tensors);
+
+using Number = std::variant<double, Complex>;
+inline Number number_of(Complex value, bool is_complex) {
+  return is_complex ? Number(value) : Number(value.real());
+}
 
 }  // namespace treeten::python
 

@@ -30,8 +30,12 @@ using namespace nb::literals;
 void bind_trees(nb::module_& module);
 void bind_functions(nb::module_& module);
 void bind_contraction(nb::module_& module);
+void bind_sites(nb::module_& module);
+void bind_tensors(nb::module_& module);
 void bind_networks(nb::module_& module);
 void bind_network_solvers(nb::module_& module);
+void bind_sweep(nb::module_& module);
+void bind_grid(nb::module_& module);
 void bind_learning(nb::module_& module);
 void bind_densities(nb::module_& module);
 void bind_control_problem(nb::module_& module);
@@ -41,6 +45,11 @@ void bind_markov_operator(nb::module_& module);
 /// A function or class of the package's Python part.
 inline nb::object support(const char* name) {
   return nb::module_::import_("treeten._support").attr(name);
+}
+
+inline void warn_of_miss(double tolerance, std::string_view reason, double error) {
+  support("warn")(fmt::format("the tolerance of {:.3g} was missed ({}): the error is about {:.2g}",
+                              tolerance, reason, error));
 }
 
 using Ends = std::pair<double, double>;

@@ -3,6 +3,7 @@
 #include "treeten/regression.hpp"
 
 #include "frames.hpp"
+#include "interpolation.hpp"
 #include "long_calls.hpp"
 #include "stored.hpp"
 
@@ -11,7 +12,6 @@ namespace {
 
 using Fitted = Summarised<TreeFunction>;
 using Count = std::optional<Index>;
-using PythonBlackBox = nb::typed<nb::callable, ArrayLike(Matrix)>;
 
 Fitted fitted(Fit result) {
   const FitSummary& summary = result.summary;
@@ -45,12 +45,12 @@ Fitted fit_table(const ArrayLike& x, const ArrayLike& y, const std::optional<Nam
   }));
 }
 
-std::vector<Fitted> compare_trees(const ArrayLike& x, const ArrayLike& y,
-                                  const std::vector<TreeChoice>& trees,
-                                  const std::optional<Names>& names, Count rank, Count degree,
-                                  Count sweeps, double tolerance, std::uint64_t seed,
-                                  const ProgressChoice& progress, const Names& ignore,
-                                  bool drop_missing) {
+std::vector<Fitted> compare_fits(const ArrayLike& x, const ArrayLike& y,
+                                 const std::vector<TreeChoice>& trees,
+                                 const std::optional<Names>& names, Count rank, Count degree,
+                                 Count sweeps, double tolerance, std::uint64_t seed,
+                                 const ProgressChoice& progress, const Names& ignore,
+                                 bool drop_missing) {
   Vector values;
   const Dataset data = dataset_in(x, names, {ignore, drop_missing}, &y, &values);
   Names texts(trees.size());
@@ -103,10 +103,6 @@ Fitted interpolate_callable(const FunctionSpace& space, const PythonBlackBox& fu
                             const std::optional<ArrayLike>& hints,
                             std::optional<Index> max_evaluations, std::uint64_t seed,
                             const ProgressChoice& progress) {
-  const BlackBox black_box = [&](const Matrix& points) {
-    const nb::gil_scoped_acquire gil;
-    return ArrayLike{function(Matrix(points))}.vector("the function's result");
-  };
   InterpolationOptions options{.tolerance = tolerance,
                                .max_rank = rank,
                                .max_rounds = rounds,
@@ -116,22 +112,29 @@ Fitted interpolate_callable(const FunctionSpace& space, const PythonBlackBox& fu
   if (hints) options.hints = points_in(*hints, "hints", space);
   auto [f, summary] = with_progress(progress, [&](const ProgressCallback& report) {
     options.progress = report;
-    return interpolate(space, black_box, options);
+    return interpolate(space, black_box_of(function), options);
   });
-  if (summary.reason != StopReason::tolerance_met) {
-    support("warn")(
-        fmt::format("the tolerance of {:.3g} was missed ({}): the error is about {:.2g}", tolerance,
-                    to_string(summary.reason), summary.validation_error));
-  }
-  return {std::move(f),
-          {{"reason", std::string(to_string(summary.reason))},
-           {"validation_error", summary.validation_error},
-           {"rounds", summary.rounds},
-           {"evaluations", summary.evaluations},
-           {"validation_evaluations", summary.validation_evaluations}}};
+  return {std::move(f), reported(summary, tolerance)};
 }
 
 }  // namespace
+
+BlackBox black_box_of(const PythonBlackBox& function) {
+  return [&function](const Matrix& points) {
+    const nb::gil_scoped_acquire gil;
+    return ArrayLike{function(Matrix(points))}.vector("the function's result");
+  };
+}
+
+Summary reported(const InterpolationSummary& summary, double tolerance) {
+  if (summary.reason != StopReason::tolerance_met)
+    warn_of_miss(tolerance, to_string(summary.reason), summary.validation_error);
+  return {{"reason", std::string(to_string(summary.reason))},
+          {"validation_error", summary.validation_error},
+          {"rounds", summary.rounds},
+          {"evaluations", summary.evaluations},
+          {"validation_evaluations", summary.validation_evaluations}};
+}
 
 void bind_learning(nb::module_& module) {
   const nb::object none = nb::none();
@@ -152,7 +155,7 @@ void bind_learning(nb::module_& module) {
       "`ignore` names columns to leave out, and `drop_missing` leaves out rows with gaps.\nA "
       "column of text is a category.");
   module.def(
-      "compare", &compare_trees, "X"_a, "y"_a, "trees"_a, nb::kw_only(), "names"_a = none,
+      "compare", &compare_fits, "X"_a, "y"_a, "trees"_a, nb::kw_only(), "names"_a = none,
       "rank"_a = none, "degree"_a = none, "sweeps"_a = none, "tolerance"_a = fitting.tolerance,
       "seed"_a = default_seed, "progress"_a = true, "ignore"_a = Names(), "drop_missing"_a = false,
       "Fits each tree on the same rows and scores it on the same others. The options are `fit`'s.");

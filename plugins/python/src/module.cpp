@@ -63,8 +63,12 @@ NB_MODULE(_core, module) {
   bind_trees(module);
   bind_functions(module);
   bind_contraction(module);
+  bind_sites(module);
+  bind_tensors(module);
   bind_networks(module);
   bind_network_solvers(module);
+  bind_sweep(module);
+  bind_grid(module);
   bind_learning(module);
   bind_densities(module);
   bind_files(module);

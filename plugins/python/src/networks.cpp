@@ -1,30 +1,41 @@
 #include "treeten/extrema.hpp"
+#include "treeten/gates.hpp"
 #include "treeten/measurements.hpp"
+#include "treeten/train_cores.hpp"
 #include "treeten/tree_learning.hpp"
 
 #include "arrays.hpp"
 #include "long_calls.hpp"
 #include "network_solvers.hpp"
+#include "sites.hpp"
 
 namespace treeten::python {
 namespace {
 
 using Plain = const TreeNetwork&;
-using Number = std::variant<double, Complex>;
-
-Number number_of(Complex value, bool is_complex) {
-  return is_complex ? Number(value) : Number(value.real());
-}
 
 std::pair<double, nb::typed<nb::tuple, int, nb::ellipsis>> entry_pair(const ExtremeEntry& entry) {
   return {entry.value, nb::tuple(nb::cast(entry.position))};
 }
 
-TreeNetwork network_of_arrays(const Tree& tree, const std::vector<ArrayLike>& arrays) {
+std::vector<Tensor> tensors_in(const std::vector<ArrayLike>& arrays) {
   std::vector<Tensor> tensors;
+  for (const ArrayLike& array : arrays) tensors.push_back(array.tensor("a tensor"));
+  return tensors;
+}
+
+Names names_for(const std::vector<ArrayLike>& cores, const std::optional<Names>& names) {
+  return names ? *names : numbered_names(std::ssize(cores));
+}
+
+TreeNetwork network_of_arrays(const Tree& tree, const std::vector<ArrayLike>& arrays) {
+  const std::vector<Tensor> tensors = tensors_in(arrays);
+  // No node at the end of a train has three axes, so these can only be its cores.
+  if (!tensors.empty() && tensors.front().legs().size() == 3 &&
+      tree.is_numbered_like(Tree::train(tree.names())))
+    return network_from_cores(tree.names(), tensors);
   std::vector<Array> real_parts;
-  for (const ArrayLike& array : arrays)
-    real_parts.push_back(tensors.emplace_back(array.tensor("a tensor")).real());
+  for (const Tensor& tensor : tensors) real_parts.push_back(tensor.real());
   TreeNetwork u(tree, std::move(real_parts));
   for (Node node = 0; node < tree.node_count(); ++node)
     u.replace(node, tensors[node].reshaped(u.legs(node)));
@@ -38,7 +49,15 @@ void bind_network_making(nb::class_<TreeNetwork>& type) {
             new (u) TreeNetwork(network_of_arrays(tree, tensors));
           },
           "tree"_a, "tensors"_a,
-          "A tensor has an axis per variable at its node, ascending, then one per bond, ascending.")
+          "A tensor has an axis per variable at its node, ascending, then one per bond, in the "
+          "order of\n`tree.bonds`. For the cores of an MPS, see `from_cores`.")
+      .def_static(
+          "from_cores",
+          [](const std::vector<ArrayLike>& cores, const std::optional<Names>& names) {
+            return network_from_cores(names_for(cores, names), tensors_in(cores));
+          },
+          "cores"_a, "names"_a = nb::none(),
+          "A train from arrays with the axes (left, site, right).")
       .def_static(
           "from_dense",
           [](const Tree& tree, const ArrayLike& array, double tolerance, Rank rank) {
@@ -63,9 +82,9 @@ void bind_network_making(nb::class_<TreeNetwork>& type) {
           "tree"_a, "vectors"_a, "The outer product of one vector per variable.")
       .def_static(
           "random",
-          [](const Tree& tree, const SiteSizes& sizes, Index rank, std::uint64_t seed) {
+          [](const Tree& tree, const SiteChoices& sizes, Index rank, std::uint64_t seed) {
             RandomStream random(seed);
-            return TreeNetwork::random(tree, sizes_on(tree, sizes), rank, random);
+            return TreeNetwork::random(tree, kind_sizes(kinds_on(tree, sizes)), rank, random);
           },
           "tree"_a, "sizes"_a, "rank"_a, "seed"_a = default_seed, "Real, and of norm one.");
 }
@@ -76,15 +95,27 @@ void bind_network_reading(nb::class_<TreeNetwork>& type) {
       .def_prop_ro("sizes", &TreeNetwork::sizes, "The size of each site.")
       .def_prop_ro("ranks", &TreeNetwork::ranks, "The size of each bond.")
       .def_prop_ro("max_rank", &TreeNetwork::max_rank, "The size of the largest bond.")
-      .def_prop_ro("parameter_count", &TreeNetwork::parameter_count, "The entries of all tensors.")
+      .def_prop_ro("parameter_count", &TreeNetwork::parameter_count,
+                   "The entries that all tensors store.")
       .def_prop_ro(
-          "tensors",
-          [](Plain u) {
-            std::vector<AnyArray> copies;
-            for (const Tensor& tensor : u.tensors()) copies.push_back(to_numpy(tensor));
-            return copies;
+          "tensors", [](Plain u) { return to_numpy(u.reordered({}).tensors()); },
+          nb::rv_policy::move, "A dense copy of each node's array.")
+      .def(
+          "cores", [](Plain u) { return to_numpy(cores_of(u)); },
+          "Those of a train, with the axes (left, site, right).")
+      .def(
+          "entries",
+          [](Plain u, const ArrayLike& positions) {
+            const Matrix rows = positions.plain_points("positions", u.tree().variable_count());
+            detail::require(
+                (rows.array() == rows.array().round() && rows.array().abs() < 1e18).all(),
+                "positions must be whole numbers");
+            return to_numpy(without_gil([&] { return u.entries_at(rows.cast<Index>()); }),
+                            u.is_complex());
           },
-          nb::rv_policy::move, "A copy of each node's array.")
+          "positions"_a, "The entries at the rows of an (N, d) array of indices.")
+      .def("sample", &sample, "n"_a, "seed"_a = default_seed, unlocked,
+           "n rows of indices, drawn with the probabilities of the squared entries.")
       .def(
           "dense", [](Plain u) { return to_numpy(without_gil([&] { return u.dense(); })); },
           "All tensors contracted. The size is exponential in the number of variables.")
@@ -129,6 +160,62 @@ void bind_network_reading(nb::class_<TreeNetwork>& type) {
         return fmt::format("<TreeNetwork of {} sites, rank {}, {} parameters>", u.sites().size(),
                            u.max_rank(), u.parameter_count());
       });
+}
+
+void bind_network_changing(nb::class_<TreeNetwork>& type) {
+  type.def(
+          "apply",
+          [](Plain u, const nb::handle& gate, const nb::handle& sites,
+             const std::optional<SiteChoices>& kinds, double tolerance, Rank rank) {
+            const SiteFactor factor = factor_of(sites, gate, "the gate");
+            return without_gil([&] {
+              return apply_gate(u, kinds ? kinds_on(u.tree(), *kinds) : plain_kinds(u.sizes()),
+                                factor, truncation(tolerance, rank));
+            });
+          },
+          "gate"_a, "sites"_a, "kinds"_a = nb::none(), nb::kw_only(),
+          "tolerance"_a = TruncationOptions().tolerance, "rank"_a = nb::none(),
+          "The state after a matrix on these sites, the first being the slowest index.\n\n"
+          "With `kinds` of site, the gate may be an operator's name, and fermions get their signs.")
+      .def("__mul__", &entrywise_to_rounding, nb::is_operator(),
+           "Entry by entry, truncated to rounding.")
+      .def_prop_ro("is_block_sparse", &TreeNetwork::is_block_sparse,
+                   "Whether it stores only what its charges allow.")
+      .def(
+          "in_sector",
+          [](Plain u, const SiteChoices& kinds, const Sector& sector) {
+            const auto [sites, total] = charges_of(u.tree(), kinds_on(u.tree(), kinds), sector);
+            auto charged = u.with_charges(sites);
+            detail::require(charged && charged->total_charge() == total,
+                            "the network does not lie in the sector {}", to_string(sector));
+            return *std::move(charged);
+          },
+          "kinds"_a, "sector"_a, nb::call_guard<Unlocked>(),
+          "The same, block-sparse. It must lie in the sector.")
+      .def("tensor", &TreeNetwork::tensor, "node"_a,
+           "The `Tensor` that a node stores. It shares a leg with each neighbour's.")
+      .def(
+          "leg",
+          [](Plain u, const std::string& name) { return u.sites()[u.tree().variable(name)]; },
+          "name"_a, "The `Leg` of a variable.")
+      .def_prop_ro("centre", &TreeNetwork::centre,
+                   "The node towards which all tensors are orthonormal, if known.")
+      .def(
+          "move_centre",
+          [](TreeNetwork u, Node node) {
+            u.move_centre(node);
+            return u;
+          },
+          "node"_a, nb::call_guard<Unlocked>(), "The same network with this centre.")
+      .def(
+          "replace",
+          [](TreeNetwork u, const std::map<Node, Tensor>& tensors, std::optional<Node> centre) {
+            centre ? u.replace(tensors, *centre) : u.replace(tensors);
+            return u;
+          },
+          "tensors"_a, "centre"_a = nb::none(),
+          "The network with other tensors at some nodes, and then with this centre.\n\n"
+          "The leg that two new neighbours share is their bond. All other legs must stay.");
 }
 
 TreeNetwork truncated(TreeNetwork u, const TruncationOptions& options) {
@@ -185,6 +272,7 @@ void bind_networks(nb::module_& module) {
   bind_network_making(type);
   bind_network_reading(type);
   bind_linear_space(type);
+  bind_network_changing(type);
   type.def(
       "on_better_tree",
       [](Plain u, double tolerance, const ProgressChoice& progress) {
@@ -200,7 +288,7 @@ void bind_networks(nb::module_& module) {
   using Operator = const NetworkOperator&;
   nb::class_<NetworkOperator> operators(
       module, "NetworkOperator",
-      "A matrix that acts on tree networks; `operator` builds one.\n\n"
+      "A matrix that acts on tree networks (an MPO or TTNO); `operator` builds one.\n\n"
       "Sums and products of operators are exact. `truncate` and `convert` keep every term that "
       "matters to some state.");
   bind_linear_space(operators);
@@ -209,6 +297,16 @@ void bind_networks(nb::module_& module) {
       .def_prop_ro("ranks", &NetworkOperator::ranks, "The size of each bond.")
       .def("dense", &NetworkOperator::dense,
            "The matrix. Its size is exponential in the number of sites.")
+      .def_static(
+          "from_cores",
+          [](const std::vector<ArrayLike>& cores, const std::optional<Names>& names) {
+            return operator_from_cores(names_for(cores, names), tensors_in(cores));
+          },
+          "cores"_a, "names"_a = nb::none(),
+          "An MPO from arrays with the axes (left, row, column, right).")
+      .def(
+          "cores", [](Operator h) { return to_numpy(cores_of(h)); },
+          "Those of a train, with the axes (left, row, column, right).")
       .def("adjoint", &NetworkOperator::adjoint, "The conjugate transpose.")
       .def(
           "expectation",

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from . import hjb
+from . import hjb, sites
 from ._core import (
     Basis,
     Cancelled,
@@ -12,10 +12,17 @@ from ._core import (
     Error,
     Fit,
     FunctionSpace,
+    Grid,
+    GroundStateTrial,
     InputError,
+    Leg,
+    LocalOperator,
     NetworkOperator,
     NetworkResult,
     Plan,
+    Sweep,
+    Tensor,
+    Trajectory,
     Tree,
     TreeBuilder,
     TreeFunction,
@@ -23,6 +30,7 @@ from ._core import (
     TreeOperator,
     b_splines,
     compare,
+    compare_trees,
     contract,
     density,
     discrete,
@@ -34,6 +42,7 @@ from ._core import (
     legendre,
     load,
     lowest,
+    measure,
     multiply,
     operator,
     plan,
@@ -42,6 +51,7 @@ from ._core import (
     set_thread_count,
     solve,
     thread_count,
+    trajectory,
 )
 from ._core import version as __version__
 
@@ -54,10 +64,17 @@ __all__ = [
     "Error",
     "Fit",
     "FunctionSpace",
+    "Grid",
+    "GroundStateTrial",
     "InputError",
+    "Leg",
+    "LocalOperator",
     "NetworkOperator",
     "NetworkResult",
     "Plan",
+    "Sweep",
+    "Tensor",
+    "Trajectory",
     "Tree",
     "TreeBuilder",
     "TreeFunction",
@@ -66,6 +83,7 @@ __all__ = [
     "__version__",
     "b_splines",
     "compare",
+    "compare_trees",
     "contract",
     "density",
     "discrete",
@@ -78,14 +96,17 @@ __all__ = [
     "legendre",
     "load",
     "lowest",
+    "measure",
     "multiply",
     "operator",
     "plan",
     "read_table",
     "regress",
     "set_thread_count",
+    "sites",
     "solve",
     "thread_count",
+    "trajectory",
 ]
 
 if TYPE_CHECKING:

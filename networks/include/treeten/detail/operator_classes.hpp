@@ -14,7 +14,7 @@ inline constexpr double class_rounding = 3e-14;
 Index class_of_thinness(double thinness);
 
 /// Networks of operator entries that add up to the given one. There is at least one.
-std::vector<TreeNetwork> operator_classes(const TreeNetwork& entries);
+std::vector<TreeNetwork> operator_classes(const TreeNetwork& pieces);
 
 TreeNetwork sum_of(const std::vector<TreeNetwork>& classes);
 

@@ -126,11 +126,16 @@ std::string draw_series(const Series& series, const Axis& x, const Axis& y) {
   return fmt::format(R"(<g fill="{0}" stroke="{0}">{1}</g>)", colour_of(series), marks);
 }
 
-std::string framed(double height, std::string_view body) {
+double height_with_legend(Index entries) {
+  const Index lines = (entries + 1) / 2;
+  return legend_top - 6 + legend_line * static_cast<double>(lines);
+}
+
+std::string framed(double height, std::string_view body, double width = plot_width) {
   return fmt::format(
       R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {0} {1}" width="{0}" height="{1}" font-family="sans-serif" font-size="12">)"
       R"(<rect width="100%" height="100%" fill="white"/>{2}</svg>)",
-      plot_width, height, body);
+      width, height, body);
 }
 
 class ColourScale {
@@ -246,8 +251,23 @@ std::string to_svg(const Plot& plot) {
                         colour_of(series));
     body += text_at(left + 17, top, fmt::format("{:.28}", series.label), "");
   }
-  const Index legend_lines = (entries + 1) / 2;
-  return framed(legend_top - 6 + legend_line * static_cast<double>(legend_lines), body);
+  return framed(height_with_legend(entries), body);
+}
+
+std::string to_svg(const std::vector<Plot>& plots, Index columns) {
+  Index entries = 0;
+  for (const Plot& plot : plots) entries = std::max(entries, std::ssize(plot.series));
+  const double height = height_with_legend(entries);
+  std::string body;
+  for (Index i = 0; i < std::ssize(plots); ++i) {
+    const auto [row, column] = std::div(i, columns);
+    body += fmt::format(R"svg(<g transform="translate({} {})">{}</g>)svg",
+                        plot_width * static_cast<double>(column), height * static_cast<double>(row),
+                        to_svg(plots[i]));
+  }
+  const Index rows = (std::ssize(plots) + columns - 1) / columns;
+  return framed(height * static_cast<double>(rows), body,
+                plot_width * static_cast<double>(columns));
 }
 
 std::string to_svg(const HeatMap& map) {
@@ -259,9 +279,8 @@ std::string to_svg(const HeatMap& map) {
     axis->settle(false);
   }
   const ColourScale scale(map.range);
-  return framed(legend_top - 6 + legend_line,
-                draw_frame({map.title, map.x_label, map.y_label}, x, y) +
-                    draw_cells(map.values, scale) + draw_colour_bar(scale));
+  return framed(height_with_legend(1), draw_frame({map.title, map.x_label, map.y_label}, x, y) +
+                                           draw_cells(map.values, scale) + draw_colour_bar(scale));
 }
 
 }  // namespace treeten

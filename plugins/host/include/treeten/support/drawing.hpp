@@ -37,6 +37,8 @@ struct Plot {
 };
 
 std::string to_svg(const Plot& plot);
+/// Side by side, in rows of this many.
+std::string to_svg(const std::vector<Plot>& plots, Index columns);
 
 /// Values on a grid of equal cells, as colours.
 struct HeatMap {
