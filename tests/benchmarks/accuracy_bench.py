@@ -42,35 +42,44 @@ def with_horizon(problem: Problem) -> Problem:
     return {**problem, "horizon": steps * problem["step"], "steps": steps}
 
 
-class Run:
-    """A problem that the command has solved."""
+class Solve:
+    """A problem file that the command has solved and checked."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.system = system_of(with_horizon(problem))
+    def __init__(self, text: str, *settings: str) -> None:
         self.scratch = tempfile.TemporaryDirectory()
         self.folder = Path(self.scratch.name)
-        keys = [
-            f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None
-        ]
-        (self.folder / "p.toml").write_text(
-            "\n".join(["[problem]", *keys]).replace("Infinity", "inf")
-        )
+        (self.folder / "p.toml").write_text(text)
         began = time.perf_counter()
-        messages = self.call("solve", "p.toml", "-o", "run").stderr.splitlines()
+        done = self.call("solve", "p.toml", "-o", "run", *(f"--set={each}" for each in settings))
         self.seconds = time.perf_counter() - began
-        self.warnings = sum(line.startswith("warning") for line in messages)
+        self.summary = done.stdout
+        self.warnings = sum(line.startswith("warning") for line in done.stderr.splitlines())
 
     def call(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         command = [os.path.abspath(TREETEN), "hjb", *arguments]
         return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=True)
 
-    def evaluate(self, k: int, **tables: Array) -> Array:
-        arguments = ["eval", "run", "--time", repr(k * self.system.step)]
+    def answers(self, moment: float, **tables: Array) -> Array:
+        arguments = ["eval", "run", "--time", repr(moment)]
         for name, table in tables.items():
             np.save(self.folder / name, table)
             arguments += [f"--{name}", f"{name}.npy"]
         printed = io.StringIO(self.call(*arguments).stdout)
         return np.loadtxt(printed, delimiter=",", skiprows=1, ndmin=2)
+
+
+class Run(Solve):
+    """The same, beside the system that the references simulate."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.system = system_of(with_horizon(problem))
+        keys = [
+            f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None
+        ]
+        super().__init__("\n".join(["[problem]", *keys]).replace("Infinity", "inf"))
+
+    def evaluate(self, k: int, **tables: Array) -> Array:
+        return self.answers(k * self.system.step, **tables)
 
     def value(self, x: Array) -> Array:
         return self.evaluate(0, states=x)[:, 0]

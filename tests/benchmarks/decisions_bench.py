@@ -6,13 +6,9 @@ usage: decisions_bench.py [CASE...]    (default: every case)
 
 from __future__ import annotations
 
-import io
 import itertools
-import os
 import re
-import subprocess
 import sys
-import tempfile
 import time
 import tomllib
 from collections.abc import Callable
@@ -20,9 +16,9 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from accuracy_bench import Solve
 from control_system import Array
 
-TREETEN = os.environ.get("TREETEN", "build/bin/treeten")
 EXAMPLES = Path(__file__).resolve().parents[2] / "docs/examples"
 Result = TypeVar("Result")
 
@@ -32,27 +28,9 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     return work(), time.perf_counter() - began
 
 
-class Run:
-    """An example that the command has solved and checked."""
-
+class Run(Solve):
     def __init__(self, example: str, *settings: str) -> None:
-        self.scratch = tempfile.TemporaryDirectory()
-        self.folder = Path(self.scratch.name)
-        options = [f"--set={setting}" for setting in settings]
-        self.summary, self.seconds = timed(
-            lambda: self.call("solve", EXAMPLES / example, "-o", self.folder / "run", *options)
-        )
-
-    @staticmethod
-    def call(*arguments: object) -> str:
-        command = [TREETEN, "hjb", *map(str, arguments)]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-    def answers(self, states: Array) -> Array:
-        """The value at time 0, and then the actions."""
-        np.save(self.folder / "x.npy", states)
-        text = self.call("eval", self.folder / "run", "--time=0", "--states", self.folder / "x.npy")
-        return np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, ndmin=2)
+        super().__init__((EXAMPLES / example).read_text(), *settings)
 
     def line(self, label: str) -> str:
         return str(re.findall(f"{label} +(.*)", self.summary)[0])
@@ -137,7 +115,8 @@ def household() -> None:
 
     exact = at_asked(*exact_household(incomes, moves))
     run = Run("household.toml")
-    found = run.answers(np.c_[np.tile(asked, len(incomes)), np.repeat(incomes, len(asked))])[:, 1]
+    states = np.c_[np.tile(asked, len(incomes)), np.repeat(incomes, len(asked))]
+    found = run.answers(0, states=states)[:, 1]
     own = np.abs(found / exact - 1).max()
     print(f"treeten misses the consumption by up to {100 * own:.2f} % in {run.seconds:.1f} s")
     for points in (500, 1000, 2000, 4000):
@@ -166,7 +145,7 @@ def long_lead() -> None:
 
     best = min(itertools.starmap(capped, itertools.product(range(40, 70), range(3, 9))), key=np.sum)
     run = Run("inventory.toml", f"lead={lead}", "solver.passes=2")
-    own = mean_cost(lambda x: run.answers(x)[:, 1], lead, paths, steps)
+    own = mean_cost(lambda x: run.answers(0, states=x)[:, 1], lead, paths, steps)
     doubt = (own - best).std() / paths**0.5
     print(f"the best capped base-stock policy costs {best.mean():.3f}")
     print(f"treeten's {own.mean():.3f}, +- {doubt:.3f} on the difference, in {run.seconds:.0f} s")

@@ -1,8 +1,12 @@
 #include <cmath>
 
 #include "treeten/hjb/compare.hpp"
+#include "treeten/hjb/run_folder.hpp"
+#include "treeten/threads.hpp"
 
+#include "../../plugins/hjb/src/value/soft_minimum.hpp"
 #include "support/problem_text.hpp"
+#include "support/scratch_folder.hpp"
 #include "support/slow.hpp"
 
 using namespace treeten;
@@ -85,6 +89,24 @@ double value_of_chain(const Vector& start) {
   return -std::log(message.sum()) / 2;
 }
 
+/// A particle with that noise must end near one of the eight unit vectors.
+Keys choice_of_targets() {
+  return {{"states", "['x[8]']"},
+          {"actions", "['u[8]']"},
+          {"drift", "['u[i]']"},
+          {"steps", "8"},
+          {"horizon", "0.2"},
+          {"beta", "4"},
+          {"running_cost", "'sum(k = 1..8, u[k]^2)/2'"},
+          {"terminal_cost", "'sum(k = 1..8, x[k]^2) - log(sum(k = 1..8, exp(4*x[k] - 2)))/2'"}};
+}
+
+/// By Hopf and Cole's formula, each target's bell widens from a variance of 0.25 to 0.35.
+Vector value_of_targets(const Matrix& x) {
+  const Eigen::ArrayXd pulls = ((x.array() - 0.5) / 0.35).exp().rowwise().sum();
+  return x.rowwise().squaredNorm().array() / 1.4 - pulls.log() / 2 + 2 * std::log(0.35 / 0.25);
+}
+
 }  // namespace
 
 SLOW_TEST_CASE("vehicles pass each other on the cheaper side, at the least cost") {
@@ -123,4 +145,51 @@ SLOW_TEST_CASE("a network holds the value of a coupled chain") {
   for (Index row = 0; row < 64; ++row) exact[row] = value_of_chain(starts.row(row));
   const Vector values = solved(chain_of_wells(), "passes = 2").value(0, starts);
   CHECK((values - exact).norm() < 0.1 * (exact.array() - exact.mean()).matrix().norm());
+}
+
+TEST_CASE("a soft minimum is that of all choices of labels, and has its gradient") {
+  RandomStream random(2);
+  const hjb::SoftMinimum soft{.centres = Vector::Constant(4, 0.5),
+                              .widths = Vector::Constant(4, 2),
+                              .nodes = {{2, 2}, {0, 2}, {3, 2}, {1, 3}},
+                              .energies = random.normal_matrix(hjb::SoftMinimum::terms, 12),
+                              .links = random.normal_matrix(3, 12),
+                              .heat = 0.7};
+  const Matrix x = 3 * random.normal_matrix(35, 4);
+  const Eigen::ArrayXXd t = (x.array() - 0.5) / 2;
+  Eigen::ArrayXd sums = Eigen::ArrayXd::Zero(35);
+  for (Index choice = 0; choice < 81; ++choice) {
+    const std::array labels{choice % 3, choice / 3 % 3, choice / 9 % 3, choice / 27};
+    Eigen::ArrayXd energy = Eigen::ArrayXd::Zero(35);
+    for (const auto& [i, parent] : soft.nodes) {
+      const Vector terms = soft.energies.col(3 * i + labels[i]);
+      energy += terms[0] + terms[1] * t.col(i);
+      for (int k = 2; k < terms.size(); ++k)
+        energy += terms[k] * (t.col(i) / (9 + t.col(i).square()).sqrt()).pow(k);
+      if (i != parent) energy -= 0.7 * soft.links(labels[i], 3 * i + labels[parent]);
+    }
+    sums += (-energy / 0.7).exp();
+  }
+  Matrix gradient = Matrix::Zero(35, 4);
+  const Vector values = soft.evaluate(x, &gradient);
+  CHECK(values.isApprox((-0.7 * sums.log()).matrix(), 1e-10));
+  const Matrix way = random.normal_matrix(35, 4);
+  CHECK(((soft.evaluate(x + 1e-7 * way, nullptr) - values) / 1e-7)
+            .isApprox(gradient.cwiseProduct(way).rowwise().sum(), 1e-5));
+}
+
+SLOW_TEST_CASE("a soft minimum holds a choice among targets, at any thread count and once stored") {
+  const hjb::ProblemFile file = problem_file(choice_of_targets(), "passes = 2\nsamples = 16000");
+  const ScratchFolder folder;
+  const auto [solution, found] = hjb::solve_into(folder / "run", file);
+  CHECK(found.representation.find("soft minimum") != std::string::npos);
+  const Matrix starts = RandomStream(1).uniform_matrix(64, 8, -1, 1);
+  const Vector exact = value_of_targets(starts);
+  const Vector values = solution.value(0, starts);
+  // The reference does not hold its actions for a step.
+  CHECK((values - exact).norm() < 0.04 * (exact.array() - exact.mean()).matrix().norm());
+  CHECK(hjb::load_run(folder / "run").solution.value(0, starts) == values);
+  set_thread_count(3);
+  CHECK(hjb::solve(file.problem, file.options).value(0, starts) == values);
+  set_thread_count(0);
 }

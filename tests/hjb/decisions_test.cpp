@@ -168,6 +168,26 @@ SLOW_TEST_CASE("a Bermudan put has the binomial price, within the dual interval"
   CHECK(html_report(solution).find("Where to stop") != std::string::npos);
 }
 
+SLOW_TEST_CASE("a call on the best of unlike shares with no dividends has the European price") {
+  const ProblemFile file = treeten::detail::parse_problem_text(
+      "[problem]\nmodel = 'expressions'\nhorizon = 1\nsteps = 3\ndiscount = 0.1\nmaximize = true\n"
+      "states = ['s[4]']\nstate_box = [80, 125]\ndrift = ['0.1*s[i]']\ndiffusion = ['0.1*i*s[i]']\n"
+      "exercise = 'max(s, 100) - 100'\nterminal_cost = 'max(s, 100) - 100'",
+      "passes = 2", built_in_models());
+  // The payoff's mean is the integral of the chance that some share ends above a level.
+  double exact = 0;
+  for (int level = 100; level < 1500; ++level) {
+    double all_below = 1;
+    for (const double spread : {0.1, 0.2, 0.3, 0.4})
+      all_below *= std::erfc((0.1 - spread * spread / 2 - std::log((level + 0.5) / 100)) / spread /
+                             std::sqrt(2)) /
+                   2;
+    exact += std::exp(-0.1) * (1 - all_below);
+  }
+  CHECK(solve(file.problem, file.options).value(0, Matrix::Constant(1, 4, 100))[0] ==
+        doctest::Approx(exact).epsilon(3e-3));
+}
+
 SLOW_TEST_CASE("an action that sets a rate has the value of the matrix exponential") {
   const std::string keys =
       "horizon = 1.2\nsteps = 3\nstates = ['n']\nwhole = ['n']\nactions = ['effort']\n"

@@ -67,4 +67,5 @@ TEST_CASE("a key in the wrong table is refused") {
   CHECK_REFUSES(read("[parameters]\ndiscount = 2"), "move it to [problem]");
   CHECK_REFUSES(read("[parameters]\nsamples = 2000"), "move it to [solver]");
   CHECK_REFUSES(read("[solver]\nmaximize = true"), "move it to [problem]");
+  CHECK_REFUSES(read("[solver]\nboundaries = { x = 'periodic' }"), "move it to [problem]");
 }

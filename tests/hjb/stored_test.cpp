@@ -52,7 +52,8 @@ TEST_CASE("a run folder of version 1 gives the answers that it gave then, and ca
 TEST_CASE("run folders of versions 2 and 3 give the answers that they gave then") {
   for (const std::filesystem::path& run :
        {version_2 / "table", version_2 / "ridges", version_2 / "states", version_2 / "forever",
-        version_3 / "table", version_3 / "paths", version_3 / "states"}) {
+        version_3 / "table", version_3 / "paths", version_3 / "states", version_3 / "charts",
+        version_3 / "splines", version_3 / "gain", version_3 / "soft"}) {
     CAPTURE(run);
     const std::filesystem::path table = run.string() + "_values.csv";
     const hjb::Solution solution = hjb::load_run(run).solution;

@@ -162,8 +162,8 @@ class Auditor {
     const Vector outcomes = backup.outcomes(moved, (*backup.next())(moved.states));
 
     if (!labeller_) {
-      const Index pairs =
-          backup.integrator().allowed_pairs(problem_.has_horizon() ? 1 : tuning::check_paths);
+      const Index pairs = backup.integrator().layout().allowed_pairs(
+          problem_.has_horizon() ? 1 : tuning::check_paths);
       labeller_.emplace(backup, states.topRows(fresh), actions.topRows(fresh), Vector::Ones(fresh),
                         HUGE_VAL, std::pair{pairs, pairs}, noise.fork("plan"));
     }

@@ -192,7 +192,9 @@ void heed_tails(const Solution& solution, std::uint64_t seed, Check& found) {
 }
 
 /// Where rare paths decide the cost, the usual few say nothing. The noise falls with their root.
-Index paths_to_judge_by(const Check& found, const Solution& solution, Index steps) {
+Index paths_to_judge_by(Check found, const Solution& solution, Index steps) {
+  // Paths that miss the rare ones understate that noise, so an error near it is no verdict yet.
+  if (found.value_error < 2 * found.value_noise) found.value_error = 0;
   if (found.value_noise <= tuning::tolerated_value_error || !faults_of(found).empty()) return 0;
   const double needed =
       tuning::check_paths * std::pow(2 * found.value_noise / tuning::tolerated_value_error, 2);

@@ -287,8 +287,12 @@ inline constexpr double least_additive_gain = 0.5;
 inline constexpr Index additive_rounds = 3;
 inline constexpr Index samples_per_knot = 8;
 inline constexpr Index most_spline_knots = 1024;
-/// Once ridges leave less than this share of it, the tree is not tried alone again.
-inline constexpr double ridge_remainder = 0.3;
+/// The epochs of a soft minimum's fit, from scratch; a warm start takes a quarter. It affords this
+/// many times the rank of other networks.
+inline constexpr Index soft_epochs = 24;
+inline constexpr double soft_rank_factor = 1.6;
+/// A form that leaves less than this share of the quadratic's error has fewer rivals tried.
+inline constexpr double small_remainder = 0.3;
 /// Past so many states, it takes a larger error to call for their network: up to this many times
 /// the wanted one, which is still below what calls for another pass.
 inline constexpr double cheap_states = 64;
@@ -296,15 +300,19 @@ inline constexpr double most_patience = 4;
 
 // Whole paths.
 
-/// A pass optimises one path for so many of its samples, and keeps up to 32 MiB of them.
+/// A pass optimises one path for so many of its samples. Once two passes have found the routes,
+/// what is wrong is the fit's choice among them, so the paths are more and each tries fewer routes.
 inline constexpr Index samples_per_path = 16;
+inline constexpr Index samples_per_guided_path = 6;
+/// It keeps up to 32 MiB of them, and no less than one in so many.
+inline constexpr Index most_paths_per_stored = 4;
 inline constexpr Index most_path_numbers = Index{1} << 22;
 /// Newton's method on a path takes cubic time in the states and actions.
 inline constexpr Index most_planned_variables = 100;
 inline constexpr Index most_planned_steps = 1000;
 /// A query follows so many stored paths, and halves its routes after so many iterations.
 inline constexpr Index tracked_paths = 24;
-inline constexpr Index query_patience = 2;
+inline constexpr Index query_patience = 3;
 inline constexpr Index planned_block = 4;
 /// It costs about as much as this many searches over one step.
 inline constexpr Index planning_work = 32;

@@ -47,9 +47,10 @@ void refuse_stray_keys(const toml::table& file) {
               "'{}' stands in [parameters], where no formula uses it; move it to [{}]", key, table);
     }
   }
-  for (const char* table : {"solver", "shocks", "chains"}) {
+  for (const std::string_view table : {"solver", "shocks", "chains"}) {
     for (const std::string& key : problem_keys()) {
-      require(!file[table][key] || file[table][key].is_table(),
+      // A shock or a chain may have the name of a key.
+      require(!file[table][key] || (table != "solver" && file[table][key].is_table()),
               "'{}' stands in [{}]; move it to [problem]", key, table);
     }
   }

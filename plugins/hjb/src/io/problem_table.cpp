@@ -185,8 +185,8 @@ void read_starts(Section::Contents& contents, Problem& problem) {
         read_columns(contents.folder / Section(contents).text("starts"), problem.model->states());
     contents.table.insert_or_assign("starts", toml::table{{"rows", rows_of(rows)}});
   }
-  if (toml::table* table = contents.table["starts"].as_table()) {
-    Section::Contents inner{*table, "problem.starts", contents.folder};
+  if (contents.table["starts"].is_table()) {
+    Section::Contents inner = contents.within(contents.table.at("starts"), "problem.starts", "");
     inner.allow_only({"rows"});
     problem.start_states = Section(inner).matrix("rows");
   } else {

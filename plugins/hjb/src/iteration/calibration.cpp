@@ -355,11 +355,12 @@ void Calibration::raise_value_pairs(double allowed, bool up_to_a_shift, Index mo
   };
   for (Index& pairs = plan_.value_pairs;
        pairs < most && !is_exact_rule(through.integrator(), pairs); pairs = twice_or_one(pairs)) {
+    // All outcomes of a few finite shocks cost little.
+    if (pairs < plan_.search_pairs || is_exact_rule(through.integrator(), tuning::most_label_pairs))
+      continue;
     Vector errors = under(pairs) - under(std::max(2 * tuning::least_reference_pairs, 4 * pairs));
     if (up_to_a_shift) errors.array() -= weighted_mean(errors, pilot_->weights.head(rows));
-    // All outcomes of a few finite shocks cost little.
-    if (is_exact_rule(through.integrator(), tuning::most_label_pairs)) continue;
-    if (pairs >= plan_.search_pairs && mean_error(errors) <= allowed) return;
+    if (mean_error(errors) <= allowed) return;
   }
 }
 

@@ -47,7 +47,9 @@ class Calibration {
  private:
   Backup backup() const { return task_->backup(times_, plan_.scheme, next_); }
   Decision search(const MatrixView& states, Index scan, Index pairs) const;
-  Index allowed_pairs(Index smooth) const { return backup().integrator().allowed_pairs(smooth); }
+  Index allowed_pairs(Index smooth) const {
+    return DrawLayout(*task_->problem).allowed_pairs(smooth);
+  }
   void renew_pilot();
   /// Care beyond that of the fits is wasted.
   double allowed_bias() const;

@@ -12,8 +12,10 @@ struct Effort {
   Index pilot = 0;
   Index degree = 0;
   Index rank = 0;
-  /// The whole paths of a pass, and the routes that a query optimises.
+  /// The whole paths of a pass, the random routes that each tries, and the routes that a query
+  /// optimises.
   Index paths = 0;
+  Index random_routes = 0;
   Index routes = 0;
   /// The error wanted in the value at time 0, relative to `scale`.
   double tolerance = 0;

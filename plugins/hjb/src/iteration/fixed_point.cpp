@@ -227,6 +227,9 @@ class FixedPointIteration::Pass {
     const double ratio = size / weighted_rms(before, weights);
     const double cosine =
         weighted_mean(before.cwiseProduct(change), weights) * ratio / (size * size);
+    // Once a pass has found the value, a change that neither shrinks nor keeps its direction is
+    // noise.
+    if (pass_ > 0 && ratio >= 1 && cosine <= tuning::least_alignment) return true;
     hasten(ratio, cosine > tuning::least_alignment, latest.change(probes), stays);
     return false;
   }

@@ -83,11 +83,17 @@ class PathPass {
   /// that one path finds spreads to its neighbours.
   void optimise_paths(const std::function<void(double)>& report) {
     const Index width = task_->states() * (1 + task_->actions()) + task_->actions();
-    const Index count = std::clamp(tuning::most_path_numbers / (width * problem_.steps),
-                                   std::min(effort_.paths, paths_per_round), effort_.paths);
+    const Index storable =
+        std::max(paths_per_round, tuning::most_path_numbers / (width * problem_.steps));
+    // Only paths that try few routes are cheap enough to feed the fit alone.
+    const Index count = std::min(
+        effort_.paths, storable * (effort_.random_routes > 1 ? 1 : tuning::most_paths_per_stored));
+    const Index stride = (count + storable - 1) / storable;
     // With no stored paths to follow, the routes must be found first.
-    const PathSearch search =
-        guide_at(0) != nullptr ? PathSearch{plan_.routes, 2, 2} : PathSearch{plan_.routes, 6, 4};
+    const PathSearch search = guide_at(0) != nullptr
+                                  ? PathSearch{std::min(plan_.routes, 2 + effort_.random_routes),
+                                               effort_.random_routes, 2}
+                                  : PathSearch{plan_.routes, 6, 4};
     const Index later_times = std::min(problem_.steps - 1, count / 2 / tuning::planned_block);
     Index done = 0;
     for (Index turn = 0; turn <= later_times; ++turn) {
@@ -102,7 +108,9 @@ class PathPass {
         PathSearch own = search;
         own.seed = random_.fork("search").fork(done).bits();
         for (Path& path : best_paths(course, guide_at(step), states, own)) {
-          if (is_defined(path)) paths_.push_back(std::move(path));
+          if (!is_defined(path)) continue;
+          if (std::ssize(paths_) % stride != 0) path.gains = Matrix();
+          paths_.push_back(std::move(path));
         }
         done += states.rows();
       }
@@ -140,20 +148,25 @@ class PathPass {
     const Index count = std::ranges::count_if(
         paths_, [&](const Path& each) { return each.actions.cols() >= left; });
     Matrix stored(size * (1 + task_->actions()) + task_->actions(), count);
+    Matrix states(count, size);
+    Matrix actions(count, task_->actions());
     Matrix costates(count, size);
     Vector values(count);
+    Index kept = 0;
     for (Index i = 0; i < count; ++i) {
       const Path& path = paths_[i];
       const Index here = path.actions.cols() - left;
-      stored.col(i) << path.states.col(here), path.actions.col(here), path.gains.col(here);
+      if (path.gains.size() > 0)
+        stored.col(kept++) << path.states.col(here), path.actions.col(here), path.gains.col(here);
+      states.row(i) = path.states.col(here);
+      actions.row(i) = path.actions.col(here);
       costates.row(i) = path.costates.col(here);
       values[i] = path.values[here];
     }
-    const Matrix states = stored.topRows(size).transpose();
+
     const Interval times = problem_.times_of(step);
-    plan_.curvatures =
-        measure_curvatures(task_->backup(times, plan_.scheme, value_of(*task_, next)), {}, states,
-                           stored.middleRows(size, task_->actions()).transpose());
+    plan_.curvatures = measure_curvatures(
+        task_->backup(times, plan_.scheme, value_of(*task_, next)), {}, states, actions);
 
     ValueSamples samples =
         samples_from(states, values, costates, random_.fork("samples").fork(step));
@@ -173,7 +186,7 @@ class PathPass {
                                          .q_error = fit.error / yardstick.spread(),
                                          .v_error = fit.error / yardstick.spread()},
                              .warm_starts = fit.networks};
-    return with_policy(std::move(contents), step, std::move(stored), next);
+    return with_policy(std::move(contents), step, stored.leftCols(kept), next);
   }
 
   const std::shared_ptr<const Task>& task_;
@@ -182,7 +195,7 @@ class PathPass {
   const Solution* guide_;
   RandomStream random_;
   LookaheadPlan plan_;
-  /// By the step at which they begin.
+  /// By the step at which they begin. Those that are not stored have no feedback.
   std::vector<Path> paths_;
 };
 

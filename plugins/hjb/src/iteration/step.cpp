@@ -112,13 +112,14 @@ class StepSolver {
     const Index kept = (cloud.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
     const auto table = tabulate(*lookahead, calibration.pilot(), cloud.topRows(kept), order_.tails,
                                 effort_.samples);
-    const Matrix fresh = cloud.middleRows(kept, held);
-    const Vector values = lookahead->decide(fresh).values;
     highest_backup_ = table->values().entries().maxCoeff();
     summary_.antithetic_pairs = lookahead->plan().value_pairs;
+    if (!order_.answers_queries) return table;
+    const Matrix fresh = cloud.middleRows(kept, held);
+    const Vector values = lookahead->decide(fresh).values;
     summary_.q_error =
         weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
-    if (order_.answers_queries && task_->problem->model->has_stop() && order_.tails == nullptr)
+    if (task_->problem->model->has_stop() && order_.tails == nullptr)
       calibration.choose_query_rule(false);
     return table;
   }
@@ -147,7 +148,7 @@ class StepSolver {
       calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
 
     const ValueFit fit = fit_value(
-        *task_, effort_, with_gradients(backup, cloud, actions, labels, weights, labeller.pairs()),
+        *task_, effort_, with_gradients(backup, cloud, actions, labels, weights, labeller),
         yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
     networks_ = fit.networks;
     summary_ = {.antithetic_pairs = labeller.pairs(),
@@ -170,16 +171,16 @@ class StepSolver {
             pilot.weights,
             wanted,
             {pairs.value_or(1),
-             pairs.value_or(backup.integrator().allowed_pairs(tuning::most_label_pairs))},
+             pairs.value_or(backup.integrator().layout().allowed_pairs(tuning::most_label_pairs))},
             random_.fork("noise")};
   }
 
   /// Leaves out the states from which the model is undefined.
   ValueSamples with_gradients(const Backup& backup, const Slabs& cloud, const Slabs& actions,
                               const Vector& labels, const Vector& weights,
-                              Index label_pairs) const {
+                              const Labeller& labeller) const {
     const Index pairs =
-        std::clamp<Index>(label_pairs / tuning::most_label_pairs, 1, tuning::most_label_pairs);
+        std::clamp<Index>(labeller.pairs() / tuning::most_label_pairs, 1, tuning::most_label_pairs);
     // By differences a gradient costs a path per state, so fewer are taken.
     const Index least = tuning::least_samples + tuning::least_gradients_per_state * cloud.cols();
     const Index wanted =
@@ -208,7 +209,8 @@ class StepSolver {
                   noise_rule(backup.integrator(), tuning::most_value_pairs),
                   "on most paths of the policy; the paths diverge or leave the model's domain");
     }
-    return {cloud.picked(rows), labels(rows), weights(rows), gradients.picked(sloped), rows};
+    return {cloud.picked(rows),       labels(rows), weights(rows),
+            gradients.picked(sloped), rows,         labeller.noise()};
   }
 
   double uncovered_share(const Integrator& integrator, const Pilot& pilot) const {

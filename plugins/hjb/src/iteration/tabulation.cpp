@@ -261,7 +261,11 @@ std::vector<Vector> refined(const Problem& problem, const std::vector<Vector>& k
 std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pilot& pilot,
                                            const Matrix& cloud, const WeightedStates* tails,
                                            Index most_nodes) {
-  const Vector pilot_values = lookahead.decide(pilot.states).values;
+  // The pilot's actions are those of this search, unless it has since taken the rule for the tails.
+  const Vector pilot_values = tails != nullptr
+                                  ? lookahead.decide(pilot.states).values
+                                  : Vector(pilot.best.values.array().isFinite().select(
+                                        lookahead.q(pilot.states, pilot.best.actions), HUGE_VAL));
   Matrix covered(cloud.rows() + (tails != nullptr ? tails->states.rows() : 0), cloud.cols());
   covered.topRows(cloud.rows()) = cloud;
   if (tails != nullptr) covered.bottomRows(tails->states.rows()) = tails->states;

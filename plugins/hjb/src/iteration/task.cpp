@@ -50,14 +50,15 @@ bool has_choice_of_paper(const SolverOptions& options) {
   return options.value || options.start != Start::best || options.sampling == Sampling::paper;
 }
 
-Charts charts_for(const Problem& problem, const SolverOptions& options) {
+Charts charts_for(const Problem& problem, const Box& spans, const SolverOptions& options) {
   Charts charts{first_chain(problem), problem.chains};
   double regimes = 1;
   for (const Chain& chain : problem.chains) regimes *= static_cast<double>(chain.values.size());
   if (regimes > tuning::most_charts || charts.size == 0) charts = {std::ssize(problem.state_box)};
   // Only a payoff brings the kinks that sorting removes. A user's tree is over the states as they
   // are.
-  if (problem.model->has_exercise() && !options.tree) charts.sorted = exchangeable_states(problem);
+  if (problem.model->has_exercise() && !options.tree)
+    charts.sorted = exchangeable_states(problem, spans);
   return charts;
 }
 
@@ -140,8 +141,8 @@ Task::Task(const Problem& given_problem, SolverOptions given_options)
   options.start_from = nullptr;
   spans = action_spans(*problem);
   stiff = stiff_part(*problem);
-  has_local_noise = !stiff && hjb::has_local_noise(*problem);
-  charts = charts_for(*problem, options);
+  has_local_noise = !stiff && hjb::has_local_noise(*problem, spans);
+  charts = charts_for(*problem, spans, options);
 }
 
 }  // namespace treeten::hjb

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "../common/boxes.hpp"
 #include "../common/statistics.hpp"
@@ -12,6 +13,7 @@
 #include "../model/discrete_states.hpp"
 #include "../sampling/clouds.hpp"
 #include "../value/quadratic_fit.hpp"
+#include "../value/soft_fit.hpp"
 #include "../value/table.hpp"
 #include "bounded_fit.hpp"
 
@@ -76,10 +78,22 @@ ValueSamples on_chart(const Charts& charts, const ValueSamples& all,
       return charts.arranged(states.block(part), own.block(part));
     });
   };
-  ValueSamples some{arranged(all.states, rows), all.values(rows), all.weights(rows),
-                    arranged(all.gradients, sloped)};
+  ValueSamples some{arranged(all.states, rows),
+                    all.values(rows),
+                    all.weights(rows),
+                    arranged(all.gradients, sloped),
+                    {},
+                    all.noise};
   for (const Index row : rows) some.rows.push_back(all.rows[row]);
   return some;
+}
+
+/// Those that are not held out.
+ValueLabels training_labels(const ValueSamples& samples, double time) {
+  const Index kept = samples.values.size() - samples.values.size() / tuning::held_out_one_in;
+  return {time, samples.states.gathered(Range{0, kept}), samples.values.head(kept),
+          samples.weights.head(kept),
+          samples.gradients.gathered(Range{0, std::min(kept, samples.gradients.rows())})};
 }
 
 /// What a fit takes over from the step after it.
@@ -111,20 +125,17 @@ class ValueRegression {
 
   ValueFit run(const Inheritance& inherited) && {
     fit_quadratic();
-    const double quadratic_error = error();
+    quadratic_error_ = error();
     const NetworkValue& later = inherited.later;
     plain_ = value_;
-    // A user who names a tree wants to see what it can do.
-    if (falls_short() && !effort_.rest && !task_.options.tree &&
-        (inherited.explores || later.additive))
-      attempt(later.additive ? 0 : tuning::least_additive_gain, [&] { fit_additive(); });
+    if (falls_short() && later.additive) attempt(0, [&] { fit_additive(); });
     splined_ = value_;
     if (falls_short() && has_networks(later)) attempt(0, [&] { fit_like(later); });
-    if (inherited.explores || (!has_networks(value_) && !later.additive))
-      try_other_forms(later, quadratic_error);
+    if (inherited.explores && !later.additive) try_splines();
+    if (inherited.explores || (!has_networks(value_) && !later.additive)) try_other_forms(later);
     const double final_error = error();
     const auto networks = std::make_shared<NetworkValue>(std::move(value_));
-    return {networks, {networks}, quadratic_error, final_error, sweeps_};
+    return {networks, {networks}, quadratic_error_, final_error, sweeps_};
   }
 
  private:
@@ -192,8 +203,7 @@ class ValueRegression {
   }
 
   /// What the splines carry misleads the quadratic where states are correlated, so its couplings
-  /// are
-  /// fitted again with them, if they are few.
+  /// are fitted again with them, if they are few.
   void fit_additive() {
     const Index kept = samples_.values.size() - held_;
     const Index knots = std::min(
@@ -232,33 +242,52 @@ class ValueRegression {
     }
   }
 
-  static bool has_networks(const NetworkValue& value) { return value.on_ridges || value.on_states; }
+  static bool has_networks(const NetworkValue& value) {
+    return value.on_ridges || value.on_states || value.soft_minimum;
+  }
 
   void fit_like(const NetworkValue& start) {
-    if (start.on_ridges) value_ = plain_;
+    if (start.on_ridges || start.soft_minimum) value_ = plain_;
+    if (start.soft_minimum) fit_soft(start);
     if (start.on_ridges) fit_ridges(start);
     if (start.on_states) fit_states(start.on_states);
   }
 
+  /// Whether a new form could remove enough of the error. None removes the labels' noise.
+  bool has_room() const {
+    return falls_short() &&
+           (!has_networks(value_) || (1 - tuning::least_form_gain) * error() > samples_.noise);
+  }
+  bool leaves_little() const { return error() < tuning::small_remainder * quadratic_error_; }
+
+  void try_splines() {
+    if (!has_room() || leaves_little() || effort_.rest || task_.options.tree) return;
+    const NetworkValue best = std::exchange(value_, plain_);
+    attempt(tuning::least_additive_gain, [&] { fit_additive(); });
+    splined_ = std::exchange(value_, best);
+    if (splined_.additive) attempt(0, [&] { value_ = splined_; });
+  }
+
   /// Where a few directions carry the rest, a small network on them finds it with little work. Else
-  /// the tree does, alone or on what that network leaves. A form with a warm start gains further at
-  /// every step, so a new one must be clearly better.
-  void try_other_forms(const NetworkValue& later, double quadratic_error) {
+  /// the tree does, as a soft minimum or as a sum of products. A form with a warm start gains
+  /// further at every step, so a new one must be clearly better.
+  void try_other_forms(const NetworkValue& later) {
     const auto try_anew = [&](const NetworkValue& base, const auto& fit) {
-      attempt(has_networks(value_) || base.additive.has_value() != value_.additive.has_value()
-                  ? tuning::least_form_gain
-                  : 0,
-              [&] {
-                value_ = base;
-                fit();
-              });
+      if (!has_room() || (value_.soft_minimum && leaves_little())) return;
+      const bool has_rival =
+          has_networks(value_) || base.additive.has_value() != value_.additive.has_value();
+      attempt(has_rival ? tuning::least_form_gain : 0, [&] {
+        value_ = base;
+        fit();
+      });
     };
-    if (falls_short() && !task_.options.tree) try_anew(plain_, [&] { fit_ridges({}); });
-    const bool has_had_its_turn = later.on_ridges
-                                      ? error() < tuning::ridge_remainder * quadratic_error
-                                      : later.on_states.has_value();
+    // A user who names a tree wants to see what it can do.
+    if (!task_.options.tree) try_anew(plain_, [&] { fit_ridges({}); });
+    if (!task_.options.tree && suits_soft_minimum() && !later.soft_minimum)
+      try_anew(plain_, [&] { fit_soft({}); });
+    const bool has_had_its_turn = later.on_ridges ? leaves_little() : later.on_states.has_value();
     if (is_worth_states() && !has_had_its_turn) try_anew(splined_, [&] { fit_states({}); });
-    if (is_worth_states() && value_.on_ridges && !value_.on_states)
+    if (is_worth_states() && has_room() && value_.on_ridges && !value_.on_states)
       attempt(tuning::least_form_gain, [&] { fit_states({}); });
   }
 
@@ -279,7 +308,31 @@ class ValueRegression {
                          tuning::most_ridges);
   }
 
+  /// What the ridges carry is noise to the quadratic. Its Hessian follows that noise on its own
+  /// samples, so ridges that are fitted there are biased everywhere else. One step of Gauss and
+  /// Newton on the gradients takes it out.
   void fit_ridges(const NetworkValue& start) {
+    match_ridges(start);
+    if (effort_.rest || !is_worth_states()) return;
+    attempt(0, [&] {
+      NetworkValue before = value_;
+      const double nudge = tuning::second_difference_step * value_.rounding;
+      before.quadratic.constant -= nudge;
+      const Eigen::ArrayXd slopes =
+          (values_on(sloped_, value_) - values_on(sloped_, before)) / nudge;
+      const Eigen::ArrayXd squares = slopes.square() + slopes.square().mean() / 100 + 1e-100;
+      const Quadratic change = GradientFit(sloped_, Vector(gradient_weights_.array() * squares))
+                                   .quadratic(scaled(gradient_misses(), slopes / squares));
+      Quadratic& quadratic = value_.quadratic;
+      const Matrix bend = change.hessian.whole();
+      quadratic.slope += change.slope + bend * (quadratic.centre - change.centre);
+      quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
+      compress_hessian();
+      match_ridges(before);
+    });
+  }
+
+  void match_ridges(const NetworkValue& start) {
     value_.on_ridges.reset();
     value_.directions = start.on_ridges ? start.directions : ridge_directions();
     const Vector rise = rises_on(samples_.states, value_.quadratic);
@@ -298,6 +351,26 @@ class ValueRegression {
                    BoundedFit::Bases::splines, start.on_ridges, random_.fork(sweeps_));
     value_.on_ridges = fit.match(enough_squares());
     sweeps_ += fit.sweeps();
+  }
+
+  /// Its fit needs true gradients, changes the whole quadratic, and heeds no option of ALS.
+  bool suits_soft_minimum() const {
+    const SolverOptions& asked = task_.options;
+    return !effort_.rest && !asked.degree && !asked.sweeps && !asked.penalty &&
+           static_cast<double>(sloped_.cols()) <= tuning::cheap_states &&
+           jump_kinds(*task_.problem) == 0 && task_.problem->whole_states.empty() &&
+           first_chain(*task_.problem) == task_.charts.size;
+  }
+
+  void fit_soft(const NetworkValue& start) {
+    if (start.soft_minimum) {
+      value_.quadratic = start.quadratic;
+      value_.soft_minimum = start.soft_minimum;
+    }
+    fit_soft_minimum(value_, training_labels(samples_, 0),
+                     task_.options.ranks.value_or(
+                         std::lround(tuning::soft_rank_factor * static_cast<double>(effort_.rank))),
+                     tuning::soft_epochs / (start.soft_minimum ? 4 : 1), random_.fork("soft"));
   }
 
   void fit_states(const std::optional<BoundedNetwork>& start) {
@@ -327,6 +400,7 @@ class ValueRegression {
   NetworkValue plain_;
   NetworkValue splined_;
   NetworkValue value_;
+  double quadratic_error_ = 0;
   Index sweeps_ = 0;
 };
 
@@ -334,11 +408,7 @@ ValueFit approximated(const Approximator& approximator, const ValueSamples& samp
                       const RandomStream& random) {
   const Index held = samples.values.size() / tuning::held_out_one_in;
   const Index kept = samples.values.size() - held;
-  const ValuePointer value = approximator.fit(
-      {time, samples.states.gathered(Range{0, kept}), samples.values.head(kept),
-       samples.weights.head(kept),
-       samples.gradients.gathered(Range{0, std::min(kept, samples.gradients.rows())})},
-      random);
+  const ValuePointer value = approximator.fit(training_labels(samples, time), random);
   treeten::detail::require(value != nullptr, "the approximator returned no value");
   Matrix slopes;
   const Vector found = value->evaluate(samples.states.gathered(Range{kept, held}), &slopes);

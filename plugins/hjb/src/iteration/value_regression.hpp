@@ -15,6 +15,8 @@ struct ValueSamples {
   Slabs gradients;
   /// Each one's row in the cloud.
   std::vector<Index> rows;
+  /// The weighted standard deviation of a value.
+  double noise = 0;
 };
 
 struct ValueFit {

@@ -41,7 +41,9 @@ Box action_spans(const Problem& problem) {
     Vector terminal = Vector::Zero(probes);
     const Matrix ends = x + problem.step_length() * drifts;
     if (problem.has_horizon() && ends.allFinite()) problem.model->terminal_cost(ends, terminal);
-    return sense(problem) * (problem.step_length() * running + terminal);
+    const Vector costs = sense(problem) * (problem.step_length() * running + terminal);
+    // An overflow is no gain.
+    return costs.array().isFinite().select(costs, HUGE_VAL);
   };
   // A rung of a ladder that goes out from the span's end, if the cost is typically least there.
   const auto with_far_optimum = [&](Index i, double end, double bound) {

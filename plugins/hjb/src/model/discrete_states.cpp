@@ -52,21 +52,41 @@ Matrix nearest_values(const Problem& problem, Matrix states) {
   return states;
 }
 
-std::pair<Vector, Vector> neighbours_along(const Problem& problem, Index state, const Vector& x,
-                                           double share) {
-  if (const Chain* chain = chain_of(problem, state)) {
-    const auto moved = [&](Index way) -> Vector {
-      return x.unaryExpr([&](double each) {
-        return chain
-            ->values[std::clamp<Index>(regime_of(*chain, each) + way, 0, chain->values.size() - 1)];
-      });
-    };
-    return {moved(-1), moved(1)};
-  }
+Vector secants_along(const Problem& problem, Index state, Matrix states, double share,
+                     const StateFunction& function) {
+  const Vector x = states.col(state);
+  const Chain* chain = chain_of(problem, state);
   const Interval box = problem.state_box[state];
   const double step = is_discrete_state(problem, state) ? 1 : share * box.width();
-  return {(x.array() - step).max(x.array().min(box.low)),
-          (x.array() + step).min(x.array().max(box.high))};
+  const auto moved = [&](Index way) -> Vector {
+    return x.unaryExpr([&](double each) {
+      if (chain != nullptr)
+        return chain
+            ->values[std::clamp<Index>(regime_of(*chain, each) + way, 0, chain->values.size() - 1)];
+      return std::clamp(each + static_cast<double>(way) * step, std::min(each, box.low),
+                        std::max(each, box.high));
+    });
+  };
+  const Vector above = states.col(state) = moved(1);
+  const Vector higher = function(states);
+  states.col(state) = moved(-1);
+  return (higher - function(states)).cwiseQuotient(above - states.col(state));
+}
+
+Matrix central_differences(const Problem& problem, Matrix states, double share,
+                           const StateFunction& function) {
+  Matrix slopes = Matrix::Zero(states.rows(), states.cols());
+  for (Index i = 0; i < states.cols(); ++i) {
+    if (is_discrete_state(problem, i)) continue;
+    const Vector kept = states.col(i);
+    const double step = share * problem.state_box[i].width();
+    states.col(i) = kept.array() + step;
+    slopes.col(i) = function(states);
+    states.col(i) = kept.array() - step;
+    slopes.col(i) = (slopes.col(i) - function(states)) / (2 * step);
+    states.col(i) = kept;
+  }
+  return slopes;
 }
 
 void require_discrete_values(const Problem& problem, const MatrixView& states,

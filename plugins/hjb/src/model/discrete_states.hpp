@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 
 #include "treeten/hjb/problem.hpp"
 
@@ -52,10 +53,15 @@ Matrix snapped(const Problem& problem, Matrix states);
 /// The same for rows that lie around those values.
 Matrix nearest_values(const Problem& problem, Matrix states);
 
-/// Where to difference along a state: its neighbouring values if it is discrete, and else a share
-/// of its box to each side. Neither leaves the box, or goes further out of it.
-std::pair<Vector, Vector> neighbours_along(const Problem& problem, Index state, const Vector& x,
-                                           double share);
+using StateFunction = std::function<Vector(const Matrix& states)>;
+
+/// The slopes along a state: between its neighbouring values if it is discrete, and else over a
+/// share of its box to each side. Neither end leaves the box, or goes further out of it.
+Vector secants_along(const Problem& problem, Index state, Matrix states, double share,
+                     const StateFunction& function);
+/// Over a share of the box to each side; zero along discrete states.
+Matrix central_differences(const Problem& problem, Matrix states, double share,
+                           const StateFunction& function);
 
 /// Refuses rows whose discrete states do not take their values. `what` names the rows.
 void require_discrete_values(const Problem& problem, const MatrixView& states,

@@ -85,21 +85,13 @@ Vector stop_levels(const Problem& problem, double time, const MatrixView& states
 
 Matrix stop_gradients(const Problem& problem, double time, const MatrixView& states) {
   Matrix slopes = Matrix::Zero(states.rows(), states.cols());
-  Matrix moved = folded(problem, states);
+  const Matrix moved = folded(problem, states);
   if (const DifferentiableModel* model = differentiable(*problem.model)) {
     model->add_stop_gradient(time, moved, slopes);
   } else {
     // These are differenced again, so they must be free of rounding.
-    for (Index i = 0; i < moved.cols(); ++i) {
-      if (is_discrete_state(problem, i)) continue;
-      const double size = tuning::second_difference_step * problem.state_box[i].width();
-      const Vector kept = moved.col(i);
-      moved.col(i) = kept.array() + size;
-      const Vector above = stop_levels(problem, time, moved);
-      moved.col(i) = kept.array() - size;
-      slopes.col(i) = (above - stop_levels(problem, time, moved)) / (2 * size);
-      moved.col(i) = kept;
-    }
+    slopes = central_differences(problem, moved, tuning::second_difference_step,
+                                 [&](const Matrix& x) { return stop_levels(problem, time, x); });
   }
   return slopes.array().isFinite().select(slopes, 0);
 }

@@ -27,4 +27,9 @@ std::vector<Index> exercising_rows(const Problem& problem, const MatrixView& act
 /// In the solver's sense.
 Vector exercise_costs(const Problem& problem, double time, const MatrixView& states);
 
+inline std::vector<Index> searched_whole_actions(const Problem& problem) {
+  return {problem.whole_actions.begin(),
+          problem.whole_actions.end() - (problem.model->has_exercise() ? 1 : 0)};
+}
+
 }  // namespace treeten::hjb

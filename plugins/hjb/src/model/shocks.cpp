@@ -101,18 +101,13 @@ void Shock::outcomes(const VectorView& normals, MatrixSlot out) const {
     out.col(0) = values_(0) + values_(1) * normals.array();
     return;
   }
-  // Many rows in a run meet the same point of a rule.
-  for (Index first = 0, end = 0; first < normals.size(); first = end) {
-    for (++end; end < normals.size() && normals[end] == normals[first];) ++end;
-    const double share = normal_share(normals[first]);
-    const Index outcome =
-        kind_ == Kind::finite
-            ? std::lower_bound(cumulated_.begin(), cumulated_.end() - 1, share) - cumulated_.begin()
-            : 0;
-    for (Index i = 0; i < out.cols(); ++i) {
-      std::fill_n(&out(first, i), end - first,
-                  values_(outcome, i) + (kind_ == Kind::finite ? 0 : values_(1) * share));
-    }
+  for (Index i = 0; i < out.cols(); ++i) {
+    map_runs(normals, out.col(i), [&](double normal) {
+      const double share = normal_share(normal);
+      if (kind_ != Kind::finite) return values_(0) + values_(1) * share;
+      const auto outcome = std::lower_bound(cumulated_.begin(), cumulated_.end() - 1, share);
+      return values_(outcome - cumulated_.begin(), i);
+    });
   }
 }
 

@@ -3,7 +3,6 @@
 #include "treeten/hjb/transition.hpp"
 
 #include "../common/boxes.hpp"
-#include "action_spans.hpp"
 #include "allowed_actions.hpp"
 #include "discrete_states.hpp"
 #include "domain.hpp"
@@ -26,7 +25,7 @@ bool agree(const Matrix& one, const Matrix& other) {
 
 class SymmetryProbe {
  public:
-  explicit SymmetryProbe(const Problem& problem) : problem_(problem) {
+  SymmetryProbe(const Problem& problem, const Box& spans) : problem_(problem) {
     constexpr Index rows = 256;
     RandomStream random;
     // Paths leave the box, so the probes do too.
@@ -35,10 +34,10 @@ class SymmetryProbe {
         sizes.asDiagonal() * random.uniform_matrix(rows, std::ssize(problem.state_box), -1, 1),
         problem.state_box);
     x_ = folded(problem, snapped(problem, std::move(x_)));
-    times_ = {0, probe_time(problem), problem.time_of(problem.steps - 1)};
-    a_ = uniform_in(action_spans(problem), rows, random);
+    a_ = uniform_in(spans, rows, random);
     directions_ = random.normal_matrix(rows, x_.cols());
     normals_ = random.normal_matrix(rows, std::ssize(problem.shocks));
+    plain_ = answers(-1, -1);
   }
 
   /// Whether this state can be exchanged with the next.
@@ -50,15 +49,19 @@ class SymmetryProbe {
     };
     if (kind_of(state) != kind_of(state + 1)) return false;
     for (Index shock = -1; shock + 1 < std::max<Index>(1, normals_.cols()); ++shock) {
-      if (std::ranges::all_of(times_, [&](double time) {
-            return agree(answers(time, -1, -1), answers(time, state, shock));
-          }))
-        return true;
+      if (agree(plain_, answers(state, shock))) return true;
     }
     return false;
   }
 
  private:
+  Matrix answers(Index state, Index shock) const {
+    Matrix all(x_.rows(), 0);
+    for (const double time : {0.0, probe_time(problem_), problem_.time_of(problem_.steps - 1)})
+      all = side_by_side(all, answers(time, state, shock));
+    return all;
+  }
+
   /// All that the model says when a state and a shock's draw are exchanged with the next, changed
   /// back.
   Matrix answers(double time, Index state, Index shock) const {
@@ -82,19 +85,19 @@ class SymmetryProbe {
   }
 
   const Problem& problem_;
-  std::array<double, 3> times_{};
   Matrix x_;
   Matrix a_;
   Matrix directions_;
   Matrix normals_;
+  Matrix plain_;
 };
 
 }  // namespace
 
-std::vector<Range> exchangeable_states(const Problem& problem) {
+std::vector<Range> exchangeable_states(const Problem& problem, const Box& spans) {
   std::vector<Range> runs;
   if (problem.model->jumps() != nullptr) return runs;
-  const SymmetryProbe probe(problem);
+  const SymmetryProbe probe(problem, spans);
   for (Index state = 0; state + 1 < first_chain(problem); ++state) {
     if (!probe.exchanges(state)) continue;
     if (runs.empty() || runs.back().end() != state + 1) runs.push_back({state, 1});

@@ -10,6 +10,6 @@ namespace treeten::hjb {
 
 /// The runs of states whose order matters to neither the dynamics nor the costs, as far as random
 /// probes show. In discrete time, the shocks may have to be exchanged with them.
-std::vector<Range> exchangeable_states(const Problem& problem);
+std::vector<Range> exchangeable_states(const Problem& problem, const Box& spans);
 
 }  // namespace treeten::hjb

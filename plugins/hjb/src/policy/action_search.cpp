@@ -11,6 +11,7 @@
 #include "../common/tuning.hpp"
 #include "../model/allowed_actions.hpp"
 #include "../model/discrete_states.hpp"
+#include "../model/exercise.hpp"
 #include "continuous_search.hpp"
 #include "discrete_search.hpp"
 
@@ -113,8 +114,7 @@ Decision local_search(const Backup& backup, const ActionSearch& search, const Ma
 Decision search_in_box(const Backup& backup, const ActionSearch& search, const Matrix& shares,
                        const ActionBounds& bounds, const MatrixView& states) {
   const Problem& problem = backup.problem();
-  std::vector<Index> whole = problem.whole_actions;
-  if (problem.model->has_exercise()) whole.pop_back();
+  const std::vector<Index> whole = searched_whole_actions(problem);
   double combinations = 1;
   for (const Index i : whole) combinations *= problem.action_box[i].width() + 1;
   if (whole.empty() || combinations > tuning::most_in_turn)

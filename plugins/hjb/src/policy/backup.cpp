@@ -329,22 +329,17 @@ Matrix state_gradients(const Backup& backup, const MatrixView& states, const Mat
   Matrix gradients(states.rows(), states.cols());
   fill_rows(backup.problem(), {values, gradients}, [&](Range rows) {
     const Noise noise = noise_for(rows);
-    Matrix here = rows_in(states, rows);
+    const MatrixView here = rows_in(states, rows);
     const MatrixView taken = rows_in(actions, rows);
     const bool has_jumps = backup.integrator().has_jumps();
     Slopes found =
         has_jumps ? Slopes{Vector::Zero(rows.size), here} : backup.slopes(here, taken, noise, true);
     for (Index i = 0; i < here.cols(); ++i) {
       if (!has_jumps && !is_discrete_state(backup.problem(), i)) continue;
-      const Vector kept = here.col(i);
-      const auto [below, above] =
-          neighbours_along(backup.problem(), i, kept, tuning::curvature_step);
-      here.col(i) = above;
-      Eigen::ArrayXd rises = backup.values(here, taken, noise);
-      here.col(i) = below;
-      rises -= backup.values(here, taken, noise).array();
-      here.col(i) = kept;
-      found.gradients.col(i) = rises.isFinite().select(rises / (above - below).array(), 0);
+      const Eigen::ArrayXd secants =
+          secants_along(backup.problem(), i, here, tuning::curvature_step,
+                        [&](const Matrix& x) { return backup.values(x, taken, noise); });
+      found.gradients.col(i) = secants.isFinite().select(secants, 0);
     }
     rows_in(values, rows) = found.values;
     rows_in(gradients, rows) = found.gradients;

@@ -117,14 +117,11 @@ Matrix iterated(const Backup& backup, const Noise& noise, const DescentFrame& fr
     return moved;
   };
   improve(all, {}, 4 * tuning::most_jump_rounds);
-  const Noise few =
-      noise_rule(backup.integrator(), std::min(noise.pairs, tuning::jump_descent_pairs));
-  for (const Noise* rule : {&few, &noise}) {
-    std::vector<Index> rows = all;
-    for (Index turn = 0; turn < (rule == &few ? 1 : tuning::most_jump_rounds) && !rows.empty();
-         ++turn)
-      rows = improve(std::move(rows), *rule, tuning::most_jump_rounds);
-  }
+  improve(all, noise_rule(backup.integrator(), std::min(noise.pairs, tuning::jump_descent_pairs)),
+          tuning::most_jump_rounds);
+  std::vector<Index> rows = all;
+  for (Index turn = 0; turn < tuning::most_jump_rounds && !rows.empty(); ++turn)
+    rows = improve(std::move(rows), noise, tuning::most_jump_rounds);
   return actions;
 }
 

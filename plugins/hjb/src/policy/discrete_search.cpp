@@ -92,8 +92,7 @@ std::vector<Index> improve_whole_actions(const Backup& backup, const Noise& nois
                                          const ActionBounds& bounds, const MatrixView& states,
                                          Decision& best) {
   const Problem& problem = backup.problem();
-  std::vector<Index> whole = problem.whole_actions;
-  if (problem.model->has_exercise()) whole.pop_back();
+  const std::vector<Index> whole = searched_whole_actions(problem);
   const Matrix before = best.actions;
   Eigen::ArrayX<bool> gains(states.rows());
   // Moves one action, and holds it there while the others are made allowed.

@@ -92,8 +92,12 @@ std::vector<Path> first_paths(const Course& course, const Waypoints* waypoints,
   }
   std::vector<Path> paths = course.follow(leads);
   const auto last_guided = paths.end() - search.random;
-  std::ranges::stable_sort(paths.begin(), last_guided, {}, &Path::cost);
-  paths.erase(paths.begin() + std::min(search.guided, std::ssize(guides)), last_guided);
+  // A stored path's feedback makes it look cheap before any is optimised, whatever its route. So
+  // those compete only with each other.
+  std::ranges::stable_sort(paths.begin() + first_stored, last_guided, {}, &Path::cost);
+  paths.erase(
+      paths.begin() + std::min(std::max(search.guided, first_stored + 1), std::ssize(guides)),
+      last_guided);
   std::erase_if(paths, [](const Path& path) { return !std::isfinite(path.cost()); });
   if (paths.empty() || search.random > 0) paths.push_back(standing);
   return paths;

@@ -22,7 +22,8 @@ struct Waypoints {
 
 /// How hard a search for the best path tries.
 struct PathSearch {
-  /// The best so many of the stored and the greedy paths are optimised, and so many random ones.
+  /// So many of the idle, the greedy and the best stored paths are optimised, and so many random
+  /// ones.
   Index guided = 0;
   Index random = 0;
   /// The iterations after which half of them drop out.

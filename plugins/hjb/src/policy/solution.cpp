@@ -83,22 +83,18 @@ Vector Stage::q(const MatrixView& states, const MatrixView& actions) const {
 
 Matrix Stage::value_gradient(const MatrixView& states) const {
   const Problem& problem = *contents_->task->problem;
-  const Matrix actions = decide(states).actions;
   if (has_discrete_states(problem) || jump_kinds(problem) > 0 ||
       problem.model->constraint_count() > 0) {
+    const Matrix given = given_states(problem, states);
+    const double share =
+        jump_kinds(problem) > 0 ? tuning::curvature_step : tuning::second_difference_step;
     Matrix secants(states.rows(), states.cols());
-    for (Index i = 0; i < states.cols(); ++i) {
-      const auto [below, above] = neighbours_along(
-          problem, i, states.col(i),
-          jump_kinds(problem) > 0 ? tuning::curvature_step : tuning::second_difference_step);
-      Matrix moved = states;
-      moved.col(i) = above;
-      secants.col(i) = decide(moved).values;
-      moved.col(i) = below;
-      secants.col(i) = (secants.col(i) - decide(moved).values).cwiseQuotient(above - below);
-    }
+    for (Index i = 0; i < states.cols(); ++i)
+      secants.col(i) = secants_along(problem, i, given, share,
+                                     [&](const Matrix& x) { return decide(x).values; });
     return secants;
   }
+  const Matrix actions = decide(states).actions;
   // At a minimum over the actions, their own change with the state adds nothing, unless a limit
   // that moves with the state holds them.
   if (!problem.model->has_action_limits())

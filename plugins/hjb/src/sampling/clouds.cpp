@@ -312,7 +312,10 @@ Matrix PathCloud::at(Index step, Range rows, RandomStream random) const {
   std::vector<Index> origins;
   for (Index row = 0; row < rows.size; ++row) {
     if (row % box_row_period == 0) continue;
-    origins.push_back(parents[(first + places.size()) % parents.size()]);
+    // Three paths serve four rows. Those with one parent lie together, so that no held-out row has
+    // a sibling among the others.
+    const std::size_t place = first + places.size();
+    origins.push_back(parents[(is_pooled ? place : place * 3 / 4) % parents.size()]);
     places.push_back(row);
   }
   const Matrix visits = visited_.gathered(origins);

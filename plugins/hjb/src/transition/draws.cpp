@@ -17,6 +17,11 @@ DrawLayout::DrawLayout(const Problem& problem) {
   shocks = {chains.end(), std::ssize(problem.shocks)};
   const Index kinds = jump_kinds(problem);
   clocks = {shocks.end(), kinds > 0 ? kinds + 1 : 0};
+  is_rough = lead() > averaged() || problem.model->has_exercise();
+}
+
+Index DrawLayout::allowed_pairs(Index smooth) const {
+  return is_rough ? tuning::rough_pairs_factor * smooth : smooth;
 }
 
 Index position_at(const Eigen::Ref<const Eigen::RowVectorXd, 0, Eigen::InnerStride<>>& weights,

@@ -11,6 +11,10 @@ struct DrawLayout {
   explicit DrawLayout(const Problem& problem);
 
   Index lead() const { return clocks.end(); }
+  /// The first columns, which a backup does not read.
+  Index averaged() const { return averages_chains ? chains.size : 0; }
+  /// The most pairs of a rule, given the most for a smooth step.
+  Index allowed_pairs(Index smooth) const;
 
   /// One for each chain that moves at the step's end.
   Range chains;
@@ -19,6 +23,8 @@ struct DrawLayout {
   Range clocks;
   /// Whether a backup sums over the chains' next values, and so needs no draws for them.
   bool averages_chains = false;
+  /// Whether a backup may have kinks or steps in its draws, wherever it begins.
+  bool is_rough = false;
 };
 
 /// Those columns, or none of normals that have none.

@@ -10,6 +10,7 @@
 #include "treeten/error.hpp"
 #include "treeten/hjb/transition.hpp"
 
+#include "../common/statistics.hpp"
 #include "../common/strips.hpp"
 #include "../common/tuning.hpp"
 #include "../model/discrete_states.hpp"
@@ -112,10 +113,6 @@ void Integrator::add_flow(std::vector<Move>& moves, Interval times, bool watches
 double Integrator::cost_weight(const Move& move, std::size_t stage) const {
   return sense(*problem_) * stage_weights[stage] * move.length *
          discount_over(*problem_, move.time + stage_places[stage] * move.length - times_.low);
-}
-
-Index Integrator::allowed_pairs(Index smooth) const {
-  return is_rough() ? tuning::rough_pairs_factor * smooth : smooth;
 }
 
 Index Integrator::batch_rows() const {
@@ -288,8 +285,8 @@ void Integrator::settle(const MatrixView& states, const MatrixView& actions, Pat
   for (const Index i : problem.whole_states) {
     auto x = paths.states.col(i).array();
     const auto is_off = (x - x.rint()).abs() > 1e-9 * x.abs().max(1) && paths.survivals.array() > 0;
-    for (Index row = 0; row < x.size() && (row > 0 || is_off.any()); ++row) {
-      if (!is_off[row]) continue;
+    if (is_off.any()) {
+      const Index row = rows_where(is_off).front();
       throw InputError(
           "'{}' is whole, but {} takes it to {:.6g} from state {} under action {}; round it there, "
           "or take it out of 'whole'",

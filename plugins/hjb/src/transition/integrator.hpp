@@ -53,15 +53,9 @@ class Integrator {
   Index draws() const { return layout_.lead() + motions_ * scheme_.kicks; }
   const DrawLayout& layout() const { return layout_; }
   /// Whether a backup needs any draws.
-  bool is_noisy() const { return draws() > (layout_.averages_chains ? layout_.chains.size : 0); }
+  bool is_noisy() const { return draws() > layout_.averaged(); }
   bool has_jumps() const { return layout_.clocks.size > 0; }
-  /// Whether a backup may have kinks or steps in its draws, wherever it begins.
-  bool is_rough() const {
-    return layout_.lead() > layout_.chains.size || problem_->model->has_exercise() ||
-           (layout_.chains.size > 0 && !layout_.averages_chains);
-  }
-  /// The most pairs of a rule, given the most for a smooth step.
-  Index allowed_pairs(Index smooth) const;
+  bool is_rough() const { return layout_.is_rough; }
   /// What the value at the step's end counts.
   double discount() const { return discount_over(*problem_, times_.width()); }
 

@@ -15,21 +15,6 @@
 
 namespace treeten::hjb {
 
-namespace {
-
-/// Many rows in a run meet the same point of a rule, and need the function only once.
-template <typename Function>
-void map_runs(const VectorView& numbers, VectorSlot results, const Function& function) {
-  double last = std::nan("");
-  double result = 0;
-  for (Index i = 0; i < numbers.size(); ++i) {
-    if (numbers[i] != last) result = function(last = numbers[i]);
-    results[i] = result;
-  }
-}
-
-}  // namespace
-
 JumpClocks::JumpClocks(const Problem& problem, const DrawLayout& layout, Interval times,
                        const MatrixView& actions, const MatrixView& normals,
                        const JumpChange& change, Paths& paths, Fates* fates)
@@ -118,6 +103,30 @@ JumpClocks::Waits JumpClocks::waits_of(const std::vector<Index>& rows, const Mat
   return waits;
 }
 
+Eigen::ArrayXd JumpClocks::wait(double time, const std::vector<Index>& rows,
+                                const Eigen::ArrayXd& lengths) {
+  const Index count = std::ssize(rows);
+  const Eigen::ArrayXd weights = paths_.survivals(rows);
+  Eigen::ArrayXd paid = Eigen::ArrayXd::Zero(count);
+  for (Index kind = 0; kind < rates_.cols(); ++kind) {
+    const double* rates = rates_.col(kind).data();
+    const double* costs = costs_.col(kind).data();
+    double* compensations = paths_.jumps.compensations.col(kind).data();
+    for (Index i = 0; i < count; ++i) {
+      const double expected = rates[i] * lengths[i];
+      compensations[rows[i]] += weights[i] * expected;
+      paid[i] += expected != 0 ? expected * costs[i] : 0;
+    }
+    if (clocks_.cols() > 0) clocks_.col(kind)(rows).array() -= rates_.col(kind).array() * lengths;
+  }
+  if (change_.guide != nullptr)
+    paths_.jumps.guided_compensation(rows).array() +=
+        weights * lengths * rates_.cwiseProduct(guide_changes(time, rows)).rowwise().sum().array();
+  reached_(rows).array() += lengths;
+  if (fates_ != nullptr) paid.setZero();
+  return paid;
+}
+
 std::vector<Index> JumpClocks::wait_and_jump(double time, const std::vector<Index>& rows) {
   const Index count = std::ssize(rows);
   find_rates(time, rows);
@@ -131,25 +140,7 @@ std::vector<Index> JumpClocks::wait_and_jump(double time, const std::vector<Inde
   const Waits waits = waits_of(rows, clocks_(rows, Eigen::all));
   const Eigen::ArrayXd weights = paths_.survivals(rows);
   const double price = sense(problem_) * discount_over(problem_, time - times_.low);
-  Eigen::ArrayXd paid = Eigen::ArrayXd::Zero(count);
-  for (Index kind = 0; kind < rates_.cols(); ++kind) {
-    const double* rates = rates_.col(kind).data();
-    const double* costs = costs_.col(kind).data();
-    double* compensations = paths_.jumps.compensations.col(kind).data();
-    for (Index i = 0; i < count; ++i) {
-      const double expected = rates[i] * waits.lengths[i];
-      compensations[rows[i]] += weights[i] * expected;
-      paid[i] += expected != 0 ? expected * costs[i] : 0;
-    }
-    if (clocks_.cols() > 0)
-      clocks_.col(kind)(rows).array() -= rates_.col(kind).array() * waits.lengths;
-  }
-  const Matrix changes = change_.guide != nullptr ? guide_changes(time, rows) : Matrix();
-  Eigen::ArrayXd guided = Eigen::ArrayXd::Zero(count);
-  for (Index kind = 0; kind < changes.cols(); ++kind)
-    guided += rates_.col(kind).array() * waits.lengths * changes.col(kind).array();
-  if (fates_ != nullptr) paid.setZero();
-  reached_(rows).array() += waits.lengths;
+  Eigen::ArrayXd paid = wait(time, rows, waits.lengths);
 
   std::vector<Index> waiting;
   std::vector<Index> landed;
@@ -174,25 +165,23 @@ std::vector<Index> JumpClocks::wait_and_jump(double time, const std::vector<Inde
     landed.push_back(row);
   }
   paths_.costs(rows).array() += price * weights * paid;
-  paths_.jumps.guided_compensation(rows).array() += weights * guided;
   if (landed.empty()) return waiting;
-  // The flow pays as if each jump came at this time, and not at its own.
-  const Matrix actions = actions_(landed, Eigen::all);
-  const auto running_costs = [&] {
-    Vector costs(actions.rows());
-    problem_.model->running_cost(time, folded(problem_, paths_.states(landed, Eigen::all)), actions,
-                                 costs);
-    return costs;
+  // The flow pays as if each jump came at this time, and not at its own, unless a stop is watched.
+  const auto pay_running_costs = [&](double sign) {
+    if (problem_.model->has_stop()) return;
+    Vector costs(landed.size());
+    problem_.model->running_cost(time, folded(problem_, paths_.states(landed, Eigen::all)),
+                                 actions_(landed, Eigen::all), costs);
+    paths_.costs(landed).array() +=
+        sign * price * (time - times_.low - reached_(landed).array()) * costs.array();
   };
-  Eigen::ArrayXd rises = -running_costs();
+  pay_running_costs(-1);
   for (Index kind = 0; kind < rates_.cols(); ++kind) {
     land(time, kind, added[kind], true);
     land(time, kind, own[kind], false);
     note_jumps(kind, own[kind]);
   }
-  rises += running_costs().array();
-  if (!problem_.model->has_stop())
-    paths_.costs(landed).array() += price * (time - times_.low - reached_(landed).array()) * rises;
+  pay_running_costs(1);
   return waiting;
 }
 

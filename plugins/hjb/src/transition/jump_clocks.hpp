@@ -46,6 +46,8 @@ class JumpClocks {
 
   void find_rates(double time, const std::vector<Index>& rows);
   Waits waits_of(const std::vector<Index>& rows, const Matrix& clocks) const;
+  /// Runs the clocks of these paths for so long, and returns what their jumps are expected to cost.
+  Eigen::ArrayXd wait(double time, const std::vector<Index>& rows, const Eigen::ArrayXd& lengths);
   /// Runs the clocks of these paths up to their next jumps, and returns the paths that then jump.
   std::vector<Index> wait_and_jump(double time, const std::vector<Index>& rows);
   void note_jumps(Index kind, const std::vector<Index>& rows);

@@ -6,7 +6,7 @@ namespace treeten::hjb {
 
 /// Whether the model has noise of its own, and that of each state varies with no other state that
 /// the noise or the drift moves. Milstein's term then needs no more than a difference.
-bool has_local_noise(const Problem& problem);
+bool has_local_noise(const Problem& problem, const Box& spans);
 
 /// Adds Milstein's term to the changes that these increments, of this variance, cause. It gives
 /// them the skew that many finer kicks would.

@@ -185,7 +185,7 @@ Noise random_noise(const Integrator& integrator, Index rows, Index pairs, Random
   if (!integrator.is_noisy()) return {};
   if (pairs == 1 || !integrator.is_rough())
     return {pairs, random.normal_matrix(rows * pairs, integrator.draws())};
-  const Index first = integrator.layout().averages_chains ? integrator.layout().chains.size : 0;
+  const Index first = integrator.layout().averaged();
   const Vector strides = kronecker_strides(integrator.draws());
   Matrix modes = Matrix::Zero(rows * pairs, integrator.draws());
   for (Index column = first; column < modes.cols(); ++column) {
@@ -206,8 +206,7 @@ Noise random_noise(const Integrator& integrator, Index rows, Index pairs, Random
 bool is_exact_rule(const Integrator& integrator, Index pairs) {
   if (!integrator.is_noisy()) return true;
   const DrawLayout& layout = integrator.layout();
-  if (integrator.draws() > layout.shocks.size + (layout.averages_chains ? layout.chains.size : 0))
-    return false;
+  if (integrator.draws() > layout.shocks.size + layout.averaged()) return false;
   double outcomes = 1;
   for (const Shock& shock : integrator.problem().shocks)
     outcomes *= static_cast<double>(shock.probabilities().size());
@@ -221,7 +220,7 @@ Noise noise_rule(const Integrator& integrator, Index pairs) {
   const std::vector<Shock>& shocks = integrator.problem().shocks;
   Matrix modes = Matrix::Zero(pairs, integrator.draws());
   if (integrator.is_rough()) {
-    const Index used = modes.cols() - (layout.averages_chains ? layout.chains.size : 0);
+    const Index used = modes.cols() - layout.averaged();
     modes.rightCols(used) = lattice_normals(pairs, used);
   }
   std::vector<Index> normal;
@@ -245,9 +244,9 @@ Noise tail_rule(const Integrator& integrator, Index pairs) {
   const Eigen::ArrayXd places =
       Eigen::ArrayXd::LinSpaced(pairs, 1, static_cast<double>(pairs)) - 0.5;
   points.col(0) = (0.5 + places / (2 * pairs)).unaryExpr(&normal_quantile);
-  for (Index column = 1, number = 2; column < points.cols();
-       ++column, number = next_square_free(number)) {
-    const Eigen::ArrayXd turns = places * std::sqrt(number);
+  const Vector strides = kronecker_strides(points.cols());
+  for (Index column = 1; column < points.cols(); ++column) {
+    const Eigen::ArrayXd turns = places * strides[column];
     points.col(column) = (turns - turns.floor()).unaryExpr(&normal_quantile);
   }
   auto widened = points.leftCols(std::min(motions, points.cols()));

@@ -5,9 +5,10 @@
 
 namespace treeten::hjb {
 
-void end_at_stop(const Problem& problem, double time, double discount, Paths& paths, Fates* fates) {
-  if (!problem.model->has_stop()) return;
-  const Vector levels = stop_levels(problem, time, paths.states);
+Vector end_at_stop(const Problem& problem, double time, double discount, Paths& paths,
+                   Fates* fates) {
+  if (!problem.model->has_stop()) return {};
+  Vector levels = stop_levels(problem, time, paths.states);
   const auto goes_on = paths.survivals.array() > 0;
   paths.costs(rows_where(goes_on && levels.array().isNaN())).setConstant(HUGE_VAL);
   const std::vector<Index> ended = rows_where(goes_on && levels.array() >= 0);
@@ -15,6 +16,7 @@ void end_at_stop(const Problem& problem, double time, double discount, Paths& pa
                                        stop_costs(problem, time, paths.states(ended, Eigen::all)));
   paths.survivals(ended).setZero();
   if (fates != nullptr) fates->end_times(ended).setConstant(time);
+  return levels;
 }
 
 }  // namespace treeten::hjb

@@ -39,7 +39,9 @@ struct Fates {
   Vector end_times;
 };
 
-/// Ends the paths that are past the stop at an instant, as after a leap. `fates` may be null.
-void end_at_stop(const Problem& problem, double time, double discount, Paths& paths, Fates* fates);
+/// Ends the paths that are past the stop at an instant, as after a leap, and returns the stop's
+/// levels if there is one. `fates` may be null.
+Vector end_at_stop(const Problem& problem, double time, double discount, Paths& paths,
+                   Fates* fates);
 
 }  // namespace treeten::hjb

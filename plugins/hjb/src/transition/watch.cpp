@@ -56,11 +56,7 @@ Watch::Watch(const Problem& problem, double time, const MatrixView& actions, Pat
       paths_(paths),
       fates_(fates),
       before_(paths.states) {
-  levels_ = stop_levels(problem, time, before_);
-  const std::vector<Index> ended = rows_where(levels_.array() >= 0);
-  paths.costs(ended) = stop_costs(problem, time, before_(ended, Eigen::all));
-  paths.survivals(ended).setZero();
-  if (fates != nullptr) fates->end_times(ended).setConstant(time);
+  levels_ = end_at_stop(problem, time, 1, paths, fates);
 }
 
 void Watch::restart(double time) {

@@ -7,6 +7,7 @@
 #include <Eigen/Cholesky>
 
 #include "../common/tuning.hpp"
+#include "knots.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -51,10 +52,7 @@ class Cells {
 
 /// The cell that is nearest to x, and how far along it x is.
 std::pair<Index, double> place_among(const Vector& knots, double x) {
-  Index cell = 0;
-  // Without branches, which would be mispredicted.
-  for (Index count = knots.size() - 1; count > 1; count -= count / 2)
-    cell += knots[cell + count / 2] <= x ? count / 2 : 0;
+  const Index cell = cell_among(knots, x);
   return {cell, std::clamp((x - knots[cell]) / (knots[cell + 1] - knots[cell]), 0.0, 1.0)};
 }
 

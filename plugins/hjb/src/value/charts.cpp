@@ -58,7 +58,9 @@ Matrix Charts::arranged(const MatrixView& states, const MatrixView& entries) con
 }
 
 Vector ChartedValue::evaluate(const MatrixView& states, Matrix* gradient) const {
-  const Matrix points = charts_.arranged(states, states);
+  const Eigen::ArrayXX<Index> from = charts_.origins(states);
+  const Matrix points = Matrix::NullaryExpr(
+      states.rows(), charts_.size, [&](Index row, Index i) { return states(row, from(row, i)); });
   Vector values(states.rows());
   Matrix slopes(gradient != nullptr ? states.rows() : 0, charts_.size);
   Matrix part;
@@ -75,7 +77,6 @@ Vector ChartedValue::evaluate(const MatrixView& states, Matrix* gradient) const 
   }
   if (gradient == nullptr) return values;
   gradient->setZero(states.rows(), states.cols());
-  const Eigen::ArrayXX<Index> from = charts_.origins(states);
   for (Index i = 0; i < charts_.size; ++i) {
     for (Index row = 0; row < states.rows(); ++row) (*gradient)(row, from(row, i)) = slopes(row, i);
   }

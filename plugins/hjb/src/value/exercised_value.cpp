@@ -25,22 +25,13 @@ Vector ExercisedValue::evaluate(const MatrixView& states, Matrix* gradient) cons
 Matrix exercise_gradients(const Problem& problem, double time, const MatrixView& states) {
   Matrix slopes = Matrix::Zero(states.rows(), states.cols());
   if (states.rows() == 0) return slopes;
-  Matrix moved = folded(problem, states);
+  const Matrix moved = folded(problem, states);
   if (const DifferentiableModel* model = differentiable(*problem.model)) {
     model->add_exercise_gradient(time, moved, slopes);
     return sense(problem) * slopes;
   }
-  for (Index i = 0; i < moved.cols(); ++i) {
-    if (is_discrete_state(problem, i)) continue;
-    const Vector kept = moved.col(i);
-    const double size = tuning::difference_step * problem.state_box[i].width();
-    for (const double step : {size, -size}) {
-      moved.col(i) = kept.array() + step;
-      slopes.col(i) += exercise_costs(problem, time, moved) / (2 * step);
-    }
-    moved.col(i) = kept;
-  }
-  return slopes;
+  return central_differences(problem, moved, tuning::difference_step,
+                             [&](const Matrix& x) { return exercise_costs(problem, time, x); });
 }
 
 }  // namespace treeten::hjb

@@ -89,6 +89,9 @@ std::string NetworkValue::description() const {
                         on_ridges->function.max_rank(), directions.cols());
   }
   if (additive) text += ", plus a spline in each state";
+  if (soft_minimum)
+    text += fmt::format(", plus a soft minimum of rank {} on a tree of the states",
+                        soft_minimum->rank());
   if (!on_states) return text;
   const TreeFunction& f = on_states->function;
   return text + fmt::format(", plus a network of rank {} on {}", f.max_rank(),
@@ -106,6 +109,7 @@ ValueRecord NetworkValue::record() const {
        {std::pair{"constant", quadratic.constant}, {"floor", floor}, {"rounding", rounding}})
     record.set(name, Vector::Constant(1, number));
   record_hessian(quadratic.hessian, record);
+  if (soft_minimum) soft_minimum->record(record);
   if (additive) record.set("spline_values", additive->values());
   for (std::size_t i = 0; additive && i < additive->knots().size(); ++i)
     record.set(fmt::format("spline_knots_{}", i), additive->knots()[i]);
@@ -129,6 +133,7 @@ std::shared_ptr<const NetworkValue> NetworkValue::load(const ValueRecord& record
   value->directions = stored_columns(record, "directions", states);
   value->floor = number("floor");
   value->rounding = number("rounding");
+  if (record.arrays.contains("soft_nodes")) value->soft_minimum = SoftMinimum::load(record, states);
   if (record.arrays.contains("spline_values")) value->additive = stored_splines(record, states);
   for (const auto& [name, part] : network_parts) {
     if (!record.functions.contains(name)) continue;

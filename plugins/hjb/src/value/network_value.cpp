@@ -94,6 +94,7 @@ Vector NetworkValue::evaluate(const MatrixView& states, Matrix* gradient) const 
     }
   }
   if (additive) values += additive->evaluate(states, gradient);
+  if (soft_minimum) values += soft_minimum->evaluate(states, gradient);
   if (on_states) {
     values += on_states->evaluate(states, wanted);
     if (gradient != nullptr) *gradient += part;

@@ -7,6 +7,7 @@
 
 #include "additive.hpp"
 #include "hessian.hpp"
+#include "soft_minimum.hpp"
 
 namespace treeten::hjb {
 
@@ -39,7 +40,7 @@ Matrix squashed(const MatrixView& variables, const Vector& centres, const Vector
                 Matrix* slopes = nullptr);
 
 /// A quadratic, which holds everywhere, times the exponential of one bounded network, plus a sum of
-/// splines and another network. All but the quadratic may be absent.
+/// splines, a soft minimum and another network. All but the quadratic may be absent.
 class NetworkValue final : public ValueFunction {
  public:
   Quadratic quadratic;
@@ -50,6 +51,7 @@ class NetworkValue final : public ValueFunction {
   /// Only stored runs of version 2 have this second network on them. The higher of the two counts.
   std::optional<BoundedNetwork> guard;
   std::optional<Additive> additive;
+  std::optional<SoftMinimum> soft_minimum;
   std::optional<BoundedNetwork> on_states;
   /// No value is lower, and the product is one of heights above this.
   double floor = 0;

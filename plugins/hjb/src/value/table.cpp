@@ -10,6 +10,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/discrete_states.hpp"
+#include "knots.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -132,14 +133,7 @@ ValueTable::Side ValueTable::make_side(const Matrix& lines, const Vector& depths
           std::max(0.0, quantile(differences(3), 0.5))};
 }
 
-Index ValueTable::cell_of(Index axis, double x) const {
-  const double* knots = knots_[axis].data();
-  Index cell = 0;
-  // Without branches, which would be mispredicted.
-  for (Index count = knots_[axis].size() - 1; count > 1; count -= count / 2)
-    cell += knots[cell + count / 2] <= x ? count / 2 : 0;
-  return cell;
-}
+Index ValueTable::cell_of(Index axis, double x) const { return cell_among(knots_[axis], x); }
 
 const double* ValueTable::locate(const MatrixView& states, Index row, Places& places) const {
   const double* corner = values_.entries().data();

@@ -28,24 +28,16 @@ class TerminalValue final : public ValueFunction {
   }
 
  private:
-  Matrix gradient_at(Matrix states) const {
+  Matrix gradient_at(const MatrixView& states) const {
     Matrix slopes = Matrix::Zero(states.rows(), states.cols());
     if (!problem_->has_horizon()) return slopes;
     if (const DifferentiableModel* model = differentiable(*problem_->model)) {
       model->add_terminal_gradient(states, slopes);
       return sense(*problem_) * slopes;
     }
-    for (Index i = 0; i < states.cols(); ++i) {
-      if (is_discrete_state(*problem_, i)) continue;
-      const Vector centre = states.col(i);
-      const double h = tuning::difference_step * problem_->state_box[i].width();
-      for (const double step : {h, -h}) {
-        states.col(i) = centre.array() + step;
-        slopes.col(i) += unchecked_terminal_costs(*problem_, states) / (2 * step);
-      }
-      states.col(i) = centre;
-    }
-    return slopes;
+    return central_differences(*problem_, states, tuning::difference_step, [&](const Matrix& x) {
+      return unchecked_terminal_costs(*problem_, x);
+    });
   }
 
   std::shared_ptr<const Problem> problem_;

@@ -1,0 +1,269 @@
+#include "soft_fit.hpp"
+
+#include <cmath>
+#include <span>
+
+#include <Eigen/Cholesky>
+
+#include "treeten/support/interrupt.hpp"
+
+#include "../common/statistics.hpp"
+#include "../common/tuning.hpp"
+#include "soft_messages.hpp"
+
+namespace treeten::hjb {
+namespace {
+
+using QuickMessages = SoftMessages<float>;
+
+/// The tree with the greatest sum of ties, by Prim's algorithm.
+std::vector<std::pair<Index, Index>> strongest_tree(Matrix ties) {
+  std::vector<std::pair<Index, Index>> nodes{{0, 0}};
+  while (std::ssize(nodes) < ties.rows()) {
+    ties.row(nodes.back().first).setConstant(-1);
+    std::pair<Index, Index> best;
+    double strongest = -1;
+    for (const auto& [placed, parent] : nodes) {
+      Index state = 0;
+      if (const double tie = ties.col(placed).maxCoeff(&state); tie > strongest) {
+        strongest = tie;
+        best = {state, placed};
+      }
+    }
+    nodes.push_back(best);
+  }
+  return nodes;
+}
+
+/// The labels begin as tangents that lie far apart, so that each route has one, and they seldom
+/// change from node to node.
+SoftMinimum first_soft_minimum(const Quadratic& quadratic, const ValueLabels& labels, Index rank) {
+  constexpr double price_of_change = 5;
+  const Index size = labels.states.cols();
+  SoftMinimum soft{Vector(size), Vector(size)};
+  for (Index i = 0; i < size; ++i) {
+    const Interval bulk{quantile(labels.states.col(i), tuning::squashed_share),
+                        quantile(labels.states.col(i), 1 - tuning::squashed_share)};
+    soft.centres[i] = bulk.centre();
+    soft.widths[i] = bulk.width() > 0 ? bulk.width() / 3 : 1;
+  }
+  const auto widths = soft.widths.asDiagonal();
+  soft.nodes = strongest_tree((widths * quadratic.hessian.whole() * widths).cwiseAbs());
+  const Index count = std::min(labels.gradients.rows(), 16 * rank);
+  const Vector weights = labels.weights.head(count);
+  Matrix slopes;
+  quadratic.rise(labels.states.topRows(count), &slopes);
+  slopes = (labels.gradients.topRows(count) - slopes) * widths;
+  soft.heat = weighted_rms(slopes.rowwise().norm(), weights) / std::sqrt(2 * size) + 1e-100;
+  Matrix tangents(rank, size);
+  Vector gaps = Vector::Constant(count, HUGE_VAL);
+  Index row = 0;
+  for (auto tangent : tangents.rowwise()) {
+    tangent = slopes.row(row);
+    gaps = gaps.cwiseMin((slopes.rowwise() - tangent).rowwise().squaredNorm());
+    gaps.cwiseProduct(weights).maxCoeff(&row);
+  }
+  soft.energies.setZero(SoftMinimum::terms, rank * size);
+  soft.energies.row(1) = tangents.reshaped().transpose();
+  soft.links = price_of_change * (Matrix::Identity(rank, rank).replicate(1, size).array() - 1);
+  return soft;
+}
+
+/// Its columns combine the terms into functions that are orthonormal, with their slopes, over a
+/// logistic distribution. Steps along those do not undo each other.
+Eigen::MatrixXf orthonormal_terms() {
+  constexpr Index count = QuickMessages::rows;
+  const Eigen::ArrayXd shares = Eigen::ArrayXd::LinSpaced(count, 0.5, count - 0.5) / count;
+  const Eigen::ArrayXd places = (shares / (1 - shares)).log();
+  const Matrix values = SoftMessages<double>::terms_at(places, false);
+  const Matrix slopes = SoftMessages<double>::terms_at(places, true);
+  const Matrix gram = (values.transpose() * values + slopes.transpose() * slopes) / count;
+  return Matrix(gram.llt().matrixU().solve(Matrix::Identity(gram.rows(), gram.cols())))
+      .cast<float>();
+}
+
+class Adam {
+ public:
+  /// The step against a gradient. Its entries are of size one or less.
+  Eigen::MatrixXf step(const Eigen::MatrixXf& gradient) {
+    if (count_++ == 0) means_ = squares_ = Eigen::ArrayXXf::Zero(gradient.rows(), gradient.cols());
+    // The small terms keep a label that is out of use from slow subnormal numbers.
+    means_ += 0.1F * (gradient.array() + 1e-18F - means_);
+    squares_ += 0.01F * (gradient.array().square() + 1e-14F - squares_);
+    const double scale = std::sqrt(1 - std::pow(0.99, count_)) / (1 - std::pow(0.9, count_));
+    return static_cast<float>(-scale) * means_ * squares_.rsqrt();
+  }
+
+ private:
+  Eigen::ArrayXXf means_;
+  Eigen::ArrayXXf squares_;
+  double count_ = 0;
+};
+
+/// It works on the scaled states, and on what the first quadratic leaves of the labels.
+class SoftDescent {
+ public:
+  SoftDescent(SoftMinimum& soft, const Quadratic& quadratic, const ValueLabels& labels)
+      : soft_(soft),
+        size_(labels.states.cols()),
+        sloped_(labels.gradients.rows()),
+        weights_(labels.weights / labels.weights.mean()),
+        states_(soft.scaled(labels.states).transpose().cast<float>()),
+        bend_(Eigen::MatrixXf::Zero(size_, size_)) {
+    Matrix slopes;
+    values_ = labels.values - quadratic.rise(labels.states, &slopes);
+    slopes.topRows(sloped_) = labels.gradients - slopes.topRows(sloped_);
+    slopes *= soft.widths.asDiagonal();
+    const Matrix own = slopes.topRows(sloped_).rowwise() - slopes.topRows(sloped_).colwise().mean();
+    unit_ = weighted_rms(own.rowwise().norm(), weights_.head(sloped_)) / std::sqrt(size_) + 1e-100;
+    values_ /= unit_;
+    slopes_ = (slopes / unit_).transpose().cast<float>();
+  }
+
+  /// What the quadratic's Hessian has gained, by the scaled states.
+  Matrix bend() const { return unit_ * bend_.cast<double>(); }
+
+  void step(std::span<const Index> rows, double rate) {
+    messages_.look_at(soft_);
+    by_energies_.setZero(SoftMinimum::terms, soft_.energies.cols());
+    by_links_.setZero(soft_.rank(), soft_.links.cols());
+    by_bend_.setZero(size_, size_);
+    by_heat_ = 0;
+    add_gradient_of_loss({rows.begin(), rows.end()});
+    by_heat_ -= by_energies_.cast<double>().cwiseProduct(soft_.energies).sum() / soft_.heat;
+
+    // What all labels of a state share takes steps of its own.
+    const Index rank = soft_.rank();
+    const Eigen::MatrixXf by_own = basis_.transpose() * by_energies_;
+    Eigen::MatrixXf shared(by_own.rows(), size_);
+    for (Index i = 0; i < size_; ++i)
+      shared.col(i) = by_own.middleCols(i * rank, rank).rowwise().sum();
+    shared = of_shared_.step(shared);
+    Eigen::MatrixXf change = of_own_.step(by_own);
+    for (Index i = 0; i < size_; ++i) change.middleCols(i * rank, rank).colwise() += shared.col(i);
+    change = basis_ * change;
+    soft_.energies += rate * unit_ * change.cast<double>();
+    // Within these bounds no message underflows.
+    soft_.links =
+        (soft_.links + rate * of_links_.step(by_links_).cast<double>()).cwiseMax(-20).cwiseMin(4);
+    soft_.heat *= std::exp(
+        rate / 2 * of_heat_.step(Eigen::MatrixXf::Constant(1, 1, static_cast<float>(by_heat_)))(0));
+    bend_ += static_cast<float>(2 * rate / std::sqrt(size_)) *
+             of_bend_.step(by_bend_ + by_bend_.transpose());
+  }
+
+ private:
+  using Strip = QuickMessages::Strip;
+
+  void add_gradient_of_loss(const std::vector<Index>& rows) {
+    const Strip states = states_(Eigen::all, rows).transpose();
+    const Strip bent = states * bend_;
+    const Eigen::ArrayXd weights = weights_(rows);
+    const Eigen::ArrayXd values = propagate(states);
+    const double heat = soft_.heat / unit_;
+    Eigen::ArrayXd misses =
+        heat * values +
+        (bent.cwiseProduct(states).rowwise().sum().cast<double>() / 2 - values_(rows)).array();
+    misses -= weighted_mean(misses, weights);
+    Strip slope_misses = static_cast<float>(heat) * messages_.slopes(states) + bent -
+                         slopes_(Eigen::all, rows).transpose();
+    for (Index i = 0; i < QuickMessages::rows; ++i)
+      slope_misses.row(i) *= rows[i] < sloped_ ? 1 : 0;
+    const Eigen::ArrayXd lengths = slope_misses.rowwise().norm().cast<double>().array() + 1e-20;
+
+    // Values and slopes count by how well each is met, and large misses only linearly.
+    const double share = std::max(0.02, 1 / ++steps_);
+    value_squares_ += share * ((weights * misses.square()).mean() + 1e-20 - value_squares_);
+    slope_squares_ += share * ((weights * lengths.square()).mean() + 1e-20 - slope_squares_);
+    const Eigen::ArrayXd overruns =
+        misses.square() / value_squares_ + lengths.square() / slope_squares_;
+    const Eigen::ArrayXd damped = weights * (1 + weights * overruns / 2).rsqrt();
+    Eigen::ArrayXd pulls = damped * misses / std::sqrt(value_squares_);
+    // The level is fitted last, so nothing may pull on it.
+    pulls -= weights * (pulls.sum() / (weights.sum() + 1e-100));
+    // The gradient of a slope is the difference of two gradients of the value, a stride apart.
+    constexpr double stride = 0.02;
+    const Eigen::ArrayXd ahead = 2 * std::sqrt(static_cast<double>(size_) * value_squares_) /
+                                 (slope_squares_ * stride) * damped * lengths;
+    add_gradients(states, values, pulls - ahead);
+    const Strip moved =
+        states + (stride / lengths).cast<float>().matrix().asDiagonal() * slope_misses;
+    add_gradients(moved, propagate(moved), ahead);
+  }
+
+  Eigen::ArrayXd propagate(const Strip& states) {
+    Eigen::ArrayXd values = messages_.up(states).cast<double>();
+    messages_.down();
+    return values;
+  }
+
+  /// Of the sum of the values times `factors`, at the states that were last propagated.
+  void add_gradients(const Strip& states, const Eigen::ArrayXd& values,
+                     const Eigen::ArrayXd& factors) {
+    const QuickMessages::Column quick = factors.cast<float>();
+    messages_.add_gradients(states, quick, by_energies_, by_links_);
+    by_bend_.noalias() += states.transpose() * (quick.matrix().asDiagonal() * states);
+    by_heat_ += (factors * values).sum();
+  }
+
+  SoftMinimum& soft_;
+  Index size_;
+  Index sloped_;
+  Vector weights_;
+  /// A column per sample.
+  Eigen::MatrixXf states_;
+  Eigen::MatrixXf slopes_;
+  Vector values_;
+  Eigen::MatrixXf bend_;
+  /// The usual size of a slope, which is the unit of those three.
+  double unit_ = 0;
+  Eigen::MatrixXf basis_ = orthonormal_terms();
+
+  QuickMessages messages_;
+  Eigen::MatrixXf by_energies_;
+  Eigen::MatrixXf by_links_;
+  Eigen::MatrixXf by_bend_;
+  double by_heat_ = 0;
+  Adam of_own_;
+  Adam of_shared_;
+  Adam of_links_;
+  Adam of_heat_;
+  Adam of_bend_;
+  double steps_ = 0;
+  /// Running means of the misses.
+  double value_squares_ = 0;
+  double slope_squares_ = 0;
+};
+
+}  // namespace
+
+void fit_soft_minimum(NetworkValue& value, const ValueLabels& labels, Index rank, Index epochs,
+                      RandomStream random) {
+  constexpr double highest_rate = 0.05;
+  Quadratic& quadratic = value.quadratic;
+  if (!value.soft_minimum) value.soft_minimum = first_soft_minimum(quadratic, labels, rank);
+  SoftMinimum& soft = *value.soft_minimum;
+  SoftDescent descent(soft, quadratic, labels);
+  const Index strips = labels.values.size() / QuickMessages::rows;
+  for (Index epoch = 0; epoch < epochs; ++epoch) {
+    check_for_interrupt();
+    const std::vector<Index> order = random.permutation(labels.values.size());
+    for (Index i = 0; i < strips; ++i) {
+      const double done =
+          static_cast<double>(epoch * strips + i + 1) / static_cast<double>(epochs * strips);
+      descent.step(std::span(order).subspan(i * QuickMessages::rows, QuickMessages::rows),
+                   highest_rate * std::min(20 * done, 1 - done));
+    }
+  }
+  const Vector shrinking = soft.widths.cwiseInverse();
+  const Matrix rounded = shrinking.asDiagonal() * descent.bend() * shrinking.asDiagonal();
+  // A stored Hessian comes back to the bit only if it is symmetric to the bit.
+  const Matrix bend = (rounded + rounded.transpose()) / 2;
+  quadratic.slope += bend * (quadratic.centre - soft.centres);
+  quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
+  quadratic.constant = weighted_mean(
+      labels.values - quadratic.rise(labels.states) - soft.evaluate(labels.states, nullptr),
+      labels.weights);
+}
+
+}  // namespace treeten::hjb
