@@ -53,6 +53,11 @@ function(treeten_sources target)
   target_link_options(${target} PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:-Bsymbolic-functions>)
 endfunction()
 
+# For code that only passes work on to the libraries, where optimising would just slow the build.
+function(treeten_cold target)
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-Og>)
+endfunction()
+
 # A layer sees the headers of the layers that it links and no others, which enforces the design.
 function(treeten_layer name folder)
   add_library(treeten_${name} SHARED)
@@ -62,7 +67,7 @@ function(treeten_layer name folder)
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/${folder}/include>)
   target_link_libraries(treeten_${name} ${ARGN})
   set_target_properties(treeten_${name}
-    PROPERTIES EXPORT_NAME ${name} INSTALL_RPATH "$ORIGIN;$ORIGIN/..")
+    PROPERTIES EXPORT_NAME ${name} INSTALL_RPATH "$ORIGIN")
   if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/include)
     install(DIRECTORY ${folder}/include/ TYPE INCLUDE PATTERN detail EXCLUDE)
   endif()
@@ -80,14 +85,23 @@ treeten_layer(networks networks
   PUBLIC treeten::core PRIVATE Boost::headers nlohmann_json::nlohmann_json PkgConfig::libzip)
 treeten_layer(algorithms algorithms PUBLIC treeten::networks)
 treeten_layer(host plugins/host
-  PUBLIC treeten::algorithms PRIVATE CLI11::CLI11 ICU::uc ICU::i18n ${CMAKE_DL_LIBS})
-target_compile_definitions(treeten_host PRIVATE TREETEN_VERSION="${PROJECT_VERSION}")
+  PUBLIC treeten::algorithms PRIVATE ICU::uc ICU::i18n ${CMAKE_DL_LIBS})
+treeten_layer(control plugins/hjb PUBLIC treeten::host
+  PRIVATE Boost::headers ICU::uc nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+add_library(treeten::hjb ALIAS treeten_control)
+set_target_properties(treeten_control PROPERTIES EXPORT_NAME hjb)
+# GCC 12 misreads how Eigen copies a list of rows.
+target_compile_options(treeten_control PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-free-nonheap-object>)
+
+treeten_layer(command plugins/host/command PUBLIC treeten::host PRIVATE CLI11::CLI11)
+treeten_cold(treeten_command)
+target_compile_definitions(treeten_command PRIVATE TREETEN_VERSION="${PROJECT_VERSION}")
 
 # The command links no plugin. It finds them in the folder treeten beside the host library.
 add_executable(treeten)
 add_executable(treeten::treeten ALIAS treeten)
 treeten_sources(treeten plugins/host/command/main.cpp)
-target_link_libraries(treeten PRIVATE treeten::host)
+target_link_libraries(treeten PRIVATE treeten::command)
 if(TREETEN_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI QUIET COMPONENTS CXX)
@@ -98,25 +112,24 @@ if(TREETEN_MPI AND MPI_CXX_FOUND)
   target_link_libraries(treeten PRIVATE MPI::MPI_CXX)
 endif()
 
-function(treeten_plugin name)
-  treeten_layer(${name} plugins/${name} PUBLIC treeten::host ${ARGN})
-  set_target_properties(treeten_${name}
-    PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/treeten)
+function(treeten_plugin name folder)
+  add_library(treeten_${name} MODULE)
+  treeten_sources(treeten_${name} ${folder}/*.cpp)
+  treeten_cold(treeten_${name})
+  target_link_libraries(treeten_${name} PRIVATE ${ARGN})
+  set_target_properties(treeten_${name} PROPERTIES
+    LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/treeten INSTALL_RPATH "$ORIGIN/..")
   add_dependencies(treeten treeten_${name})
+  install(TARGETS treeten_${name} DESTINATION ${CMAKE_INSTALL_LIBDIR}/treeten)
 endfunction()
-treeten_plugin(toolbox)
-treeten_plugin(hjb
-  PRIVATE Boost::headers ICU::uc nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
-# GCC 12 misreads how Eigen copies a list of rows.
-target_compile_options(treeten_hjb PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-free-nonheap-object>)
+treeten_plugin(toolbox plugins/toolbox/src treeten::host)
+treeten_plugin(hjb plugins/hjb/commands treeten::hjb)
 
 # The installed tree refers to its own parts by relative paths, so it can be moved.
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(treeten PROPERTIES INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
 install(TARGETS treeten treeten_core treeten_networks treeten_algorithms treeten_host
-  EXPORT treeten INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(TARGETS treeten_hjb EXPORT treeten DESTINATION ${CMAKE_INSTALL_LIBDIR}/treeten)
-install(TARGETS treeten_toolbox DESTINATION ${CMAKE_INSTALL_LIBDIR}/treeten)
+  treeten_control treeten_command EXPORT treeten INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/treeten)
 install(EXPORT treeten NAMESPACE treeten:: FILE treetenTargets.cmake DESTINATION ${package_folder})
 file(WRITE ${PROJECT_BINARY_DIR}/package/treetenConfig.cmake [[

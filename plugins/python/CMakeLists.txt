@@ -8,8 +8,7 @@ nanobind_add_module(_core NB_SUPPRESS_WARNINGS)
 treeten_sources(_core src/*.cpp)
 target_link_libraries(_core PRIVATE treeten::hjb)
 target_compile_definitions(_core PRIVATE TREETEN_VERSION="${PROJECT_VERSION}")
-set_target_properties(_core PROPERTIES
-  INSTALL_RPATH "$ORIGIN/${CMAKE_INSTALL_LIBDIR};$ORIGIN/${CMAKE_INSTALL_LIBDIR}/treeten")
+set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN/${CMAKE_INSTALL_LIBDIR}")
 
 nanobind_add_stub(core_stub
   MODULE _core OUTPUT _core.pyi PYTHON_PATH $<TARGET_FILE_DIR:_core> DEPENDS _core)

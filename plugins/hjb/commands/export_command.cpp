@@ -5,7 +5,7 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/model_file.hpp"
 
-#include "../io/run_files.hpp"
+#include "../src/io/run_files.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {

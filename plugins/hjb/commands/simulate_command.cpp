@@ -7,8 +7,8 @@
 #include "treeten/support/files.hpp"
 #include "treeten/table.hpp"
 
-#include "../io/run_files.hpp"
-#include "../policy/stage.hpp"
+#include "../src/io/run_files.hpp"
+#include "../src/policy/stage.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {

@@ -1,10 +1,10 @@
 #include "treeten/hjb/run_folder.hpp"
 #include "treeten/table.hpp"
 
-#include "../common/boxes.hpp"
-#include "../model/allowed_actions.hpp"
-#include "../model/discrete_states.hpp"
-#include "../model/exercise.hpp"
+#include "../src/common/boxes.hpp"
+#include "../src/model/allowed_actions.hpp"
+#include "../src/model/discrete_states.hpp"
+#include "../src/model/exercise.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {

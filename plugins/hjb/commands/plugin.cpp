@@ -1,4 +1,4 @@
-#include "../model/built_in.hpp"
+#include "../src/model/built_in.hpp"
 #include "commands.hpp"
 
 namespace treeten::hjb {
