@@ -5,7 +5,7 @@
 
 namespace treeten::detail {
 
-std::vector<Matrix> marginal_grams(const FunctionSpace& space, const DealtRows& points,
+std::vector<Matrix> marginal_grams(const FunctionSpace& space, const DistributedRows& points,
                                    const Vector& weights) {
   constexpr double own_share = 1e-3;
   Vector shares = weights.size() > 0 ? weights : Vector::Ones(points.rows());

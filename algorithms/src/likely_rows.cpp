@@ -31,7 +31,7 @@ double quantile(const Vector& sorted, double level, Gaps gaps) {
 
 }  // namespace
 
-Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random, Gaps gaps) {
+Matrix likely_rows(const DistributedRows& rows, Index count, RandomStream random, Gaps gaps) {
   const auto size = static_cast<double>(rows.rows());
   struct Parents {
     Index first;
@@ -67,7 +67,7 @@ Matrix likely_rows(const DealtRows& rows, Index count, RandomStream random, Gaps
   return mixed;
 }
 
-std::vector<Index> originals_of(const DealtRows& rows, const Vector& values) {
+std::vector<Index> originals_of(const DistributedRows& rows, const Vector& values) {
   const Index columns = rows.cols() + (values.size() > 0 ? 1 : 0);
   const auto column_at = [&](Index i) { return i < rows.cols() ? rows.column(i) : values; };
   std::vector<Fingerprint> prints(rows.rows());

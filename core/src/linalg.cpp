@@ -10,7 +10,7 @@
 
 #include "treeten/error.hpp"
 
-#include "eigenproblem.hpp"
+#include "decomposition/directions.hpp"
 
 namespace treeten {
 namespace {
@@ -36,10 +36,8 @@ Eigen::LLT<Matrix> shifted_cholesky(const MatrixView& symmetric) {
 }  // namespace
 
 Qr qr(const MatrixView& matrix) {
-  const Index rank = std::min(matrix.rows(), matrix.cols());
-  const Eigen::HouseholderQR<Matrix> factors(matrix);
-  return {factors.householderQ() * Matrix::Identity(matrix.rows(), rank),
-          factors.matrixQR().topRows(rank).triangularView<Eigen::Upper>()};
+  auto [q, r] = detail::householder_qr(Matrix(matrix));
+  return {std::move(q), std::move(r)};
 }
 
 Svd svd(const MatrixView& matrix) {

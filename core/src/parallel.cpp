@@ -13,8 +13,8 @@
 #include <omp.h>
 #include <pthread.h>
 
+#include "treeten/detail/communicator.hpp"
 #include "treeten/detail/control_groups.hpp"
-#include "treeten/detail/team.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/interrupt.hpp"
 #include "treeten/threads.hpp"

@@ -9,7 +9,7 @@
 #include <string>
 #include <utility>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 #include "treeten/error.hpp"
 
 #include "tasks.hpp"
@@ -42,19 +42,19 @@ std::span<double> span_of(Vector& vector) {
   return {vector.data(), static_cast<std::size_t>(vector.size())};
 }
 
-void throw_first_failure(detail::Team& team, std::optional<std::string> failure) {
+void throw_first_failure(detail::Communicator& communicator, std::optional<std::string> failure) {
   Vector lengths =
-      Vector::Constant(team.size(), failure ? static_cast<double>(failure->size()) : -1);
-  std::vector<Index> bounds(team.size() + 1);
+      Vector::Constant(communicator.size(), failure ? static_cast<double>(failure->size()) : -1);
+  std::vector<Index> bounds(communicator.size() + 1);
   std::iota(bounds.begin(), bounds.end(), 0);
-  team.exchange(span_of(lengths), bounds);
+  communicator.exchange(span_of(lengths), bounds);
   const auto first = std::find_if(lengths.begin(), lengths.end(), [](double n) { return n >= 0; });
   if (first == lengths.end()) return;
-  // A team passes only numbers.
+  // A communicator passes only numbers.
   std::string text = std::move(failure).value_or("");
   text.resize(static_cast<std::size_t>(*first));
   std::vector<double> letters(text.begin(), text.end());
-  team.broadcast(letters, first - lengths.begin());
+  communicator.broadcast(letters, first - lengths.begin());
   std::ranges::transform(letters, text.begin(), [](double x) { return static_cast<char>(x); });
   throw ComputationError("{}", text);
 }
@@ -62,12 +62,12 @@ void throw_first_failure(detail::Team& team, std::optional<std::string> failure)
 /// Which items the leaves hold, and which leaves the ranks.
 class Leaves {
  public:
-  Leaves(Index count, Index block_size, const detail::Team* team)
+  Leaves(Index count, Index block_size, const detail::Communicator* communicator)
       : count_(count),
         block_size_(block_size),
         blocks_(detail::block_count(count, block_size)),
-        rank_(team != nullptr ? team->rank() : 0),
-        ranks_(team != nullptr ? team->size() : 1),
+        rank_(communicator != nullptr ? communicator->rank() : 0),
+        ranks_(communicator != nullptr ? communicator->size() : 1),
         all_{0, static_cast<Index>(std::bit_ceil<std::size_t>(std::max(blocks_, ranks_)))} {}
 
   Range all() const { return all_; }
@@ -94,8 +94,11 @@ class Leaves {
 
 class PairwiseSum {
  public:
-  PairwiseSum(Index count, Index block_size, Index length, detail::Team* team)
-      : leaves_(count, block_size, team), block_size_(block_size), length_(length), team_(team) {
+  PairwiseSum(Index count, Index block_size, Index length, detail::Communicator* communicator)
+      : leaves_(count, block_size, communicator),
+        block_size_(block_size),
+        length_(length),
+        communicator_(communicator) {
     for (Index thread = 0; thread < leaves_.threads(); ++thread) {
       first_subtrees_.push_back(std::ssize(subtrees_));
       add_subtrees(leaves_.all(), part_of(leaves_.own(), thread, leaves_.threads()));
@@ -116,9 +119,9 @@ class PairwiseSum {
 
   Vector total() && {
     Vector sum = joined(leaves_.all());
-    if (team_ == nullptr) return sum;
+    if (communicator_ == nullptr) return sum;
     sum.resize(length_);
-    team_->broadcast(span_of(sum), leaves_.owner(0));
+    communicator_->broadcast(span_of(sum), leaves_.owner(0));
     return sum;
   }
 
@@ -151,11 +154,11 @@ class PairwiseSum {
     Vector term = joined(upper);
     const bool has_lower = node.begin >= own.begin;
     const bool has_upper = upper.begin >= own.begin && upper.begin < own.end();
-    if (has_upper && !has_lower) team_->send(span_of(term), leaves_.owner(node.begin));
+    if (has_upper && !has_lower) communicator_->send(span_of(term), leaves_.owner(node.begin));
     if (!has_lower) return {};
     if (!has_upper) {
       term.resize(length_);
-      team_->receive(span_of(term), leaves_.owner(upper.begin));
+      communicator_->receive(span_of(term), leaves_.owner(upper.begin));
     }
     sum += term;
     return sum;
@@ -164,7 +167,7 @@ class PairwiseSum {
   Leaves leaves_;
   Index block_size_;
   Index length_;
-  detail::Team* team_;
+  detail::Communicator* communicator_;
   /// Those that this rank's threads sum, from left to right.
   std::vector<Range> subtrees_;
   std::vector<Index> first_subtrees_;
@@ -178,43 +181,43 @@ Vector sum_blocks(Index count, Index block_size, Index length,
                   const std::function<void(Range, Vector&)>& add) {
   traffic_so_far.reductions += length > 0 ? 1 : 0;
   traffic_so_far.bytes += length * Index{sizeof(double)};
-  detail::Team* team = detail::current_team();
-  PairwiseSum sum(count, block_size, length, team);
+  detail::Communicator* communicator = detail::current_communicator();
+  PairwiseSum sum(count, block_size, length, communicator);
   std::optional<std::string> failure;
   try {
     sum.sum_own_subtrees(add);
   } catch (const ComputationError& error) {
-    if (team == nullptr || length == 0) throw;
+    if (communicator == nullptr || length == 0) throw;
     sum.mark_as_failed();
     failure = error.what();
   }
   if (length == 0) return {};
   Vector total = std::move(sum).total();
-  if (team != nullptr && total.hasNaN()) throw_first_failure(*team, failure);
+  if (communicator != nullptr && total.hasNaN()) throw_first_failure(*communicator, failure);
   return total;
 }
 
 void detail::exchange_rows(MatrixSlot rows, Index block_size) {
-  detail::Team* team = detail::current_team();
-  if (team == nullptr) return;
-  const Leaves leaves(rows.rows(), block_size, team);
+  detail::Communicator* communicator = detail::current_communicator();
+  if (communicator == nullptr) return;
+  const Leaves leaves(rows.rows(), block_size, communicator);
   std::vector<Index> bounds{0};
-  for (Index rank = 0; rank < team->size(); ++rank) {
+  for (Index rank = 0; rank < communicator->size(); ++rank) {
     bounds.push_back(leaves.items(leaves.of_rank(rank)).end());
   }
   for (auto column : rows.colwise()) {
-    team->exchange({column.data(), static_cast<std::size_t>(column.size())}, bounds);
+    communicator->exchange({column.data(), static_cast<std::size_t>(column.size())}, bounds);
   }
 }
 
 void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work) {
   MatrixSlot& first = outputs.front();
-  detail::Team* team = detail::current_team();
-  if (team == nullptr || first.rows() <= block_size) {
+  detail::Communicator* communicator = detail::current_communicator();
+  if (communicator == nullptr || first.rows() <= block_size) {
     return for_shares(first.rows(), block_size, work);
   }
-  const Leaves leaves(first.rows(), block_size, team);
+  const Leaves leaves(first.rows(), block_size, communicator);
   const Range own = leaves.items(leaves.own());
   std::optional<std::string> failure;
   try {
@@ -226,7 +229,7 @@ void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
     failure = error.what();
   }
   for (const MatrixSlot& output : outputs) detail::exchange_rows(output, block_size);
-  if (first.hasNaN()) throw_first_failure(*team, failure);
+  if (first.hasNaN()) throw_first_failure(*communicator, failure);
 }
 
 void fill_blocks(std::vector<MatrixSlot> outputs, Index block_size,

@@ -54,9 +54,9 @@ const double* with_axis_last(const Array& core, Index axis) {
   Index after = 1;
   for (Index later = axis + 1; later < core.order(); ++later) after *= core.extent(later);
   const Index extent = core.extent(axis);
-  for (Index slab = 0; slab < core.size(); slab += extent * after) {
-    Eigen::Map<Matrix>(packed.data() + slab, extent, after) =
-        Eigen::Map<const Matrix>(core.entries().data() + slab, after, extent).transpose();
+  for (Index shard = 0; shard < core.size(); shard += extent * after) {
+    Eigen::Map<Matrix>(packed.data() + shard, extent, after) =
+        Eigen::Map<const Matrix>(core.entries().data() + shard, after, extent).transpose();
   }
   return packed.data();
 }

@@ -21,9 +21,9 @@ Problem one_step(std::shared_ptr<const Model> model) {
 }
 
 /// A stiff problem gets the exponential method.
-Backup last_backup(const Problem& problem, Index substeps, Index kicks) {
+Backup last_backup(const Problem& problem, Index substeps, Index noise_steps) {
   const Task task(problem, {});
-  return task.backup({0, 0.2}, {substeps, kicks, task.stiff}, terminal_value(task.problem));
+  return task.backup({0, 0.2}, {substeps, noise_steps, task.stiff}, terminal_value(task.problem));
 }
 
 /// The mean backup of one state, over many paths.
@@ -112,7 +112,7 @@ TEST_CASE("labels are unbiased where the value is far from quadratic in the nois
   CHECK(std::abs(labeller(x, a, RandomStream(2)).mean() - 1 / 1.4) < 4 * labeller.noise() / 200);
 }
 
-TEST_CASE("labels are unbiased where the twin lands on a kink of a network") {
+TEST_CASE("labels are unbiased where the control variate lands on a kink of a network") {
   // With these, the value is the larger of x^2 and 1e-6.
   auto next = std::make_shared<NetworkValue>();
   next->quadratic = {Vector::Zero(1), 0, Vector::Zero(1), Hessian(Matrix::Constant(1, 1, 2))};
@@ -124,7 +124,7 @@ TEST_CASE("labels are unbiased where the twin lands on a kink of a network") {
   CHECK(labeller(zeros, zeros, RandomStream(2)).mean() == doctest::Approx(0.2).epsilon(1e-4));
 }
 
-TEST_CASE("one kick gives the exact chance that a drifting path has crossed a plane") {
+TEST_CASE("one noise step gives the exact chance that a drifting path has crossed a plane") {
   // The gap to the plane is 0.3, with a drift of 0.8 towards it and a variance of 0.2 in the step.
   const double exact = normal_below((0.16 - 0.3) / std::sqrt(0.2)) +
                        std::exp(2 * 0.8 * 0.3) * normal_below((-0.16 - 0.3) / std::sqrt(0.2));

@@ -117,8 +117,8 @@ TEST_CASE("a ridge in the gradients spoils a fitted Hessian only along the ridge
   const Vector ridge = random.normal_matrix(size, 1).normalized();
   const Matrix x = random.normal_matrix(3 * size, size);
   const Matrix gradients = x * exact + (3 * x * ridge).array().sin().matrix() * ridge.transpose();
-  const Matrix miss = GradientFit(Slabs::lone(x), Vector::Ones(x.rows()))
-                          .quadratic(Slabs::lone(gradients))
+  const Matrix miss = GradientFit(Shards::lone(x), Vector::Ones(x.rows()))
+                          .quadratic(Shards::lone(gradients))
                           .hessian.whole() -
                       exact;
   CHECK((miss - ridge.dot(miss * ridge) * ridge * ridge.transpose()).norm() < 1e-8);

@@ -16,7 +16,7 @@ TEST_CASE("the check discounts the paths' noise, but not one path that fails") {
   const Matrix starts = Vector::LinSpaced(states, -1, 1);
   Audit audited{.misses = RandomStream(1).uniform_matrix(states, 4, -0.2, 0.2),
                 .predicted = Vector::Zero(states),
-                .luck = Matrix::Zero(states, 4)};
+                .martingale = Matrix::Zero(states, 4)};
   Check found{.scale = 1};
   measure_value(audited, Vector::Ones(states), starts, found);
   CHECK(found.value_error < 0.01);
@@ -29,8 +29,8 @@ TEST_CASE("the check discounts the paths' noise, but not one path that fails") {
   CHECK(found.worst_error == doctest::Approx(8).scale(0).epsilon(0.05));
   CHECK(found.worst_state[0] == starts(unlucky, 0));
 
-  // As much luck on that path explains its miss, but leaves the check unable to judge.
-  audited.luck(unlucky, 2) = 32;
+  // As much martingale term on that path explains its miss, but leaves the check unable to judge.
+  audited.martingale(unlucky, 2) = 32;
   measure_value(audited, Vector::Ones(states), starts, found);
   CHECK(found.worst_error < 0.05);
   CHECK(found.value_noise > 0.5);

@@ -12,7 +12,7 @@
 
 #include "support/refuses.hpp"
 #include "support/scratch_folder.hpp"
-#include "support/thread_team.hpp"
+#include "support/thread_communicator.hpp"
 
 using namespace treeten;
 
@@ -117,8 +117,8 @@ TEST_CASE("a dataset has categories, and leaves out the columns and rows that it
   CHECK_REFUSES(detail::parse_dataset("x\n1\n1\n1\nl\n1\n", "t.csv", {}), "line 5");
   Matrix numbered(20, 2);
   numbered << Vector::LinSpaced(20, 20, 1), Vector::LinSpaced(20, 0, 1);
-  CHECK(detail::row_number_warnings(detail::DealtRows::borrowing(numbered), {"n", "x"}).size() ==
-        1);
+  CHECK(detail::row_number_warnings(detail::DistributedRows::borrowing(numbered), {"n", "x"})
+            .size() == 1);
 }
 
 namespace {
@@ -185,8 +185,8 @@ TEST_CASE("each rank reads its share of a long text, and judges all of it") {
   const testing::ScratchFolder folder;
   folder.write("t.csv", text);
   const DatasetOptions options{{"note"}, true};
-  const auto shares =
-      testing::on_ranks(3, [&] { return detail::read_dealt_dataset(folder / "t.csv", options); });
+  const auto shares = testing::on_ranks(
+      3, [&] { return detail::read_distributed_dataset(folder / "t.csv", options); });
   for (const auto& [outline, values] : shares) {
     const Range held = values.held();
     CHECK(values.rows() == rows);
@@ -200,7 +200,7 @@ TEST_CASE("each rank reads its share of a long text, and judges all of it") {
   folder.write("t.csv", text + "odd,1.5x,clay\r\n");
   const Names errors = testing::on_ranks(3, [&]() -> std::string {
     try {
-      return detail::read_dealt_dataset(folder / "t.csv", options).outline.table.source;
+      return detail::read_distributed_dataset(folder / "t.csv", options).outline.table.source;
     } catch (const InputError& error) {
       return error.what();
     }

@@ -16,7 +16,7 @@ constexpr Index largest_direct_core = 32;
 /// Past this many entries the dense matrix takes more than 2 GiB.
 constexpr Index largest_dense_core = 16384;
 /// Clearing and adding up a large matrix for each block would take as long as filling it.
-constexpr Index blocks_per_matrix = DealtRows::largest_block / sample_block_rows;
+constexpr Index blocks_per_matrix = DistributedRows::largest_block / sample_block_rows;
 constexpr Index large_matrix_entries = 1 << 16;
 
 double add_residuals(TrainingSet::Block& block, Factors factors, const Array& core) {

@@ -79,7 +79,7 @@ Vector default_damping(Index basis_size, Index variable_count) {
 }
 
 PenaltyFrame::PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm,
-                           const DealtSamples& training, const Damping& damping)
+                           const DistributedSamples& training, const Damping& damping)
     : original_(original), space_(original) {
   const std::vector<Matrix> on_data =
       norm == PenaltyNorm::damped ? marginal_grams(original, training.points, training.weights)

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "treeten/detail/dealt_samples.hpp"
+#include "treeten/detail/distributed_samples.hpp"
 
 namespace treeten::detail {
 
@@ -16,7 +16,7 @@ Vector default_damping(Index basis_size, Index variable_count);
 /// orthonormal it is then the norm of one core, and no product of d matrices is ever formed.
 class PenaltyFrame {
  public:
-  PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const DealtSamples& training,
+  PenaltyFrame(const FunctionSpace& original, PenaltyNorm norm, const DistributedSamples& training,
                const Damping& damping = {});
 
   const FunctionSpace& space() const { return space_; }

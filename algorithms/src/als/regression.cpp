@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 #include "treeten/support/memory.hpp"
 
 #include "../checks.hpp"
@@ -14,7 +14,7 @@
 namespace treeten {
 namespace {
 
-using detail::DealtSamples;
+using detail::DistributedSamples;
 using detail::require;
 
 constexpr Index first_adaptive_rank = 3;
@@ -37,8 +37,8 @@ void validate(const RegressionOptions& options) {
 void require_memory_for(const FunctionSpace& space, const std::vector<Index>& ranks, Index rows) {
   constexpr double copies_of_cores = 4;
   constexpr double kept_share = 0.5;
-  const detail::Team* team = detail::current_team();
-  const Index own_rows = rows / (team != nullptr ? team->size() : 1);
+  const detail::Communicator* communicator = detail::current_communicator();
+  const Index own_rows = rows / (communicator != nullptr ? communicator->size() : 1);
   double entries = 0;
   for (const Index rank : ranks) entries += kept_share * static_cast<double>(rank * own_rows);
   for (Node node = 0; node < space.tree().node_count(); ++node) {
@@ -51,8 +51,8 @@ void require_memory_for(const FunctionSpace& space, const std::vector<Index>& ra
 /// Steers the sweeps by the validation error, and keeps the best function seen.
 class ValidatedFit {
  public:
-  ValidatedFit(const TreeFunction& start, const DealtSamples& training,
-               const DealtSamples& validation, const RegressionOptions& options,
+  ValidatedFit(const TreeFunction& start, const DistributedSamples& training,
+               const DistributedSamples& validation, const RegressionOptions& options,
                const detail::Damping& damping)
       : options_(options),
         validation_(validation),
@@ -153,15 +153,15 @@ class ValidatedFit {
   }
 
   const RegressionOptions& options_;
-  const DealtSamples& validation_;
+  const DistributedSamples& validation_;
   detail::Sweeper sweeper_;
   TreeFunction best_;
   double latest_error_ = 0;
   RegressionSummary summary_;
 };
 
-Regression checked_refine(const TreeFunction& start, const DealtSamples& training,
-                          const DealtSamples& validation, const RegressionOptions& options) {
+Regression checked_refine(const TreeFunction& start, const DistributedSamples& training,
+                          const DistributedSamples& validation, const RegressionOptions& options) {
   detail::require_samples(start.tree(), training, "training samples");
   const bool held_out = validation.points.rows() > 0;
   if (held_out) detail::require_samples(start.tree(), validation, "validation samples");
@@ -170,7 +170,8 @@ Regression checked_refine(const TreeFunction& start, const DealtSamples& trainin
 
 }  // namespace
 
-void detail::require_samples(const Tree& tree, const DealtSamples& samples, std::string_view what) {
+void detail::require_samples(const Tree& tree, const DistributedSamples& samples,
+                             std::string_view what) {
   const Index count = samples.points.rows();
   require(count > 0, "there are no {}", what);
   require_points(tree, samples.points.held_block(), what);
@@ -189,15 +190,15 @@ void detail::require_samples(const Tree& tree, const DealtSamples& samples, std:
   require(!weighted || samples.weights.sum() > 0, "all weights of the {} are zero", what);
 }
 
-Regression detail::refine(const TreeFunction& start, const DealtSamples& training,
-                          const DealtSamples& validation, const RegressionOptions& options) {
+Regression detail::refine(const TreeFunction& start, const DistributedSamples& training,
+                          const DistributedSamples& validation, const RegressionOptions& options) {
   validate(options);
   return checked_refine(start, training, validation, options);
 }
 
-Regression detail::refine_damped(const TreeFunction& start, const DealtSamples& training,
-                                 const DealtSamples& validation, const RegressionOptions& options,
-                                 const Damping& damping) {
+Regression detail::refine_damped(const TreeFunction& start, const DistributedSamples& training,
+                                 const DistributedSamples& validation,
+                                 const RegressionOptions& options, const Damping& damping) {
   require_memory_for(start.space(), start.ranks(), training.values.size());
   return ValidatedFit(start, training, validation, options, damping).run();
 }
@@ -208,19 +209,19 @@ double relative_error(const TreeFunction& f, const Samples& samples) {
               (samples.weights.size() == 0 || samples.weights.size() == count),
           "the samples have {} points, {} values and {} weights", count, samples.values.size(),
           samples.weights.size());
-  return relative_error(f, DealtSamples::borrowing(samples));
+  return relative_error(f, DistributedSamples::borrowing(samples));
 }
 
 Regression refine(const TreeFunction& start, const Samples& training, const Samples& validation,
                   const RegressionOptions& options) {
-  return detail::refine(start, DealtSamples::borrowing(training),
-                        DealtSamples::borrowing(validation), options);
+  return detail::refine(start, DistributedSamples::borrowing(training),
+                        DistributedSamples::borrowing(validation), options);
 }
 
 Regression regress(const FunctionSpace& space, const Samples& samples,
                    const RegressionOptions& options) {
   validate(options);
-  const DealtSamples all = DealtSamples::borrowing(samples);
+  const DistributedSamples all = DistributedSamples::borrowing(samples);
   detail::require_samples(space.tree(), all, "samples");
   const RandomStream random(options.seed);
   const Index rank =

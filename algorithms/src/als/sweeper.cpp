@@ -25,7 +25,7 @@ constexpr double pruning_strictness = 1.5;
 
 }  // namespace
 
-Sweeper::Sweeper(const TreeFunction& start, const DealtSamples& training,
+Sweeper::Sweeper(const TreeFunction& start, const DistributedSamples& training,
                  const RegressionOptions& options, const Damping& damping)
     : options_(&options),
       frame_(start.space(), options.norm, training, damping),

@@ -21,8 +21,8 @@ struct SweepPlan {
 class Sweeper {
  public:
   /// The samples and the options must outlive the sweeper.
-  Sweeper(const TreeFunction& start, const DealtSamples& training, const RegressionOptions& options,
-          const Damping& damping = {});
+  Sweeper(const TreeFunction& start, const DistributedSamples& training,
+          const RegressionOptions& options, const Damping& damping = {});
   Sweeper(const Sweeper&) = delete;
   Sweeper& operator=(const Sweeper&) = delete;
 

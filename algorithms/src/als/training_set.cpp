@@ -9,7 +9,7 @@
 namespace treeten::detail {
 
 TrainingSet::TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores,
-                         const DealtSamples& samples)
+                         const DistributedSamples& samples)
     : space_(&space),
       cores_(&cores),
       samples_(&samples),

@@ -4,14 +4,14 @@
 #include <memory>
 #include <vector>
 
-#include "treeten/detail/dealt_samples.hpp"
+#include "treeten/detail/distributed_samples.hpp"
 #include "treeten/detail/point_block.hpp"
 
 namespace treeten::detail {
 
 /// The training samples in blocks, each with its messages. Every pass over them goes through sum. A
 /// block is set up and brought up to date within the pass that needs it, so that is done in
-/// parallel, and a rank of a team holds its own blocks only.
+/// parallel, and a rank of a communicator holds its own blocks only.
 class TrainingSet {
  public:
   struct Block {
@@ -34,7 +34,7 @@ class TrainingSet {
 
   /// All arguments must outlive the set.
   TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores,
-              const DealtSamples& samples);
+              const DistributedSamples& samples);
 
   /// The number of equally weighted samples that would carry as much information.
   double effective_size() const { return effective_size_; }
@@ -54,7 +54,7 @@ class TrainingSet {
 
   const FunctionSpace* space_;
   const std::vector<Array>* cores_;
-  const DealtSamples* samples_;
+  const DistributedSamples* samples_;
   /// Per node, the longest way down from it to a leaf.
   std::vector<Index> heights_;
   std::vector<std::unique_ptr<Block>> blocks_;

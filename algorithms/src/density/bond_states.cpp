@@ -60,7 +60,7 @@ std::vector<BondStates> guess_bond_states(const FunctionSpace& space, const Matr
                                           Index max_rank, Index sketch_degree,
                                           const RandomStream& random) {
   const Tree& tree = space.tree();
-  const SampleFeatures features(space, DealtRows::borrowing(samples), sketch_degree);
+  const SampleFeatures features(space, DistributedRows::borrowing(samples), sketch_degree);
   const std::vector<Index> ranks = space.feasible_ranks(max_rank);
   const std::vector<Arc> descent = tree.graph().descent(tree.root());
   // Bond after bond, the number of states and then each row's, in the form that ranks exchange.

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 
 #include "../checks.hpp"
 #include "conditionals.hpp"
@@ -34,10 +34,10 @@ void require_density_options(const DensityEstimationOptions& options, const Tree
 
 DensityEstimation estimate_density(const MatrixView& samples, const Names& names,
                                    const DensityEstimationOptions& options) {
-  return detail::estimate_density(detail::DealtRows::borrowing(samples), names, options);
+  return detail::estimate_density(detail::DistributedRows::borrowing(samples), names, options);
 }
 
-DensityEstimation detail::estimate_density(const DealtRows& samples, const Names& names,
+DensityEstimation detail::estimate_density(const DistributedRows& samples, const Names& names,
                                            const DensityEstimationOptions& options) {
   const Tree plain = Tree::binary(names);
   require_density_options(options, plain);

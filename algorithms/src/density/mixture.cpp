@@ -29,7 +29,8 @@ constexpr double largest_log_step = 1.5;
 
 class MixtureFit {
  public:
-  MixtureFit(const FunctionSpace& space, const DealtRows& samples, const MixtureOptions& options)
+  MixtureFit(const FunctionSpace& space, const DistributedRows& samples,
+             const MixtureOptions& options)
       : space_(space),
         tree_(space.tree()),
         options_(options),
@@ -145,7 +146,7 @@ class MixtureFit {
   }
 
   /// They wrap around the last row.
-  DealtRows next_rows(Index done, Index count) const {
+  DistributedRows next_rows(Index done, Index count) const {
     if (count == coordinates_.rows()) return coordinates_;
     std::vector<Index> rows(count);
     for (Index& row : rows) row = done++ % coordinates_.rows();
@@ -153,7 +154,7 @@ class MixtureFit {
   }
 
   /// The gradient of a batch's log-likelihood in all cores.
-  Vector likelihood_slopes(const DealtRows& batch) const {
+  Vector likelihood_slopes(const DistributedRows& batch) const {
     const auto add = [&](Range share, Vector& sum) {
       BlockMessages messages(tree_, cores_);
       for (Index done = share.begin; done < share.end(); done += BlockMessages::block_rows) {
@@ -186,7 +187,7 @@ class MixtureFit {
   const Tree& tree_;
   const MixtureOptions& options_;
   std::vector<Bumps> bumps_;
-  DealtRows coordinates_;
+  DistributedRows coordinates_;
   /// Per node; the root has -1.
   std::vector<Index> parent_axes_;
   std::vector<Array> priors_;
@@ -197,7 +198,7 @@ class MixtureFit {
 
 }  // namespace
 
-TreeFunction fit_mixture(const FunctionSpace& space, const DealtRows& samples,
+TreeFunction fit_mixture(const FunctionSpace& space, const DistributedRows& samples,
                          const MixtureOptions& options) {
   return MixtureFit(space, samples, options).run();
 }

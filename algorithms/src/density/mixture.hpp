@@ -1,6 +1,6 @@
 #pragma once
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/progress.hpp"
 #include "treeten/tree_function.hpp"
 
@@ -17,7 +17,7 @@ struct MixtureOptions {
 /// carries a hidden state, and each core holds the probabilities of its bumps and of its children's
 /// states, given its parent's state. The states start from the sketch's variates, and expectation
 /// maximisation raises the likelihood. The rows must be in random order.
-TreeFunction fit_mixture(const FunctionSpace& space, const DealtRows& samples,
+TreeFunction fit_mixture(const FunctionSpace& space, const DistributedRows& samples,
                          const MixtureOptions& options);
 
 }  // namespace treeten::detail

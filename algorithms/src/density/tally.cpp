@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 
 namespace treeten::detail {
 namespace {

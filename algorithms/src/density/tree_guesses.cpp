@@ -17,7 +17,7 @@ constexpr Index most_bonds_per_variable = 3;
 
 /// Per pair of variables, the sum of the squared correlations of their first functions.
 Matrix pairwise_dependence(const FunctionSpace& space, const MatrixView& samples) {
-  const SampleFeatures features(space, DealtRows::borrowing(samples), dependence_degree);
+  const SampleFeatures features(space, DistributedRows::borrowing(samples), dependence_degree);
   Matrix dependence = Matrix::Zero(samples.cols(), samples.cols());
   for (Index j = 0; j < features.covariance.cols(); ++j) {
     for (Index i = 0; i < features.covariance.rows(); ++i) {

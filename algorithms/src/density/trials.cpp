@@ -56,12 +56,12 @@ bool DensityTrial::beats(const DensityTrial& other, double standard_errors, doub
   return gains.mean() > std::max(standard_errors * error, margin) + 1e-9;
 }
 
-DensityTrials::DensityTrials(const DealtRows& samples, const Names& names,
+DensityTrials::DensityTrials(const DistributedRows& samples, const Names& names,
                              const DensityEstimationOptions& options)
     : options_(options), measures_(names.size()) {
   const RandomStream random = RandomStream(options.seed).fork("density");
   const std::vector<Index> order = random.fork("order").permutation(samples.rows());
-  const Range held = DealtRows::share_of(samples.rows());
+  const Range held = DistributedRows::share_of(samples.rows());
   Matrix share(held.size, samples.cols());
   for (Index variable = 0; variable < samples.cols(); ++variable) {
     const std::string& name = names[variable];
@@ -110,7 +110,7 @@ bool DensityTrials::affords(const DensitySettings& settings) {
          (options_.max_rank ? core_size_limit : 8 * comfortable_core_size);
 }
 
-TreeFunction DensityTrials::fit(const DensitySettings& settings, const DealtRows& training,
+TreeFunction DensityTrials::fit(const DensitySettings& settings, const DistributedRows& training,
                                 const ProgressCallback& progress) {
   require(affords(settings),
           "a node of this tree has too many bonds and variables: its core would be too large at "

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 
 #include "column_measure.hpp"
 
@@ -35,11 +35,11 @@ struct DensityTrial {
 /// Fits densities to one table under various settings, and scores them on held-out rows.
 class DensityTrials {
  public:
-  DensityTrials(const DealtRows& samples, const Names& names,
+  DensityTrials(const DistributedRows& samples, const Names& names,
                 const DensityEstimationOptions& options);
 
   /// The rows in random order, with ties spread.
-  const DealtRows& rows() const { return rows_; }
+  const DistributedRows& rows() const { return rows_; }
   /// What the scores have in excess, since the rows are spread over their atoms' bins.
   double log_density_of_atoms() const;
   bool can_validate() const;
@@ -52,12 +52,12 @@ class DensityTrials {
 
   /// Uses only the first rows. Trials on equally many rows can be compared.
   DensityTrial run(const DensitySettings& settings, Index most_rows);
-  TreeFunction fit(const DensitySettings& settings, const DealtRows& training,
+  TreeFunction fit(const DensitySettings& settings, const DistributedRows& training,
                    const ProgressCallback& progress = {});
 
  private:
   const DensityEstimationOptions& options_;
-  DealtRows rows_;
+  DistributedRows rows_;
   /// None where a basis is given.
   std::vector<std::optional<ColumnMeasure>> measures_;
   std::map<Index, std::vector<Basis>> bases_by_degree_;

@@ -64,7 +64,7 @@ class MeanOfFits {
   }
 
   std::optional<TreeFunction> compressed() const {
-    const DealtRows& points = task_.samples().points;
+    const DistributedRows& points = task_.samples().points;
     std::vector<Index> degrees = degrees_of(fits_.front().function);
     for (const Candidate& each : fits_)
       std::ranges::transform(degrees, degrees_of(each.function), degrees.begin(), std::ranges::max);
@@ -96,7 +96,7 @@ class MeanOfFits {
 
   /// The search keeps spare degrees on trial. Those that hold no more than noise would go now.
   TreeFunction with_lean_degrees(const TreeFunction& f) const {
-    const DealtRows& points = task_.samples().points;
+    const DistributedRows& points = task_.samples().points;
     const std::vector<Vector> energies = basis_energies(DataGauge(f.space(), points).enter(f));
     const double unit = error_ * error_ / static_cast<double>(points.rows());
     const auto chance = [&](Index count) {

@@ -66,7 +66,7 @@ std::vector<double> stretched_edges(const std::vector<double>& sorted) {
 
 }  // namespace
 
-Columns::Columns(const DealtRows& points, const Names& names, const Categories& categories) {
+Columns::Columns(const DistributedRows& points, const Names& names, const Categories& categories) {
   for (const auto& [name, labels] : categories)
     require(std::ranges::count(names, name) > 0, "labels are given for '{}', which is no column",
             name);
@@ -119,7 +119,7 @@ FunctionSpace Columns::space(Tree tree, const std::vector<Index>& degrees,
 }
 
 TreeFunction Columns::with_degrees(const TreeFunction& f, const std::vector<Index>& degrees,
-                                   const DealtRows& points) const {
+                                   const DistributedRows& points) const {
   const std::vector<Matrix> grams = marginal_grams(f.space(), points);
   FunctionSpace changed = space(f.tree(), degrees, stretches_of(f));
   std::vector<Matrix> maps;

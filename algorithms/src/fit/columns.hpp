@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/tree_function.hpp"
 
 namespace treeten::detail {
@@ -13,7 +13,7 @@ namespace treeten::detail {
 /// A category has a function per label.
 class Columns {
  public:
-  Columns(const DealtRows& points, const Names& names, const Categories& categories);
+  Columns(const DistributedRows& points, const Names& names, const Categories& categories);
 
   bool is_crowded(Index variable) const { return !columns_[variable].stretched_edges.empty(); }
 
@@ -24,7 +24,7 @@ class Columns {
 
   /// The same function where degrees rise, and its projection on the points where they fall.
   TreeFunction with_degrees(const TreeFunction& f, const std::vector<Index>& degrees,
-                            const DealtRows& points) const;
+                            const DistributedRows& points) const;
 
  private:
   struct Column {

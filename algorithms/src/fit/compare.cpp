@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <chrono>
 
-#include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 
 #include "model_search.hpp"
 
@@ -27,10 +27,10 @@ SizeAndError size_and_error(const Fit& fit) {
 std::vector<TreeComparison> compare(const MatrixView& points, const VectorView& values,
                                     const std::vector<std::string>& trees,
                                     const FitOptions& options) {
-  return detail::compare(detail::DealtRows::borrowing(points), values, trees, options);
+  return detail::compare(detail::DistributedRows::borrowing(points), values, trees, options);
 }
 
-std::vector<TreeComparison> detail::compare(const DealtRows& points, const VectorView& values,
+std::vector<TreeComparison> detail::compare(const DistributedRows& points, const VectorView& values,
                                             const std::vector<std::string>& trees,
                                             const FitOptions& options) {
   require(!trees.empty(), "there are no trees to compare");

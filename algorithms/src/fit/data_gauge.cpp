@@ -19,7 +19,7 @@ TreeFunction in_bases(const TreeNetwork& f, const std::vector<Basis>& bases,
 
 }  // namespace
 
-DataGauge::DataGauge(const FunctionSpace& space, const DealtRows& points)
+DataGauge::DataGauge(const FunctionSpace& space, const DistributedRows& points)
     : originals_(space.bases()) {
   for (const Matrix& gram : marginal_grams(space, points)) {
     const Matrix whitener = ordered_whitener(gram);

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/tree_function.hpp"
 
 namespace treeten::detail {
@@ -11,7 +11,7 @@ namespace treeten::detail {
 /// singular values there are those under the product of the data's marginals.
 class DataGauge {
  public:
-  DataGauge(const FunctionSpace& space, const DealtRows& points);
+  DataGauge(const FunctionSpace& space, const DistributedRows& points);
 
   /// Both accept any tree over the variables.
   TreeFunction enter(const TreeFunction& f) const;

@@ -50,7 +50,7 @@ Vector missed_energies(const Basis& basis, const VectorView& x, const Vector& re
 
 }  // namespace
 
-DegreeProfile::DegreeProfile(const TreeFunction& f, const DealtSamples& training,
+DegreeProfile::DegreeProfile(const TreeFunction& f, const DistributedSamples& training,
                              const Columns& columns, double noise)
     : tails_(basis_energies(DataGauge(f.space(), training.points).enter(f))),
       variance_((training.values.array() - training.values.mean()).square().mean()) {

@@ -15,7 +15,7 @@ inline constexpr Index max_chosen_degree = 60;
 class DegreeProfile {
  public:
   /// `noise` is the root mean square of what no fit can explain.
-  DegreeProfile(const TreeFunction& f, const DealtSamples& training, const Columns& columns,
+  DegreeProfile(const TreeFunction& f, const DistributedSamples& training, const Columns& columns,
                 double noise);
 
   /// A little more than the degrees that stand out from the noise.

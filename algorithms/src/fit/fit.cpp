@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 
 #include "../als/sweeper.hpp"
 #include "averaging.hpp"
@@ -25,7 +25,7 @@ constexpr double stray_factor = 2;
 /// Lets the held-out rows bear on a fit, under the penalty that was chosen without them.
 Candidate on_all_rows(const detail::FitTask& task, Candidate chosen, Index sweeps,
                       detail::Effort& effort) {
-  const detail::DealtSamples& samples = task.samples();
+  const detail::DistributedSamples& samples = task.samples();
   const auto count_sweep = [&](const TreeFunction& f) {
     effort.count_sweep(samples.values.size(), f.parameter_count());
     return true;
@@ -79,10 +79,11 @@ double pooled_error(const std::vector<Candidate>& fits) {
 }  // namespace
 
 Fit fit(const MatrixView& points, const VectorView& values, const FitOptions& options) {
-  return detail::fit(detail::DealtRows::borrowing(points), values, options);
+  return detail::fit(detail::DistributedRows::borrowing(points), values, options);
 }
 
-Fit detail::fit(const DealtRows& points, const VectorView& values, const FitOptions& options) {
+Fit detail::fit(const DistributedRows& points, const VectorView& values,
+                const FitOptions& options) {
   const detail::FitTask task(points, values, options);
   const std::optional<Tree> given = task.tree(options.tree);
   detail::Effort effort(options.max_sweeps, options.progress);

@@ -45,9 +45,9 @@ Names checked_names(Index columns, const FitOptions& options) {
 /// Makes one weighted sample of the rows of each point, with their mean value. Least squares are
 /// the same for it, and copies can neither pass for evidence nor be found among the held-out rows.
 /// Where points repeat by chance, only rows that are equal in their value too are merged.
-DealtSamples merged_samples(const DealtRows& points, const VectorView& values, const Names& names,
-                            const Categories& categories) {
-  DealtSamples samples{points, values, {}};
+DistributedSamples merged_samples(const DistributedRows& points, const VectorView& values,
+                                  const Names& names, const Categories& categories) {
+  DistributedSamples samples{points, values, {}};
   require_samples(Tree::train(names), samples, "samples");
   const std::vector<Index> same_point = originals_of(points);
   const std::vector<Index> same_row = originals_of(points, samples.values);
@@ -65,12 +65,12 @@ DealtSamples merged_samples(const DealtRows& points, const VectorView& values, c
   for (const auto& [name, labels] : categories) {
     if (std::ssize(kept) < least_rows_per_label * std::ssize(labels)) return samples;
   }
-  return DealtSamples{points, values + shifts, counts}.picked(kept);
+  return DistributedSamples{points, values + shifts, counts}.picked(kept);
 }
 
 /// Those whose slope at the ends can be followed. That of a noisy polynomial of high degree is
 /// mostly noise, and so is that of a column which reaches its ends together with such a one.
-std::vector<bool> steady_columns(const DealtRows& points, const std::vector<Index>& degrees) {
+std::vector<bool> steady_columns(const DistributedRows& points, const std::vector<Index>& degrees) {
   constexpr Index rows = 2048;
   constexpr double close_correlation = 0.5;
   std::vector<bool> steady(degrees.size(), true);
@@ -95,7 +95,7 @@ bool Candidate::beats(const Candidate& other) const {
   return error * std::pow(size_ratio, size_preference) < other.error;
 }
 
-FitTask::FitTask(const DealtRows& points, const VectorView& values, const FitOptions& options)
+FitTask::FitTask(const DistributedRows& points, const VectorView& values, const FitOptions& options)
     : options_(&options),
       names_(checked_names(points.cols(), options)),
       points_(points),
@@ -198,7 +198,7 @@ Fit FitTask::result(const TreeFunction& f, const std::optional<Tree>& tree, doub
   return {{FunctionSpace(shifted.tree(), std::move(bases)), std::move(cores)}, summary};
 }
 
-double rms_error(const TreeFunction& f, const DealtSamples& samples) {
+double rms_error(const TreeFunction& f, const DistributedSamples& samples) {
   const Vector squares = (values_at(f, samples.points) - samples.values).cwiseAbs2();
   const double error =
       std::sqrt(samples.weights.size() > 0 ? squares.dot(samples.weights) / samples.weights.sum()

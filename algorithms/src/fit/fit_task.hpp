@@ -15,8 +15,8 @@ namespace treeten::detail {
 
 /// The rows for one fit. With a single row, the same row is on both sides.
 struct Fold {
-  DealtSamples training;
-  DealtSamples validation;
+  DistributedSamples training;
+  DistributedSamples validation;
 };
 
 /// A function of the scaled targets, with the penalty under which it was fitted.
@@ -36,12 +36,12 @@ struct Candidate {
 class FitTask {
  public:
   /// The points and the options must outlive the task.
-  FitTask(const DealtRows& points, const VectorView& values, const FitOptions& options);
+  FitTask(const DistributedRows& points, const VectorView& values, const FitOptions& options);
 
   const FitOptions& options() const { return *options_; }
   const Names& names() const { return names_; }
   const Columns& columns() const { return columns_; }
-  const DealtSamples& samples() const { return samples_; }
+  const DistributedSamples& samples() const { return samples_; }
 
   /// Nothing for "learn".
   std::optional<Tree> tree(const std::string& shape) const;
@@ -65,9 +65,9 @@ class FitTask {
  private:
   const FitOptions* options_;
   Names names_;
-  DealtRows points_;
+  DistributedRows points_;
   /// A weighted sample per point.
-  DealtSamples samples_;
+  DistributedSamples samples_;
   Columns columns_;
   /// target = 2^exponent * (scaled target + offset)
   int exponent_ = 0;
@@ -79,6 +79,6 @@ class FitTask {
   double scatter_ = 0;
 };
 
-double rms_error(const TreeFunction& f, const DealtSamples& samples);
+double rms_error(const TreeFunction& f, const DistributedSamples& samples);
 
 }  // namespace treeten::detail

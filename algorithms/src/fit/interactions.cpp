@@ -21,7 +21,8 @@ constexpr double moment_significance = 4;
 
 /// The mean square of the terms of f that involve both variables. Each is a quarter of the mean
 /// square of the mixed difference between two random rows.
-Matrix fitted_interactions(const TreeFunction& f, const DealtRows& points, RandomStream& random) {
+Matrix fitted_interactions(const TreeFunction& f, const DistributedRows& points,
+                           RandomStream& random) {
   const Index count = points.cols();
   const auto draw = [&] {
     std::vector<Index> rows(probe_rows);
@@ -58,11 +59,11 @@ Matrix fitted_interactions(const TreeFunction& f, const DealtRows& points, Rando
 }
 
 /// The mean square that products of two variables' polynomials could take from the residuals.
-Matrix residual_interactions(const TreeFunction& f, const DealtSamples& samples) {
+Matrix residual_interactions(const TreeFunction& f, const DistributedSamples& samples) {
   const Index count = samples.points.cols();
   const Index rows = std::min(samples.points.rows(), most_moment_rows);
   const Matrix points = samples.points.head(rows);
-  const std::vector<Matrix> grams = marginal_grams(f.space(), DealtRows::borrowing(points));
+  const std::vector<Matrix> grams = marginal_grams(f.space(), DistributedRows::borrowing(points));
   Matrix features = Matrix::Zero(rows, count * probe_degree);
   for (Index variable = 0; variable < count; ++variable) {
     const Index degree = std::min(probe_degree, grams[variable].rows() - 1);
@@ -87,7 +88,7 @@ Matrix residual_interactions(const TreeFunction& f, const DealtSamples& samples)
 
 }  // namespace
 
-Matrix interaction_affinity(const TreeFunction& f, const DealtSamples& samples,
+Matrix interaction_affinity(const TreeFunction& f, const DistributedSamples& samples,
                             RandomStream random) {
   const Matrix found =
       fitted_interactions(f, samples.points, random) + residual_interactions(f, samples);

@@ -23,7 +23,7 @@ constexpr double most_noise_ratio = 10;
 
 }  // namespace
 
-TreeFunction swept_with_momentum(const TreeFunction& start, const DealtSamples& training,
+TreeFunction swept_with_momentum(const TreeFunction& start, const DistributedSamples& training,
                                  const Damping& damping, const MomentumPlan& plan) {
   const RegressionOptions options{.max_rank = plan.growth_limit.value_or(1)};
   const double scale = std::sqrt(training.values.array().square().mean());

@@ -20,7 +20,7 @@ struct MomentumPlan {
 /// Sweeps until the training error settles, under a penalty that follows that error. Once the error
 /// lies in a few extreme rows, which tie the cores to each other, plain ALS crawls along a valley;
 /// so each sweep here starts from the last result plus most of the last change.
-TreeFunction swept_with_momentum(const TreeFunction& start, const DealtSamples& training,
+TreeFunction swept_with_momentum(const TreeFunction& start, const DistributedSamples& training,
                                  const Damping& damping, const MomentumPlan& plan);
 
 }  // namespace treeten::detail

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "treeten/algebra.hpp"
-#include "treeten/detail/dealt_learning.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 #include "treeten/detail/linalg.hpp"
 #include "treeten/detail/panels.hpp"
 #include "treeten/support/parallel.hpp"
@@ -18,7 +18,7 @@ namespace {
 
 class MomentSketcher {
  public:
-  MomentSketcher(const FunctionSpace& space, const detail::DealtRows& samples,
+  MomentSketcher(const FunctionSpace& space, const detail::DistributedRows& samples,
                  const DensitySketchOptions& options)
       : space_(space),
         tree_(space.tree()),
@@ -126,7 +126,7 @@ class MomentSketcher {
 
   const FunctionSpace& space_;
   const Tree& tree_;
-  const detail::DealtRows& samples_;
+  const detail::DistributedRows& samples_;
   const DensitySketchOptions& options_;
   detail::SampleFeatures features_;
   std::vector<Index> rank_limits_;
@@ -138,10 +138,10 @@ class MomentSketcher {
 
 TreeFunction sketch_density(const FunctionSpace& space, const MatrixView& samples,
                             const DensitySketchOptions& options) {
-  return detail::sketch_density(space, detail::DealtRows::borrowing(samples), options);
+  return detail::sketch_density(space, detail::DistributedRows::borrowing(samples), options);
 }
 
-TreeFunction detail::sketch_density(const FunctionSpace& space, const DealtRows& samples,
+TreeFunction detail::sketch_density(const FunctionSpace& space, const DistributedRows& samples,
                                     const DensitySketchOptions& options) {
   detail::require_at_least("max_rank", options.max_rank, 1);
   detail::require_at_least("sketch_degree", options.sketch_degree, 1);

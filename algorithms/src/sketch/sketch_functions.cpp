@@ -53,7 +53,8 @@ std::vector<Index> dependent_features(const SampleFeatures& features,
 
 }  // namespace
 
-SampleFeatures::SampleFeatures(const FunctionSpace& space, const DealtRows& samples, Index degree) {
+SampleFeatures::SampleFeatures(const FunctionSpace& space, const DistributedRows& samples,
+                               Index degree) {
   const std::vector<Matrix> grams = marginal_grams(space, samples);
   std::vector<Matrix> mixings;
   for (Index variable = 0; variable < space.variable_count(); ++variable) {

@@ -3,17 +3,17 @@
 #include <array>
 #include <vector>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/function_space.hpp"
 
 namespace treeten::detail {
 
 /// The first functions of each variable's basis after the constant, orthonormal on the samples.
 struct SampleFeatures {
-  SampleFeatures(const FunctionSpace& space, const DealtRows& samples, Index degree);
+  SampleFeatures(const FunctionSpace& space, const DistributedRows& samples, Index degree);
 
   /// A row per sample and a column per feature. A rank holds the rows that it has of the samples.
-  DealtRows values;
+  DistributedRows values;
   std::vector<Index> variable_of;
   Matrix covariance;
   /// Per feature, all features by falling size of their covariance with it.

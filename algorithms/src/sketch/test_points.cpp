@@ -176,7 +176,7 @@ Matrix TestPoints::uniform(Index count) {
 
 void TestPoints::split_given() {
   const Matrix& given = options_.typical_points;
-  const std::vector<Index> originals = originals_of(DealtRows::borrowing(given));
+  const std::vector<Index> originals = originals_of(DistributedRows::borrowing(given));
   std::vector<Index> rows = random_.permutation(given.rows());
   std::erase_if(rows, [&](Index row) { return originals[row] != row; });
   const auto middle = rows.begin() + std::min(validation_points, std::ssize(rows) / 2);
@@ -187,7 +187,7 @@ void TestPoints::split_given() {
 void TestPoints::widen() {
   if (!is_given_ || pool_.rows() >= 2 * validation_points) return;
   Matrix more =
-      likely_rows(DealtRows::borrowing(pool_), pool_.rows(), RandomStream(random_.bits()));
+      likely_rows(DistributedRows::borrowing(pool_), pool_.rows(), RandomStream(random_.bits()));
   pool_ = stacked(pool_, more);
 }
 
@@ -268,7 +268,7 @@ Matrix TestPoints::candidates(Index count) {
   rows.resize(std::min(count, pool_.rows()));
   // A small pool is filled up with mixtures of its rows.
   return stacked(pool_(rows, Eigen::all),
-                 likely_rows(DealtRows::borrowing(pool_), count - std::ssize(rows),
+                 likely_rows(DistributedRows::borrowing(pool_), count - std::ssize(rows),
                              RandomStream(random_.bits())));
 }
 

@@ -1,6 +1,6 @@
 #include <ostream>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 #include "treeten/hjb/run_folder.hpp"
 
 #include "commands.hpp"

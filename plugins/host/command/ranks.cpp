@@ -11,7 +11,7 @@
 #include <mpi.h>
 
 #include "treeten/command.hpp"
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 
 namespace treeten {
 namespace {
@@ -24,9 +24,9 @@ int as_int(std::integral auto number) {
   throw ComputationError("{} numbers are too many for one message between ranks", number);
 }
 
-class MpiTeam final : public detail::Team {
+class MpiCommunicator final : public detail::Communicator {
  public:
-  MpiTeam() {
+  MpiCommunicator() {
     MPI_Comm_dup(MPI_COMM_WORLD, &ranks_);
     MPI_Comm_rank(ranks_, &rank_);
     MPI_Comm_size(ranks_, &size_);
@@ -92,23 +92,24 @@ const char* launch_fault(int thread_level, Index size) {
 int run_on_ranks(const std::vector<std::string>& arguments) {
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-  MpiTeam team;
-  if (const char* fault = launch_fault(provided, team.size())) {
+  MpiCommunicator communicator;
+  if (const char* fault = launch_fault(provided, communicator.size())) {
     std::cerr << "error: " << fault << '\n';
     MPI_Finalize();
     return 2;
   }
-  const detail::Membership member(&team);
+  const detail::Membership member(&communicator);
   std::ostringstream unheard;
   const bool leads = is_leader();
   const int code =
       run_command_line(arguments, leads ? std::cout : unheard, leads ? std::cerr : unheard);
 
-  std::vector<int> codes(team.size());
+  std::vector<int> codes(communicator.size());
   const bool all_ended = gather_codes(code, codes);
   if (!leads && code != 0 && !(all_ended && codes[0] == code)) {
     const std::string text = '\n' + unheard.str();
-    std::cerr << fmt::format("rank {}: {}", team.rank(), text.substr(text.rfind("\nerror: ") + 1));
+    std::cerr << fmt::format("rank {}: {}", communicator.rank(),
+                             text.substr(text.rfind("\nerror: ") + 1));
   }
   if (!all_ended) MPI_Abort(MPI_COMM_WORLD, code);
   MPI_Finalize();

@@ -185,15 +185,15 @@ Dataset dataset_in(const ArrayLike& table, const std::optional<Names>& names,
         encoded(left, data.table.columns[i], nb::cast<bool>(columns.attr("is_category")(kept[i])),
                 data.table.values.col(i));
   }
-  detail::require_no_totals(detail::DealtRows::borrowing(data.table.values), data);
+  detail::require_no_totals(detail::DistributedRows::borrowing(data.table.values), data);
   if (targets != nullptr)
-    detail::require_no_totals(detail::DealtRows::borrowing(*targets), {{.columns = {"y"}}});
+    detail::require_no_totals(detail::DistributedRows::borrowing(*targets), {{.columns = {"y"}}});
   data.dropped_rows = values.rows() - std::ssize(rows);
   if (data.dropped_rows > 0)
     support("warn")(
         fmt::format("{} of {} rows have gaps and were left out", data.dropped_rows, values.rows()));
   for (const std::string& warning : detail::row_number_warnings(
-           detail::DealtRows::borrowing(data.table.values), data.table.columns))
+           detail::DistributedRows::borrowing(data.table.values), data.table.columns))
     support("warn")(warning);
   return data;
 }

@@ -1,7 +1,7 @@
 #include <ostream>
 
-#include "treeten/detail/dealt_learning.hpp"
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/support/drawing.hpp"
 #include "treeten/support/files.hpp"

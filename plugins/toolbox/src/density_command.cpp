@@ -3,8 +3,8 @@
 
 #include <fmt/core.h>
 
-#include "treeten/detail/dealt_learning.hpp"
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 #include "treeten/detail/user_files.hpp"
 
 #include "commands.hpp"

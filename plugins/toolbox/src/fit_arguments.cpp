@@ -55,7 +55,7 @@ FitInput FitArguments::read(const CommandContext& context) const {
     variables.push_back(column);
     names.push_back(table.columns[column]);
   }
-  detail::DealtRows points(values.rows(), values.held_block()(Eigen::all, variables));
+  detail::DistributedRows points(values.rows(), values.held_block()(Eigen::all, variables));
   for (const std::string& warning : detail::row_number_warnings(points, names))
     context.warn(warning);
   return {std::move(points),

@@ -13,7 +13,7 @@ namespace treeten::toolbox {
 
 /// A table split into variables and a target, with the options for fitting it.
 struct FitInput {
-  detail::DealtRows points;
+  detail::DistributedRows points;
   Vector values;
   std::string target;
   FitOptions options;

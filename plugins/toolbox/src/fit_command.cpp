@@ -4,8 +4,8 @@
 
 #include <fmt/ranges.h>
 
-#include "treeten/detail/dealt_learning.hpp"
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
+#include "treeten/detail/distributed_learning.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/model_file.hpp"
 

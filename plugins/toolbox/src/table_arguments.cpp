@@ -11,8 +11,8 @@ std::vector<Parameter> TableArguments::parameters(const std::string& name,
   return own;
 }
 
-detail::DealtDataset TableArguments::read(const CommandContext& context) const {
-  detail::DealtDataset data = detail::read_dealt_dataset(path_, options_);
+detail::DistributedDataset TableArguments::read(const CommandContext& context) const {
+  detail::DistributedDataset data = detail::read_distributed_dataset(path_, options_);
   if (const Index dropped = data.outline.dropped_rows; dropped > 0) {
     context.warn(fmt::format("{} of {} rows have gaps and were left out", dropped,
                              dropped + data.values.rows()));

@@ -16,7 +16,7 @@ class TableArguments {
 
   const std::filesystem::path& path() const { return path_; }
   /// Says how many rows were left out.
-  detail::DealtDataset read(const CommandContext& context) const;
+  detail::DistributedDataset read(const CommandContext& context) const;
 
  private:
   std::filesystem::path path_;

@@ -5,7 +5,7 @@
 
 #include "treeten/matrix.hpp"
 
-// Work that is shared among threads and, under MPI, among a team of processes called ranks.
+// Work that is shared among threads and, under MPI, among a communicator of processes called ranks.
 // If blocks throw, the exception of the first of them is thrown again. A call from inside a block
 // runs on that block's thread.
 namespace treeten {
@@ -26,7 +26,7 @@ void for_blocks(Index count, Index block_size, const std::function<void(Range)>&
 void for_shares(Index count, Index block_size, const std::function<void(Range)>& work);
 
 /// Like for_shares, for work that fills these rows of the outputs, which have equally many. The
-/// ranks of a team share it, and each ends up with all rows.
+/// ranks of a communicator share it, and each ends up with all rows.
 void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work);
 

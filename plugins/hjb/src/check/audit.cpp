@@ -52,7 +52,7 @@ class Auditor {
     const Index count = found_.predicted.size();
     found_.misses = misses_.reshaped(count, copies_);
     found_.savings = savings_.reshaped(count, copies_).rowwise().mean();
-    found_.luck = squared_luck_.sqrt().reshaped(count, copies_);
+    found_.martingale = squared_martingale_.sqrt().reshaped(count, copies_);
     return std::move(found_);
   }
 
@@ -101,8 +101,8 @@ class Auditor {
 
   void until_faded(Heartbeat& heartbeat) {
     const Stage::Contents& stage = solution_.stages().front().contents();
-    Fading fading(stage,
-                  problem_.discount > 0 ? tuning::extrapolated_rest : tuning::negligible_rest);
+    Fading fading(stage, problem_.discount > 0 ? tuning::extrapolated_remainder
+                                               : tuning::negligible_remainder);
     Eigen::ArrayXd squares = zeros();
     MeanSquare on_box;
     // Before each step, the misses so far and the mean weight.
@@ -110,7 +110,7 @@ class Auditor {
     double moving = 0;
     while (!fading.is_over() && found_.steps < tuning::most_checked_steps && (weights_ > 0).any()) {
       heartbeat.report(static_cast<double>(found_.steps) /
-                           static_cast<double>(found_.steps + tuning::most_cloud_steps),
+                           static_cast<double>(found_.steps + tuning::most_rollout_steps),
                        "checking on fresh paths");
       history.emplace_back(misses_, weights_.mean());
       const Findings findings = take_step(found_.steps == 0 ? tuning::pilot_states : 0);
@@ -126,7 +126,7 @@ class Auditor {
     const Index late = std::max<Index>(1, found_.steps / 2);
     const auto& [earlier_misses, earlier_weight] = history[found_.steps - late];
     const double faded = weights_.mean() / earlier_weight;
-    if (problem_.discount > 0 || (!fading.is_over() && faded < 1 - tuning::negligible_rest)) {
+    if (problem_.discount > 0 || (!fading.is_over() && faded < 1 - tuning::negligible_remainder)) {
       // The later steps' residuals go on, with weights that fall as they have.
       misses_ += faded / (1 - faded) * (misses_ - earlier_misses);
       found_.lifetime += static_cast<double>(late) * weights_.mean() / -std::log(faded);
@@ -205,7 +205,7 @@ class Auditor {
     found_.shared_error = problem_.has_horizon() ? std::hypot(found_.shared_error, shared)
                                                  : found_.shared_error + shared;
     misses_(rows) += weights * (expected - values.head(paths));
-    squared_luck_(rows) +=
+    squared_martingale_(rows) +=
         (weights * (outcomes.head(paths).array() - stage.plan.gain - expected)).square();
     savings_(rows) +=
         weights * savings_of(backup, states.topRows(paths), actions.topRows(paths)).array();
@@ -232,7 +232,7 @@ class Auditor {
   Eigen::ArrayXd weights_ = zeros() + 1;
   Eigen::ArrayXd misses_ = zeros();
   Eigen::ArrayXd savings_ = zeros();
-  Eigen::ArrayXd squared_luck_ = zeros();
+  Eigen::ArrayXd squared_martingale_ = zeros();
   std::optional<Labeller> labeller_;
 };
 

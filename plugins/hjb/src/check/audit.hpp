@@ -13,8 +13,8 @@ struct MeanSquare {
 
 /// What following a policy shows, in the solver's sense.
 ///
-/// A path's cost less its predicted value is the sum of its Bellman residuals, plus luck whose mean
-/// is zero. Summing the residuals alone gives the same mean with far less noise.
+/// A path's cost less its predicted value is the sum of its Bellman residuals, plus a martingale,
+/// whose mean is zero. Summing the residuals alone gives the same mean with far less noise.
 struct Audit {
   /// A row per starting state, and a column per path from it.
   Matrix misses;
@@ -25,8 +25,8 @@ struct Audit {
   std::optional<MeanSquare> lasting_cost;
   /// Per starting state, the sum of what each action saves in its step.
   Vector savings;
-  /// Per path, the root of the summed squares of its steps' luck.
-  Matrix luck;
+  /// Per path, the root of the summed squares of its martingale increments.
+  Matrix martingale;
   /// Per stage.
   std::vector<MeanSquare> residuals;
   Vector uncovered_shares;

@@ -18,7 +18,7 @@ Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& hea
   const Problem& problem = solution.problem();
   Audit found{.misses = Vector::Zero(starts.rows()),
               .savings = Vector(starts.rows()),
-              .luck = Vector::Zero(starts.rows()),
+              .martingale = Vector::Zero(starts.rows()),
               .residuals = std::vector<MeanSquare>(problem.steps),
               .uncovered_shares = Vector::Zero(problem.steps),
               .steps = problem.steps,

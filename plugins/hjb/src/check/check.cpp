@@ -22,7 +22,7 @@ namespace {
 Vector stakes_of(const Audit& audited, const Estimates& idle) {
   const Vector gains = idle.means - audited.predicted - audited.misses.rowwise().mean();
   const Vector stakes = audited.savings.cwiseMin(gains.cwiseMax(0)) +
-                        audited.luck.cwiseAbs2().rowwise().mean().cwiseSqrt();
+                        audited.martingale.cwiseAbs2().rowwise().mean().cwiseSqrt();
   // A few failed paths must not make all errors look small, so only a high value vouches for a high
   // stake.
   const Eigen::ArrayXd heights = audited.predicted.array() - audited.predicted.minCoeff();
@@ -30,13 +30,14 @@ Vector stakes_of(const Audit& audited, const Estimates& idle) {
 }
 
 /// Where neither the policy nor the noise changes anything, a little of the values' spread is left
-/// to count errors against; and where only rare paths meet any cost, a little of their luck.
+/// to count errors against; and where only rare paths meet any cost, a little of their martingale
+/// term.
 double typical_stake(const Vector& stakes, const Audit& audited) {
   const Eigen::ArrayXd values = audited.predicted;
   const double spread =
       std::max(audited.spread, std::sqrt((values - values.mean()).square().mean()));
-  const double luck = std::sqrt(audited.luck.cwiseAbs2().mean());
-  return std::max(std::sqrt(stakes.cwiseAbs2().mean()), tuning::spread_in_scale * luck) +
+  const double martingale = std::sqrt(audited.martingale.cwiseAbs2().mean());
+  return std::max(std::sqrt(stakes.cwiseAbs2().mean()), tuning::spread_in_scale * martingale) +
          tuning::spread_in_scale * spread + 1e-9 * values.abs().mean() + 1e-100;
 }
 
@@ -226,8 +227,9 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
       mean_costs(
           solution, starts, {.paths = 2 * tuning::check_paths, .seed = seed},
           {.control = Control::idle,
-           .most_steps = tuning::idle_patience * std::max(audited.steps, tuning::most_cloud_steps),
-           .rest = std::sqrt(tuning::negligible_rest * tuning::extrapolated_rest)})
+           .most_steps =
+               tuning::idle_patience * std::max(audited.steps, tuning::most_rollout_steps),
+           .remainder = std::sqrt(tuning::negligible_remainder * tuning::extrapolated_remainder)})
           .estimates;
   Check found = figures_of(problem, starts, audited, idle);
   if (const Index paths = paths_to_judge_by(found, solution, audited.steps);

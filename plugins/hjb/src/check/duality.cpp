@@ -13,17 +13,17 @@ MeanSquare duality_gap(const Solution& solution, const Matrix& starts, const Ran
   // Long paths are fewer, and have less work in each step.
   const Index pairs = std::clamp<Index>(tuning::dual_work / steps, tuning::most_label_pairs,
                                         4 * tuning::most_value_pairs);
-  Matrix states = starts.replicate(steps <= tuning::most_cloud_steps ? 2 : 1, 1);
+  Matrix states = starts.replicate(steps <= tuning::most_rollout_steps ? 2 : 1, 1);
   const Matrix waiting = Matrix::Zero(states.rows(), 1);
   Eigen::ArrayXd weights = Eigen::ArrayXd::Ones(states.rows());
-  // Per path: the costs so far less their luck; and the totals of the best instant and the
-  // policy's.
+  // Per path: the costs so far less their martingale term; and the totals of the best instant and
+  // the policy's.
   Eigen::ArrayXd paid = 0 * weights;
   Eigen::ArrayXd best = paid + HUGE_VAL;
   Eigen::ArrayXd taken = best;
   Eigen::ArrayXd owed = paid;
   for (Index step = 0;
-       step < steps && weights.mean() > (problem.has_horizon() ? 0 : tuning::negligible_rest);
+       step < steps && weights.mean() > (problem.has_horizon() ? 0 : tuning::negligible_remainder);
        ++step) {
     heartbeat.report(1, "bounding the optimum");
     const Stage::Contents& stage = stage_at(solution, step).contents();

@@ -29,10 +29,10 @@ void measure_value(const Audit& audited, const Vector& stakes, const Matrix& sta
   const Eigen::ArrayXd scales = stakes.array().max(tuning::least_stake * found.scale);
   const Eigen::ArrayXd shares = misses / scales;
   // A path that fails is a fault of the policy. Counted as noise, it would excuse its own miss.
-  // But next to a jump in the costs, a miss as large as the path's luck is noise indeed.
+  // But next to a jump in the costs, a miss as large as the path's martingale term is noise indeed.
   const Eigen::ArrayXd overruns =
       (audited.misses.array().abs() /
-       audited.luck.array().max(scales.replicate(1, audited.luck.cols())))
+       audited.martingale.array().max(scales.replicate(1, audited.martingale.cols())))
           .rowwise()
           .maxCoeff();
   const Eigen::ArrayXd doubts =

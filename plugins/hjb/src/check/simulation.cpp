@@ -139,9 +139,9 @@ std::optional<Index> finish(WeightedPaths& paths, const Solution& solution,
     }
     return 2 * mixing;
   }
-  Fading fading(last, options.rest);
+  Fading fading(last, options.remainder);
   for (Index step = 0; step < options.most_steps; ++step) {
-    report(static_cast<double>(step) / static_cast<double>(step + tuning::most_cloud_steps));
+    report(static_cast<double>(step) / static_cast<double>(step + tuning::most_rollout_steps));
     const double paid = paths.take_step(last, noise.fork(step));
     fading.add(paid, paths.weigh(*last.value, false));
     if (fading.owes_little()) paths.weigh(*last.value, true);
@@ -225,7 +225,7 @@ Simulation simulate(const Solution& solution, const MatrixView& states,
   SimulationOptions part = options;
   part.progress = heartbeat.part(0, 0.9);
   FollowOptions how{Control::policy, options.first_step, tuning::most_path_steps,
-                    tuning::negligible_rest};
+                    tuning::negligible_remainder};
   const MeanCosts controlled = mean_costs(solution, states, part, how);
   found.policy_cost = as_given(solution, controlled.estimates);
   part.progress = heartbeat.part(0.9, 1);
@@ -253,7 +253,7 @@ Table whole_paths(const Solution& solution, const MatrixView& states,
   for (Index path = 0; path < starts.rows(); ++path) starts.row(path) = states.row(path / each);
   const Trajectories paths = follow(
       solution, starts, RandomStream(options.seed).fork("whole paths"),
-      {Control::policy, options.first_step, tuning::most_path_steps, tuning::negligible_rest});
+      {Control::policy, options.first_step, tuning::most_path_steps, tuning::negligible_remainder});
 
   const Index steps = std::ssize(paths.actions);
   table.values.resize(starts.rows() * (steps + 1), std::ssize(table.columns));

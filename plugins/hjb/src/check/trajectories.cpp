@@ -73,8 +73,8 @@ Trajectories follow(const Solution& solution, const Matrix& starts, const Random
   };
   const Stage::Contents& last = solution.stages().back().contents();
   std::optional<Fading> fading;
-  if (!problem.has_horizon() && !problem.average && options.rest > 0)
-    fading.emplace(last, options.rest);
+  if (!problem.has_horizon() && !problem.average && options.remainder > 0)
+    fading.emplace(last, options.remainder);
   const Index end = problem.has_horizon() ? problem.steps
                     : problem.average     ? std::min(options.most_steps, 2 * last.plan.mixing_steps)
                                           : options.first_step + options.most_steps;
@@ -100,26 +100,26 @@ Trajectories follow(const Solution& solution, const Matrix& starts, const Random
   return paths;
 }
 
-Rest rest_of(const Solution& solution, const Matrix& starts, Index steps,
-             const RandomStream& noise) {
-  Rest rest{starts};
+SteadyState steady_state_of(const Solution& solution, const Matrix& starts, Index steps,
+                            const RandomStream& noise) {
+  SteadyState steady{starts};
   const Stage::Contents& stage = solution.stages().front().contents();
   const Integrator integrator = stage.integrator();
   const Index late = steps / 4;
-  for (Index step = 0; step < steps && rest.states.rows() > 0; ++step) {
+  for (Index step = 0; step < steps && steady.states.rows() > 0; ++step) {
     RandomStream random = noise.fork(step);
     const Paths moved =
-        random_paths(integrator, rest.states, stage.policy->actions(rest.states), random);
+        random_paths(integrator, steady.states, stage.policy->actions(steady.states), random);
     const auto is_defined = moved.costs.array().isFinite();
     const double cost =
         is_defined.select(moved.costs, 0).sum() / static_cast<double>(starts.rows());
-    rest.highest_step_cost = std::max(rest.highest_step_cost, std::abs(cost));
-    if (step >= steps - late) rest.step_cost += cost / static_cast<double>(late);
+    steady.highest_step_cost = std::max(steady.highest_step_cost, std::abs(cost));
+    if (step >= steps - late) steady.step_cost += cost / static_cast<double>(late);
     const Vector draws = random.uniform_matrix(moved.costs.size(), 1, 0, 1);
-    rest.states =
+    steady.states =
         moved.states(rows_where(is_defined && draws.array() < moved.survivals.array()), Eigen::all);
   }
-  return rest;
+  return steady;
 }
 
 }  // namespace treeten::hjb

@@ -28,7 +28,7 @@ struct FollowOptions {
   Index first_step = 0;
   /// With no horizon: the most steps, and the share of the value at which paths end sooner.
   Index most_steps = 0;
-  double rest = 0;
+  double remainder = 0;
 };
 
 /// A path of the policy that leaves the model's domain is an error. One with no control costs
@@ -38,13 +38,13 @@ Trajectories follow(const Solution& solution, const Matrix& starts, const Random
 
 /// Where the policy's paths are after many steps, unless they have ended, and the mean cost of a
 /// step over all paths: late, and at its largest in size.
-struct Rest {
+struct SteadyState {
   Matrix states;
   double step_cost = 0;
   double highest_step_cost = 0;
 };
-Rest rest_of(const Solution& solution, const Matrix& starts, Index steps,
-             const RandomStream& noise);
+SteadyState steady_state_of(const Solution& solution, const Matrix& starts, Index steps,
+                            const RandomStream& noise);
 
 struct MeanCosts {
   Estimates estimates;
@@ -53,7 +53,7 @@ struct MeanCosts {
 };
 
 /// From each state. Both controls meet the same noise. With no horizon, paths are followed until
-/// the share `rest` is left, and cost infinitely much if that takes over `most_steps`.
+/// the share `remainder` is left, and cost infinitely much if that takes over `most_steps`.
 MeanCosts mean_costs(const Solution& solution, const MatrixView& states,
                      const SimulationOptions& simulation, const FollowOptions& options);
 

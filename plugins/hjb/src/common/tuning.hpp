@@ -53,29 +53,29 @@ inline constexpr double most_extrapolation = 10;
 /// A change will not end if it has grown by this factor, or if the longest rounds keep this share.
 inline constexpr double endless_ratio = 0.99;
 inline constexpr double endless_growth = 1e8;
-/// The paths of a cloud take this many steps at most, and each stands for this many states.
-inline constexpr Index most_cloud_steps = 64;
-inline constexpr Index states_per_cloud_path = 24;
+/// Rollouts take this many steps at most, and each stands for this many states.
+inline constexpr Index most_rollout_steps = 64;
+inline constexpr Index states_per_rollout = 24;
 /// Errors count relative to heights down to this share of the spread. This share of paths begins
 /// closer to the state of least value, by a factor down to this.
 inline constexpr double least_depth = 0.001;
 inline constexpr double homing_share = 0.35;
 inline constexpr double closest_homing = 0.002;
-/// Below this share of the spread, the quadratic is that of the state of rest.
+/// Below this share of the spread, the quadratic is that of the equilibrium.
 inline constexpr double local_depth = 0.1;
 /// Without noise, that state and Riccati's value there come from differences over this share of the
 /// boxes, to this precision.
-inline constexpr double rest_difference = 1e-4;
-inline constexpr double rest_precision = 1e-6;
-inline constexpr Index most_rest_rounds = 10;
+inline constexpr double equilibrium_difference = 1e-4;
+inline constexpr double equilibrium_precision = 1e-6;
+inline constexpr Index most_equilibrium_rounds = 10;
 inline constexpr Index most_riccati_steps = 10'000;
-inline constexpr Index most_rest_variables = 160;
+inline constexpr Index most_equilibrium_variables = 160;
 /// Without noise, a query of v or Q follows the policy for this many steps.
 inline constexpr Index followed_steps = 64;
 /// Paths are followed until this share of the value is left. The check can extrapolate the rest if
 /// there is a discount.
-inline constexpr double negligible_rest = 1e-3;
-inline constexpr double extrapolated_rest = 0.1;
+inline constexpr double negligible_remainder = 1e-3;
+inline constexpr double extrapolated_remainder = 0.1;
 inline constexpr Index most_path_steps = 32768;
 inline constexpr Index most_checked_steps = 1024;
 /// With no control, paths get this many times as long as the policy's need.
@@ -87,13 +87,13 @@ inline constexpr double rate_agreement = 0.3;
 
 // Sharing the work.
 
-/// A slab of states has up to 16 MiB, but room for a pilot in half of it.
-inline constexpr Index slab_numbers = Index{1} << 21;
-inline constexpr Index least_slab_rows = 512;
+/// A shard of states has up to 16 MiB, but room for a pilot in half of it.
+inline constexpr Index shard_numbers = Index{1} << 21;
+inline constexpr Index least_shard_rows = 512;
 /// The states that a thread takes at once, which are fewer where many would leave its cache.
 constexpr Index block_rows(Index states) { return 32 * std::clamp<Index>(2048 / states, 1, 8); }
 
-// Clouds.
+// Training states.
 
 /// Uniform states all look alike in many dimensions, so up to this share of them is shaped; half of
 /// that at about this many states.
@@ -102,23 +102,24 @@ inline constexpr Index states_for_half_shaped = 8;
 /// This share lies near faces, at gaps that span decades, since values can change over those.
 inline constexpr double face_share = 0.25;
 inline constexpr double least_face_gap = 1e-4;
-/// How often a path that may stray does so. More often, unstable systems fall.
-inline constexpr double stray_share = 0.3;
-/// Scouts hold an action for long enough to cross a ridge, but stop this many times as far out.
-inline constexpr Index most_scout_steps = 32;
-inline constexpr double scout_reach = 5;
+/// How often a path that may perturb its action does so. More often, unstable systems fall.
+inline constexpr double perturbed_share = 0.3;
+/// Explorers hold an action for long enough to cross a ridge, but stop this many times as far out.
+inline constexpr Index most_explorer_steps = 32;
+inline constexpr double explorer_reach = 5;
 /// They also stop where a step's error is this share of the box.
-inline constexpr double scout_error = 0.01;
+inline constexpr double explorer_error = 0.01;
 /// Their values need only be roughly right.
-inline constexpr double scout_weight = 0.03;
+inline constexpr double explorer_weight = 0.03;
 inline constexpr Index trial_paths = 2048;
-/// Past this many times the check's scale, which includes a path's luck, a path has failed.
+/// Past this many times the check's scale, which includes a path's martingale term, a path has
+/// failed.
 inline constexpr double failed_overrun = 4;
 /// No fit could follow a path this many boxes out.
 inline constexpr double furthest_reach = 1e6;
 /// A gibibyte for the paths of a pass.
 inline constexpr Index most_stored_numbers = Index{1} << 27;
-/// The tails that are left out of a cloud's bulk, and of a basis's domain.
+/// The tails that are left out of the training states' bulk, and of a basis's domain.
 inline constexpr double tail_share = 0.01;
 inline constexpr double rare_share = 0.0005;
 
@@ -188,10 +189,11 @@ inline constexpr double stable_gap = 0.1;
 /// The model is scanned at about so many times, and substeps may miss this share of its change.
 inline constexpr Index scanned_times = 2048;
 inline constexpr double unseen_share = 0.05;
-inline constexpr Index most_kicks = 32;
-/// A kick may change the noise's own size by this share, as far as this many kicks can see to that.
-inline constexpr double most_kick_effect = 0.2;
-inline constexpr double most_precautionary_kicks = 8;
+inline constexpr Index most_noise_steps = 32;
+/// A noise step may change the noise's own size by this share, as far as this many noise steps can
+/// see to that.
+inline constexpr double most_noise_step_effect = 0.2;
+inline constexpr double most_precautionary_noise_steps = 8;
 /// Pairs of paths: for judging two plans, for the rule that a coarser one is compared with, and at
 /// most for each use.
 inline constexpr Index judging_pairs = 16;
@@ -201,10 +203,11 @@ inline constexpr Index most_value_pairs = 32;
 inline constexpr Index most_label_pairs = 8;
 /// A fit averages over its labels, so each may be this much noisier than the error wanted.
 inline constexpr double label_noise_allowance = 8;
-/// A twin's bias falls with the square of this, and its rounding error grows with it.
-inline constexpr double twin_noise_share = 0.003;
-/// Motions this far apart may share a probe for a twin's mean. A prime, which suits any lattice.
-inline constexpr Index twin_probes = 151;
+/// A control variate's bias falls with the square of this, and its rounding error grows with it.
+inline constexpr double variate_noise_share = 0.003;
+/// Motions this far apart may share a probe for a control variate's mean. A prime, which suits any
+/// lattice.
+inline constexpr Index variate_probes = 151;
 
 // Shocks, chains and jumps.
 
@@ -242,8 +245,8 @@ inline constexpr Index tail_value_pairs = 512;
 /// With fewer per state, a network does better.
 inline constexpr double knots_worth_a_table = 32;
 inline constexpr Index most_first_knots = 17;
-/// A table's cloud only places its knots.
-inline constexpr Index most_table_cloud = 8192;
+/// A table's training states only place its knots.
+inline constexpr Index most_table_states = 8192;
 /// A round halves the cells whose error is within this share of the worst, down to this width.
 inline constexpr double refined_share = 0.1;
 inline constexpr double least_cell = 1e-9;

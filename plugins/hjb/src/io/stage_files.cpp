@@ -58,7 +58,8 @@ LookaheadPlan read_plan(const json& record, const Task& task, Index substeps) {
                       is_exponential ? task.stiff : nullptr, record.value("milstein", false)};
   expect(substeps >= 1 && substeps <= (is_exponential ? 8 * tuning::most_nodes : 100'000'000),
          "its substeps");
-  expect(scheme.kicks >= 1 && scheme.kicks <= 2 * tuning::most_kicks, "its kicks");
+  expect(scheme.noise_steps >= 1 && scheme.noise_steps <= 2 * tuning::most_noise_steps,
+         "its kicks");
   if (!record.contains("lookahead")) return {scheme};
   const json& plan = record.at("lookahead");
   const auto count = [&](const char* key) {
@@ -94,7 +95,7 @@ class StageFiles {
     const Coverage::Bounds& bounds = stage.coverage.bounds();
     const LookaheadPlan& plan = stage.plan;
     json record{{"summary", stage.summary},
-                {"kicks", plan.scheme.kicks},
+                {"kicks", plan.scheme.noise_steps},
                 {"coverage",
                  {{"centre", list_of(bounds.centre)},
                   {"faces", list_of(bounds.faces)},

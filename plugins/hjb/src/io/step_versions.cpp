@@ -29,7 +29,7 @@ nlohmann::json in_current_version(nlohmann::json record) {
   // In version 1 the noise came with every substep.
   if (!record.contains("kicks"))
     record["kicks"] =
-        std::min(record.at("summary").at("substeps").get<Index>(), tuning::most_kicks);
+        std::min(record.at("summary").at("substeps").get<Index>(), tuning::most_noise_steps);
   record["lists"] = nlohmann::json::object();
   record["arrays"] = record["functions"] = nlohmann::json::array();
   if (record.contains("knots")) {

@@ -9,7 +9,7 @@
 namespace treeten::hjb {
 namespace {
 
-using treeten::detail::DealtRows;
+using treeten::detail::DistributedRows;
 
 Interval central(const Vector& values, double tail) {
   return {quantile(values, tail), quantile(values, 1 - tail)};
@@ -29,11 +29,11 @@ std::vector<Basis> bases_for(const Box& domains, BoundedFit::Bases kind, Index d
 
 }  // namespace
 
-BoundedFit::BoundedFit(const Task& task, const Effort& effort, const SlabSamples& samples,
+BoundedFit::BoundedFit(const Task& task, const Effort& effort, const ShardSamples& samples,
                        const std::vector<Index>& usual_rows, const Tree& tree, Bases bases,
                        const std::optional<BoundedNetwork>& start, RandomStream random)
     : samples_(samples), centres_(samples.points.cols()), widths_(centres_.size()) {
-  const FunctionSpace space(tree, bases_for(deal_points(usual_rows), bases, effort.degree));
+  const FunctionSpace space(tree, bases_for(distribute_points(usual_rows), bases, effort.degree));
   const SolverOptions& asked = task.options;
   options_ = {.max_rank = effort.rank,
               .max_sweeps = 0,
@@ -54,12 +54,12 @@ BoundedFit::BoundedFit(const Task& task, const Effort& effort, const SlabSamples
   options_.max_sweeps = asked.sweeps.value_or(is_warm_ ? tuning::warm_sweeps : tuning::cold_sweeps);
 }
 
-Box BoundedFit::deal_points(const std::vector<Index>& usual_rows) {
-  const Slabs& points = samples_.points;
+Box BoundedFit::distribute_points(const std::vector<Index>& usual_rows) {
+  const Shards& points = samples_.points;
   const Index held = points.rows() / tuning::held_out_one_in;
   const Index kept = points.rows() - held;
-  const Range own = DealtRows::share_of(kept);
-  const Range own_held = DealtRows::share_of(held);
+  const Range own = DistributedRows::share_of(kept);
+  const Range own_held = DistributedRows::share_of(held);
   Matrix training(own.size, points.cols());
   Matrix held_out(own_held.size, points.cols());
   Box domains;

@@ -1,15 +1,15 @@
 #pragma once
 
-#include "treeten/detail/dealt_samples.hpp"
+#include "treeten/detail/distributed_samples.hpp"
 
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 #include "../value/network_value.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
 
-struct SlabSamples {
-  Slabs points;
+struct ShardSamples {
+  Shards points;
   Vector values;
   Vector weights;
 };
@@ -22,7 +22,7 @@ class BoundedFit {
   enum class Bases { polynomials, splines };
 
   /// The variables are squashed to suit `usual_rows`. `start` may be null.
-  BoundedFit(const Task& task, const Effort& effort, const SlabSamples& samples,
+  BoundedFit(const Task& task, const Effort& effort, const ShardSamples& samples,
              const std::vector<Index>& usual_rows, const Tree& tree, Bases bases,
              const std::optional<BoundedNetwork>& start, RandomStream random);
 
@@ -33,13 +33,13 @@ class BoundedFit {
 
  private:
   /// Squashes the points, and returns the interval that holds nearly all of each variable.
-  Box deal_points(const std::vector<Index>& usual_rows);
+  Box distribute_points(const std::vector<Index>& usual_rows);
 
-  const SlabSamples& samples_;
+  const ShardSamples& samples_;
   Vector centres_;
   Vector widths_;
-  treeten::detail::DealtRows training_;
-  treeten::detail::DealtRows held_out_;
+  treeten::detail::DistributedRows training_;
+  treeten::detail::DistributedRows held_out_;
   RegressionOptions options_;
   bool is_warm_ = false;
   std::optional<TreeFunction> function_;

@@ -11,7 +11,7 @@
 #include "../model/allowed_actions.hpp"
 #include "../model/discrete_states.hpp"
 #include "../model/exercise.hpp"
-#include "../sampling/clouds.hpp"
+#include "../sampling/training_states.hpp"
 #include "../transition/faults.hpp"
 
 namespace treeten::hjb {
@@ -49,14 +49,15 @@ Calibration::Calibration(std::shared_ptr<const Task> task, Interval times, Value
   plan_.scan = std::max(plan_.scan, tuning::least_scan);
   choose_integration();
   plan_.scheme.has_milstein_term = task_->has_local_noise;
-  if (!plan_.scheme.stiff) plan_.scheme.kicks = std::max(plan_.scheme.kicks, least_kicks());
+  if (!plan_.scheme.stiff)
+    plan_.scheme.noise_steps = std::max(plan_.scheme.noise_steps, least_noise_steps());
   plan_.curvatures =
       measure_curvatures(backup(), noise_rule(backup().integrator(), plan_.search_pairs), states_,
                          pilot_->best.actions);
   raise_scan();
   if (!backup().integrator().is_noisy()) return;
   if (!has_only_exercise(*task_->problem)) raise_search_pairs();
-  raise_kicks();
+  raise_noise_steps();
 }
 
 std::shared_ptr<const Lookahead> Calibration::lookahead() const {
@@ -81,20 +82,20 @@ void Calibration::renew_pilot() {
     const Paths paths = backup().integrator().advance(states_, best.actions, states_.leftCols(0));
     least_spread_ = std::max(least_spread_, quantile(paths.costs.cwiseAbs(), 0.5));
   }
-  const Yardstick yardstick = yardstick_for(best.values);
-  Vector weights = yardstick.weights(best.values);
-  pilot_.emplace(Pilot{states_, std::move(best), yardstick, std::move(weights)});
+  const ErrorScale error_scale = error_scale_for(best.values);
+  Vector weights = error_scale.weights(best.values);
+  pilot_.emplace(Pilot{states_, std::move(best), error_scale, std::move(weights)});
 }
 
 double Calibration::allowed_bias() const {
   // With no horizon the fits' errors are renewed and average out, while a bias stays.
-  if (!task_->problem->has_horizon()) return pilot_->yardstick.bias();
-  return std::max(pilot_->yardstick.bias(),
-                  effort_.misfit * pilot_->yardstick.spread() / std::sqrt(effort_.steps));
+  if (!task_->problem->has_horizon()) return pilot_->error_scale.bias();
+  return std::max(pilot_->error_scale.bias(),
+                  effort_.misfit * pilot_->error_scale.spread() / std::sqrt(effort_.steps));
 }
 
 Vector Calibration::tamed(const Vector& errors) const {
-  return errors.array().isInf().select(pilot_->yardstick.spread() * errors.cwiseSign(), errors);
+  return errors.array().isInf().select(pilot_->error_scale.spread() * errors.cwiseSign(), errors);
 }
 
 double Calibration::mean_error(const Vector& errors) const {
@@ -166,19 +167,19 @@ bool Calibration::substeps_suffice() const {
   const Vector fine = backups(backup().with(finer_flow(plan_.scheme)), states_, actions);
   // An unstable scheme may overflow only with more steps.
   if (2 * finite_rows(fine).size() < finite_rows(coarse).size()) return false;
-  // Unstable paths may be so far off that the coarse values give no yardstick at all.
-  const Yardstick yardstick = yardstick_for(fine);
+  // Unstable paths may be so far off that the coarse values give no error scale at all.
+  const ErrorScale error_scale = error_scale_for(fine);
   const Eigen::ArrayXd errors = (coarse - fine).array().abs();
-  // A scout's next step may be one that no good path takes.
-  Vector weights = yardstick.weights(fine);
-  for (Index row = 0; row < weights.size(); ++row) weights[row] *= is_scout(row) ? 0 : 1;
+  // An explorer's next step may be one that no good path takes.
+  Vector weights = error_scale.weights(fine);
+  for (Index row = 0; row < weights.size(); ++row) weights[row] *= is_explorer(row) ? 0 : 1;
   const double error = weighted_mean(
-      errors.isFinite().select(errors.min(yardstick.spread()), yardstick.spread()), weights);
+      errors.isFinite().select(errors.min(error_scale.spread()), error_scale.spread()), weights);
   // At a kink in the model, the error falls too slowly for more substeps to pay.
   const double patience =
       std::max(1.0, static_cast<double>(plan_.scheme.substeps) / tuning::cheap_substeps);
-  return error <= std::min(yardstick.bias() * patience * patience,
-                           tuning::stable_error * yardstick.spread());
+  return error <= std::min(error_scale.bias() * patience * patience,
+                           tuning::stable_error * error_scale.spread());
 }
 
 void Calibration::raise_scan() {
@@ -279,11 +280,11 @@ void Calibration::reach_into_tails() {
   plan_.value_pairs = tuning::tail_value_pairs;
 }
 
-Index Calibration::least_kicks() const {
+Index Calibration::least_noise_steps() const {
   const Problem& problem = *task_->problem;
   if (has_discrete_time(problem)) return 1;
-  // One kick misses the variance by about a twentieth of the drift's rate times the step, squared.
-  // That is hard to measure, and with no horizon it adds up over many steps.
+  // One noise step misses the variance by about a twentieth of the drift's rate times the step,
+  // squared. That is hard to measure, and with no horizon it adds up over many steps.
   const double least = !problem.has_horizon() && plan_.scheme.substeps > 1 ? 2 : 1;
   if (!has_own_noise(*problem.model)) return static_cast<Index>(least);
   RandomStream draws = random_.fork("least kicks");
@@ -291,22 +292,22 @@ Index Calibration::least_kicks() const {
                                          uniform_in(task_->spans, states_.rows(), draws));
   const Matrix increments = std::sqrt(times_.width()) *
                             draws.normal_matrix(states_.rows(), motion_count(problem)).cwiseSign();
-  Matrix kick(states_.rows(), states_.cols());
-  Matrix after = kick;
-  noise_of(problem, times_.centre(), states_, actions, increments, kick);
-  noise_of(problem, times_.centre(), folded(problem, states_ + kick), actions, increments, after);
+  Matrix move(states_.rows(), states_.cols());
+  Matrix after = move;
+  noise_of(problem, times_.centre(), states_, actions, increments, move);
+  noise_of(problem, times_.centre(), folded(problem, states_ + move), actions, increments, after);
   const Vector scales = widths_of(problem.state_box).cwiseInverse();
-  const Vector effects = ((after - kick) * scales.asDiagonal())
+  const Vector effects = ((after - move) * scales.asDiagonal())
                              .rowwise()
                              .norm()
-                             .cwiseQuotient((kick * scales.asDiagonal()).rowwise().norm());
+                             .cwiseQuotient((move * scales.asDiagonal()).rowwise().norm());
   return static_cast<Index>(
-      std::clamp(std::ceil(std::pow(quantile(effects, 0.9) / tuning::most_kick_effect, 2)), least,
-                 tuning::most_precautionary_kicks));
+      std::clamp(std::ceil(std::pow(quantile(effects, 0.9) / tuning::most_noise_step_effect, 2)),
+                 least, tuning::most_precautionary_noise_steps));
 }
 
-void Calibration::raise_kicks() {
-  // The exponential method has a kick at each node.
+void Calibration::raise_noise_steps() {
+  // The exponential method has a noise step at each node.
   if (plan_.scheme.stiff || has_discrete_time(*task_->problem)) return;
   // With no horizon, a plan serves a whole round.
   const Index copies =
@@ -314,11 +315,11 @@ void Calibration::raise_kicks() {
       std::clamp<Index>(effort_.samples / states_.rows() / 4, 1, tuning::judging_pairs / 2);
   const Matrix states = states_.replicate(copies, 1);
   const Matrix actions = pilot_->best.actions.replicate(copies, 1);
-  for (Index& kicks = plan_.scheme.kicks; kicks < tuning::most_kicks;
-       kicks = half_as_many_more(kicks)) {
+  for (Index& noise_steps = plan_.scheme.noise_steps; noise_steps < tuning::most_noise_steps;
+       noise_steps = half_as_many_more(noise_steps)) {
     const Backup coarse = backup();
     const Backup fine = coarse.with(
-        {plan_.scheme.substeps, 2 * kicks + 1, nullptr, plan_.scheme.has_milstein_term});
+        {plan_.scheme.substeps, 2 * noise_steps + 1, nullptr, plan_.scheme.has_milstein_term});
     Vector values(states.rows());
     Vector errors(states.rows());
     fill_rows(*task_->problem, {values, errors}, [&](Range rows) {
@@ -370,13 +371,13 @@ void Calibration::choose_exact_value_rule() {
 
 void Calibration::choose_query_rule(bool up_to_a_shift) {
   raise_value_pairs(
-      std::max(pilot_->yardstick.total(), effort_.misfit * pilot_->yardstick.spread()),
+      std::max(pilot_->error_scale.total(), effort_.misfit * pilot_->error_scale.spread()),
       up_to_a_shift,
       task_->problem->model->has_stop() ? tuning::most_exit_pairs
                                         : allowed_pairs(tuning::most_value_pairs));
 }
 
-void Calibration::choose_shifted_value_rule(const Slabs& states, const Slabs& actions,
+void Calibration::choose_shifted_value_rule(const Shards& states, const Shards& actions,
                                             const Vector& labels, const Vector& weights) {
   if (!backup().integrator().is_noisy() || has_only_exercise(*task_->problem)) return;
   choose_query_rule(true);
@@ -385,8 +386,9 @@ void Calibration::choose_shifted_value_rule(const Slabs& states, const Slabs& ac
   plan_.offset = 0;
   const auto policy = lookahead();
   Vector gaps = labels.head(rows);
-  for (const Range slab : slab_ranges(rows, states.cols(), 1))
-    gaps.segment(slab.begin, slab.size) -= policy->q(states.gathered(slab), actions.gathered(slab));
+  for (const Range shard : shard_ranges(rows, states.cols(), 1))
+    gaps.segment(shard.begin, shard.size) -=
+        policy->q(states.gathered(shard), actions.gathered(shard));
   plan_.offset = significant_mean(gaps, weights.head(rows));
 }
 

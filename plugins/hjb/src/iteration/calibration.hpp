@@ -1,23 +1,23 @@
 #pragma once
 
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 #include "../policy/lookahead.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
 
-/// Decisions at a few states of a cloud, on which a step measures how much care it needs.
+/// Decisions at a few training states, on which a step measures how much care it needs.
 struct Pilot {
   Matrix states;
   Decision best;
-  Yardstick yardstick;
+  ErrorScale error_scale;
   Vector weights;
 };
 
 /// What a step does with the plan of the step after it.
 enum class Planning { raise, begin_anew, keep };
 
-/// Raises each part of a plan until its error on the pilot is within the yardstick.
+/// Raises each part of a plan until its error on the pilot is within the error scale.
 class Calibration {
  public:
   /// It begins a little below `start`, which is usually the plan of the step after.
@@ -27,7 +27,7 @@ class Calibration {
 
   const Pilot& pilot() const { return *pilot_; }
   std::shared_ptr<const Lookahead> lookahead() const;
-  Yardstick yardstick_for(const Vector& values) const {
+  ErrorScale error_scale_for(const Vector& values) const {
     return {*task_, effort_, values, least_spread_};
   }
 
@@ -41,7 +41,7 @@ class Calibration {
   /// For a rule that only answers queries.
   void choose_query_rule(bool up_to_a_shift);
   /// The same, shifted to agree with unbiased labels.
-  void choose_shifted_value_rule(const Slabs& states, const Slabs& actions, const Vector& labels,
+  void choose_shifted_value_rule(const Shards& states, const Shards& actions, const Vector& labels,
                                  const Vector& weights);
 
  private:
@@ -64,10 +64,10 @@ class Calibration {
   /// Whether paths from the box end where a finer scheme takes them. Values cannot tell if both
   /// schemes are unstable.
   bool paths_converge() const;
-  /// For any action that the search may try. A coarser kick could take a state, such as a wealth,
-  /// past a zero of its noise, and the search would exploit what it finds there.
-  Index least_kicks() const;
-  void raise_kicks();
+  /// For any action that the search may try. A coarser noise step could take a state, such as a
+  /// wealth, past a zero of its noise, and the search would exploit what it finds there.
+  Index least_noise_steps() const;
+  void raise_noise_steps();
   void raise_scan();
   /// Whether actions lose no more than the allowed bias against those of a finer search.
   bool regrets_little(const MatrixView& states, const MatrixView& actions, const MatrixView& better,

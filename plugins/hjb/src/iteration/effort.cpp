@@ -6,7 +6,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/discrete_states.hpp"
-#include "../sampling/clouds.hpp"
+#include "../sampling/training_states.hpp"
 #include "../value/table.hpp"
 
 namespace treeten::hjb {
@@ -43,7 +43,7 @@ Effort effort_for(const Task& task, Index pass, double scale) {
                   jump_kinds(*task.problem) > 0 && !affords_table(task) ? pass - 1 : pass);
   // A table takes on the errors of its rule for the noise, which may show at rare states only.
   const Index pilots = affords_table(task) && is_random(*task.problem)
-                           ? std::max<Index>(1, samples / tuning::most_table_cloud)
+                           ? std::max<Index>(1, samples / tuning::most_table_states)
                            : 1;
   return {.samples = samples,
           .pilot = pilots * tuning::pilot_states,
@@ -77,8 +77,8 @@ bool affords_table(const Task& task) {
          static_cast<double>(options.samples.value_or(tuning::most_samples));
 }
 
-Yardstick::Yardstick(const Task& task, const Effort& effort, const Vector& values,
-                     double least_spread)
+ErrorScale::ErrorScale(const Task& task, const Effort& effort, const Vector& values,
+                       double least_spread)
     : steps_(effort.steps),
       least_(quantile(values, 0)),
       is_relative_(task.options.weighting == Weighting::relative) {
@@ -93,21 +93,21 @@ Yardstick::Yardstick(const Task& task, const Effort& effort, const Vector& value
   total_ = effort.tolerance * (effort.scale > 0 ? effort.scale : guess) * (depth_ / spread_);
 }
 
-Vector Yardstick::height_weights(const Vector& values) const {
+Vector ErrorScale::height_weights(const Vector& values) const {
   const Eigen::ArrayXd heights = (values.array() - least_).max(0) * (is_relative_ ? 1 : 0);
   const Eigen::ArrayXd sizes = (1 + heights / depth_) * (heights / reach_).max(1);
   return values.array().isFinite().select(sizes.square().inverse(), 0);
 }
 
-Vector Yardstick::weights(const Vector& values) const {
+Vector ErrorScale::weights(const Vector& values) const {
   Vector weights = height_weights(values);
   for (Index row = 0; row < weights.size(); ++row)
-    weights[row] *= is_scout(row) ? tuning::scout_weight : 1;
+    weights[row] *= is_explorer(row) ? tuning::explorer_weight : 1;
   return weights;
 }
 
-double Yardstick::bias() const { return tuning::error_allowance * total_ / steps_; }
+double ErrorScale::bias() const { return tuning::error_allowance * total_ / steps_; }
 
-double Yardstick::scatter() const { return tuning::error_allowance * total_ / std::sqrt(steps_); }
+double ErrorScale::scatter() const { return tuning::error_allowance * total_ / std::sqrt(steps_); }
 
 }  // namespace treeten::hjb

@@ -29,8 +29,8 @@ struct Effort {
   double steps = 1;
   /// With no horizon, how far above the least value the paths settle.
   double resting_height = HUGE_VAL;
-  /// The value around the state where they rest, if it is known.
-  std::shared_ptr<const Quadratic> rest = nullptr;
+  /// The value around their equilibrium, if it is known.
+  std::shared_ptr<const Quadratic> equilibrium = nullptr;
 };
 
 Index samples_for(const SolverOptions& options, Index states, Index rung);
@@ -43,15 +43,15 @@ bool fits_in_table(const Problem& problem, const SolverOptions& options);
 bool affords_table(const Task& task);
 
 /// What errors in one step count against.
-class Yardstick {
+class ErrorScale {
  public:
-  /// From the values at the states of a cloud. `least_spread` stands in where those are all alike.
-  Yardstick(const Task& task, const Effort& effort, const Vector& values, double least_spread);
+  /// From the values at training states. `least_spread` stands in where those are all alike.
+  ErrorScale(const Task& task, const Effort& effort, const Vector& values, double least_spread);
 
   /// Errors count relative to a value's height, and for less still above the heights of the box and
   /// of most paths, where a policy has failed. Zero where the value is infinite.
   Vector height_weights(const Vector& values) const;
-  /// The same for the rows of a cloud, of which the scouts count less.
+  /// The same for the rows of the training states, of which the explorers count less.
   Vector weights(const Vector& values) const;
   /// The error that is wanted at time 0.
   double total() const { return total_; }

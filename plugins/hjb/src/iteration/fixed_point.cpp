@@ -12,7 +12,7 @@
 #include "../model/allowed_actions.hpp"
 #include "../model/discrete_states.hpp"
 #include "../value/value_arithmetic.hpp"
-#include "rest.hpp"
+#include "equilibrium.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -68,7 +68,7 @@ class FixedPointIteration::Pass {
     const bool follows = !is_random(problem_) && !affords_table(task_) &&
                          !has_moving_limits(problem_) && !problem_.average &&
                          !problem_.model->has_exercise();
-    if (follows) owner_.unrest_ = 0;
+    if (follows) owner_.pending_change_ = 0;
     return looping(*stage_, stage_->contents().value, follows ? tuning::followed_steps : 0);
   }
 
@@ -91,11 +91,11 @@ class FixedPointIteration::Pass {
   /// The policies of the first steps do not look far enough ahead to show where to sample.
   void lay_paths(const Stage* worse) {
     if (owner_.steps_taken_ < 2 * tuning::least_round) return;
-    find_rest();
-    const Index length = std::min(2 * owner_.round_length_, tuning::most_cloud_steps);
+    find_equilibrium();
+    const Index length = std::min(2 * owner_.round_length_, tuning::most_rollout_steps);
     const double scale = effort_.path_scale > 0 ? effort_.path_scale : spread_;
-    PathCloud latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
-                     effort_.rest.get());
+    Rollouts latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
+                    effort_.equilibrium.get());
     effort_.resting_height = latest.resting_height();
     if (!paths_.empty()) {
       paths_.front() = std::move(latest);
@@ -104,21 +104,21 @@ class FixedPointIteration::Pass {
     paths_.push_back(std::move(latest));
     if (worse != nullptr)
       paths_.emplace_back(std::vector(length, *worse), effort_.samples / 2, scale,
-                          random_for("worse"), effort_.rest.get());
+                          random_for("worse"), effort_.equilibrium.get());
   }
 
-  /// Once the rest is known, the iteration goes on from the value there.
-  void find_rest() {
-    const bool is_new = !owner_.rest_;
+  /// Once the equilibrium is known, the iteration goes on from the value there.
+  void find_equilibrium() {
+    const bool is_new = !owner_.equilibrium_;
     if (is_new)
-      owner_.rest_ = affords_table(task_)
-                         ? nullptr
-                         : value_at_rest(stage_->contents().integrator(), task_.spans);
-    effort_.rest = *owner_.rest_;
-    if (!is_new || !effort_.rest) return;
+      owner_.equilibrium_ =
+          affords_table(task_) ? nullptr
+                               : value_at_equilibrium(stage_->contents().integrator(), task_.spans);
+    effort_.equilibrium = *owner_.equilibrium_;
+    if (!is_new || !effort_.equilibrium) return;
     auto start = std::make_shared<NetworkValue>();
-    start->quadratic = *effort_.rest;
-    start->floor = effort_.rest->constant;
+    start->quadratic = *effort_.equilibrium;
+    start->floor = effort_.equilibrium->constant;
     next_value_ = start;
     latest_.reset();
   }
@@ -149,7 +149,7 @@ class FixedPointIteration::Pass {
         store(2 * round_);
       }
       stage_ = solve_step(owner_.task_, effort_,
-                          {.step = tuning::most_scout_steps,
+                          {.step = tuning::most_explorer_steps,
                            .times = problem_.times_of(0),
                            .next = stage_ ? &*stage_ : nullptr,
                            .paths = paths_,
@@ -187,10 +187,10 @@ class FixedPointIteration::Pass {
     const Matrix probes = draw_probes();
     const Vector values = (*latest.after)(probes);
     // The level is that of where paths stay, but answers are wanted everywhere.
-    const Vector stays = Yardstick(task_, effort_, values, 0).weights(values);
-    const Yardstick yardstick(task_, {.tolerance = effort_.tolerance, .scale = effort_.scale},
-                              values, 0);
-    const Vector weights = yardstick.weights(values);
+    const Vector stays = ErrorScale(task_, effort_, values, 0).weights(values);
+    const ErrorScale error_scale(task_, {.tolerance = effort_.tolerance, .scale = effort_.scale},
+                                 values, 0);
+    const Vector weights = error_scale.weights(values);
     const auto shape_of = [&](const Vector& change) -> Vector {
       return change.array() - (level_is_free() ? weighted_mean(change, stays) : 0);
     };
@@ -200,10 +200,10 @@ class FixedPointIteration::Pass {
     const double residual = step_error_ =
         std::max(weighted_rms(shape_of(backups - values), weights),
                  weighted_rms(shape_of(values - (*last_but_one_)(probes)), weights));
-    spread_ = std::max(yardstick.spread(), quantile(values, 0.9) - quantile(values, 0));
+    spread_ = std::max(error_scale.spread(), quantile(values, 0.9) - quantile(values, 0));
     status_ =
         fmt::format(", the last round changed v by {:.2g} % of its spread", 100 * size / spread_);
-    if (round_ == 0) first_size_ = std::max(size, yardstick.spread());
+    if (round_ == 0) first_size_ = std::max(size, error_scale.spread());
     if (!(size <= tuning::endless_growth * first_size_)) refuse_growth();
 
     // The level's own rate is known: the discount's.
@@ -217,9 +217,10 @@ class FixedPointIteration::Pass {
     const std::optional<Round> earlier = std::exchange(latest_, latest);
     const double left = size * std::max(1.0, owner_.slowest_decay_ / length);
     // Errors of the fits add up like a random walk, and a true change in proportion.
-    owner_.unrest_ = size;
-    if (left <= yardstick.total() || (size <= std::sqrt(length) * residual &&
-                                      static_cast<double>(pass_age_) >= 2 * owner_.slowest_decay_))
+    owner_.pending_change_ = size;
+    if (left <= error_scale.total() ||
+        (size <= std::sqrt(length) * residual &&
+         static_cast<double>(pass_age_) >= 2 * owner_.slowest_decay_))
       return true;
     if (!earlier || !std::exchange(follows_earlier_, true)) return false;
 
@@ -230,13 +231,13 @@ class FixedPointIteration::Pass {
     // Once a pass has found the value, a change that neither shrinks nor keeps its direction is
     // noise.
     if (pass_ > 0 && ratio >= 1 && cosine <= tuning::least_alignment) return true;
-    hasten(ratio, cosine > tuning::least_alignment, latest.change(probes), stays);
+    extrapolate(ratio, cosine > tuning::least_alignment, latest.change(probes), stays);
     return false;
   }
 
   /// Changes that shrink by a steady `ratio` in one direction sum as a geometric series. Rounds
   /// that gain little are made longer.
-  void hasten(double ratio, bool is_aligned, const Vector& change, const Vector& stays) {
+  void extrapolate(double ratio, bool is_aligned, const Vector& change, const Vector& stays) {
     const Round& latest = *latest_;
     if (is_aligned && ratio >= tuning::endless_ratio) {
       if (latest.length == tuning::most_round && pass_ == 0) refuse_growth();
@@ -323,29 +324,31 @@ class FixedPointIteration::Pass {
     const Matrix starts = kept_live(
         problem_, 0, box_states(problem_.state_box, tuning::pilot_states, random), random);
     const Index steps = std::min(2 * owner_.steps_taken_, tuning::most_checked_steps);
-    const Rest rest = rest_of(Solution(problem_, {*stage_}), starts, steps, random);
-    if (rest.states.rows() == 0) return;
+    const SteadyState steady =
+        steady_state_of(Solution(problem_, {*stage_}), starts, steps, random);
+    if (steady.states.rows() == 0) return;
     const double share =
-        static_cast<double>(rest.states.rows()) / static_cast<double>(starts.rows());
+        static_cast<double>(steady.states.rows()) / static_cast<double>(starts.rows());
     const double gain =
-        share * latest_->change(rest.states).mean() / static_cast<double>(latest_->length);
+        share * latest_->change(steady.states).mean() / static_cast<double>(latest_->length);
     const double least =
         !std::isfinite(problem_.beta) || has_own_noise(*problem_.model) || !is_diffusion(problem_)
-            ? std::max(step_error_, tuning::least_endless_rate * rest.highest_step_cost)
+            ? std::max(step_error_, tuning::least_endless_rate * steady.highest_step_cost)
             : 0;
-    if (level_is_free() && std::abs(rest.step_cost) > least &&
-        std::abs(gain - rest.step_cost) < tuning::rate_agreement * std::abs(rest.step_cost)) {
+    if (level_is_free() && std::abs(steady.step_cost) > least &&
+        std::abs(gain - steady.step_cost) < tuning::rate_agreement * std::abs(steady.step_cost)) {
       throw ComputationError(
           "the value is infinite: with no discount and no stop, the best paths go on at a {} of "
           "about {:.3g} per unit of time; add a discount, a stop, a finite horizon or average = "
           "true",
-          problem_.maximize ? "reward" : "cost", sense(problem_) * rest.step_cost / problem_.step);
+          problem_.maximize ? "reward" : "cost",
+          sense(problem_) * steady.step_cost / problem_.step);
     }
     if (!level_is_free() &&
-        std::abs(rest.step_cost) > tuning::negligible_rest * rest.highest_step_cost)
+        std::abs(steady.step_cost) > tuning::negligible_remainder * steady.highest_step_cost)
       return;
     const ValuePointer value = stage_->contents().value;
-    stage_ = lifted(*stage_, -share * quantile((*value)(rest.states), 0.5));
+    stage_ = lifted(*stage_, -share * quantile((*value)(steady.states), 0.5));
   }
 
   FixedPointIteration& owner_;
@@ -362,7 +365,7 @@ class FixedPointIteration::Pass {
   /// What the next round begins from.
   ValuePointer next_value_;
   ValuePointer last_but_one_;
-  std::vector<PathCloud> paths_;
+  std::vector<Rollouts> paths_;
   std::optional<Round> latest_;
   /// Whether the next round goes on from the latest, at the same length.
   bool follows_earlier_ = true;

@@ -18,7 +18,7 @@ class FixedPointIteration {
   Stage settle(Index pass, const Effort& effort, const Stage* start, const Stage* worse,
                const RandomStream& random, const ProgressCallback& progress);
   /// By how much the last round still changed the value. The check's noise may hide as much.
-  double unrest() const { return unrest_; }
+  double pending_change() const { return pending_change_; }
 
  private:
   class Pass;
@@ -29,9 +29,9 @@ class FixedPointIteration {
   Index steps_taken_ = 0;
   /// In how many steps the slowest mode that was seen falls by the factor e.
   double slowest_decay_ = 0;
-  double unrest_ = 0;
+  double pending_change_ = 0;
   /// Unset until it has been looked for.
-  std::optional<std::shared_ptr<const Quadratic>> rest_;
+  std::optional<std::shared_ptr<const Quadratic>> equilibrium_;
 };
 
 }  // namespace treeten::hjb

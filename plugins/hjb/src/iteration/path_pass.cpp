@@ -5,7 +5,7 @@
 
 #include "../common/statistics.hpp"
 #include "../policy/planner.hpp"
-#include "../sampling/clouds.hpp"
+#include "../sampling/training_states.hpp"
 #include "calibration.hpp"
 #include "value_regression.hpp"
 
@@ -135,10 +135,10 @@ class PathPass {
         -shifts(Eigen::seq(0, Eigen::last, 2), Eigen::all);
     const Matrix slopes = costates(origins, Eigen::all);
     const Index training = shifts.rows() - shifts.rows() / tuning::held_out_one_in;
-    return {Slabs::lone(states(origins, Eigen::all) + shifts),
+    return {Shards::lone(states(origins, Eigen::all) + shifts),
             values(origins) + shifts.cwiseProduct(slopes).rowwise().sum(),
             {},
-            Slabs::lone(slopes.topRows(training)),
+            Shards::lone(slopes.topRows(training)),
             std::vector<Index>(origins.size(), 0)};
   }
 
@@ -170,21 +170,21 @@ class PathPass {
 
     ValueSamples samples =
         samples_from(states, values, costates, random_.fork("samples").fork(step));
-    const Yardstick yardstick(*task_, effort_, samples.values, 0);
-    samples.weights = yardstick.height_weights(samples.values);
+    const ErrorScale error_scale(*task_, effort_, samples.values, 0);
+    samples.weights = error_scale.height_weights(samples.values);
     const ValueFit fit =
-        fit_value(*task_, effort_, samples, yardstick, {next, problem_.steps - 1 - step, times.low},
-                  random_.fork("fit").fork(step));
+        fit_value(*task_, effort_, samples, error_scale,
+                  {next, problem_.steps - 1 - step, times.low}, random_.fork("fit").fork(step));
     Stage::Contents contents{.task = task_,
                              .times = times,
                              .value = fit.value,
                              .plan = plan_,
-                             .coverage = Coverage::of(Slabs::lone(states)),
+                             .coverage = Coverage::of(Shards::lone(states)),
                              .summary = {.substeps = plan_.scheme.substeps,
                                          .sweeps = fit.sweeps,
-                                         .start_error = fit.quadratic_error / yardstick.spread(),
-                                         .q_error = fit.error / yardstick.spread(),
-                                         .v_error = fit.error / yardstick.spread()},
+                                         .start_error = fit.quadratic_error / error_scale.spread(),
+                                         .q_error = fit.error / error_scale.spread(),
+                                         .v_error = fit.error / error_scale.spread()},
                              .warm_starts = fit.networks};
     return with_policy(std::move(contents), step, stored.leftCols(kept), next);
   }

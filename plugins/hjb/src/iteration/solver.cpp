@@ -25,7 +25,7 @@ struct Candidate {
   /// Set if the policy's paths leave the model's domain.
   std::exception_ptr failure;
   /// What further work might still change: with no horizon, what the last round did.
-  double unrest = 0;
+  double pending_change = 0;
 
   double error() const {
     return failure ? HUGE_VAL
@@ -143,7 +143,7 @@ class Solver {
     Candidate latest = judged(next_pass());
     // A plan's value is its true cost, so only the pass before shows how much routes still improve.
     if (task_->method == Method::paths && best_ && !best_->failure && !latest.failure)
-      latest.unrest = (best_->score() - latest.score()) / 10;
+      latest.pending_change = (best_->score() - latest.score()) / 10;
     // A pass that is blind to a loss looks cheaper than any that sees it.
     if (best_ && best_->check.misses_rare_loss) best_.reset();
     seeks_tails_ = seeks_tails_ || latest.check.misses_rare_loss;
@@ -190,7 +190,7 @@ class Solver {
   Solution value_pass(const Effort& effort, const std::vector<Candidate>& guides) {
     const RandomStream random = random_.fork("pass").fork(pass_);
     const double scale = effort.scale > 0 ? effort.scale : std::numeric_limits<double>::max();
-    std::vector<PathCloud> paths;
+    std::vector<Rollouts> paths;
     TailPaths tails;
     if (seeks_tails_)
       tails =
@@ -258,7 +258,8 @@ class Solver {
   }
 
   Candidate judged(Solution solution) {
-    Candidate candidate{.solution = std::move(solution), .unrest = iteration_.unrest()};
+    Candidate candidate{.solution = std::move(solution),
+                        .pending_change = iteration_.pending_change()};
     try {
       candidate.check =
           check(candidate.solution, random_.fork("judge").bits(),
@@ -272,7 +273,7 @@ class Solver {
   bool is_enough(const Candidate& best, Index rung, bool improves) const {
     if (best.failure || !best.check.warnings.empty()) return false;
     const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
-    return std::max(best.error() * best.check.scale, best.unrest) <=
+    return std::max(best.error() * best.check.scale, best.pending_change) <=
                enough * task_->options.tolerance * best.aim() ||
            (!improves && pass_ > 1);
   }

@@ -21,12 +21,13 @@ class StepSolver {
   Stage run() && {
     require_defined_on_box(*task_, order_.times, random_.fork("probes"));
     const bool as_table = affords_table(*task_);
-    const Slabs cloud = draw_cloud(as_table ? std::min(effort_.samples, tuning::most_table_cloud)
-                                            : effort_.samples);
+    const Shards training = draw_training_states(
+        as_table ? std::min(effort_.samples, tuning::most_table_states) : effort_.samples);
     Calibration calibration =
-        calibrate(cloud.gathered(Range{0, std::min(cloud.rows(), effort_.pilot)}));
-    ValuePointer value = as_table ? fit_table(calibration, cloud.gathered(Range{0, cloud.rows()}))
-                                  : fit_networks(calibration, cloud);
+        calibrate(training.gathered(Range{0, std::min(training.rows(), effort_.pilot)}));
+    ValuePointer value = as_table
+                             ? fit_table(calibration, training.gathered(Range{0, training.rows()}))
+                             : fit_networks(calibration, training);
 
     const auto lookahead = calibration.lookahead();
     summary_.substeps = lookahead->plan().scheme.substeps;
@@ -34,7 +35,7 @@ class StepSolver {
     summary_.uncovered_share =
         uncovered_share(lookahead->backup().integrator(), calibration.pilot());
     Stage::Contents stage{task_,    order_.times,      lookahead,
-                          nullptr,  lookahead->plan(), Coverage::of(cloud),
+                          nullptr,  lookahead->plan(), Coverage::of(training),
                           summary_, networks_};
     stage.plan.waiting_is_free = highest_backup_ <= 0;
     stage.hold(std::move(value));
@@ -43,7 +44,7 @@ class StepSolver {
   }
 
  private:
-  Slabs draw_cloud(Index count) {
+  Shards draw_training_states(Index count) {
     if (order_.next != nullptr) plan_ = order_.next->contents().plan;
     plan_.routes = 0;
     RandomStream random = random_.fork("cloud");
@@ -54,22 +55,22 @@ class StepSolver {
                   .lookahead();
       plan_ = guess->plan();
     }
-    const std::vector<Range> slabs = slab_ranges(count, task_->states(), role_period);
-    const Backup scouting = task_->backup(order_.times, plan_.scheme, nullptr);
-    Slabs cloud(std::ssize(slabs));
-    for (const Range rows : slabs) {
-      const RandomStream draws = for_slab(random, rows);
-      const RandomStream own = for_slab(random_, rows);
-      Matrix slab =
-          live(guess ? guessed_cloud(*task_, task_->problem->has_horizon() ? order_.step : 0,
-                                     *guess, guess->backup().integrator(), rows.size, draws)
-                     : mixed_cloud(order_.paths, order_.step, rows, draws),
+    const std::vector<Range> shards = shard_ranges(count, task_->states(), role_period);
+    const Backup exploring = task_->backup(order_.times, plan_.scheme, nullptr);
+    Shards training(std::ssize(shards));
+    for (const Range rows : shards) {
+      const RandomStream draws = for_shard(random, rows);
+      const RandomStream own = for_shard(random_, rows);
+      Matrix shard =
+          live(guess ? guessed_states(*task_, task_->problem->has_horizon() ? order_.step : 0,
+                                      *guess, guess->backup().integrator(), rows.size, draws)
+                     : mixed_states(order_.paths, order_.step, rows, draws),
                own);
-      send_scouts(slab, scouting, std::min(order_.step, tuning::most_scout_steps),
-                  own.fork("scouts"));
-      cloud.append(live(std::move(slab), own));
+      send_explorers(shard, exploring, std::min(order_.step, tuning::most_explorer_steps),
+                     own.fork("scouts"));
+      training.append(live(std::move(shard), own));
     }
-    return cloud;
+    return training;
   }
 
   Matrix live(Matrix states, const RandomStream& random) const {
@@ -97,73 +98,74 @@ class StepSolver {
             order_.planning};
   }
 
-  ValuePointer fit_table(Calibration& calibration, const Matrix& cloud) {
+  ValuePointer fit_table(Calibration& calibration, const Matrix& training) {
     if (order_.tails != nullptr) {
       calibration.reach_into_tails();
     } else if (order_.planning != Planning::keep) {
       if (explores_at(order_.age) || !task_->problem->has_horizon())
-        calibration.heed_rare_risks(path_states(cloud));
+        calibration.heed_rare_risks(path_states(training));
       calibration.choose_exact_value_rule();
     }
     const auto lookahead = calibration.lookahead();
-    const Yardstick& yardstick = calibration.pilot().yardstick;
+    const ErrorScale& error_scale = calibration.pilot().error_scale;
     // Whole groups are held out, so that each row keeps its role.
-    const Index held = std::min(tuning::pilot_states, cloud.rows() / 4);
-    const Index kept = (cloud.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
-    const auto table = tabulate(*lookahead, calibration.pilot(), cloud.topRows(kept), order_.tails,
-                                effort_.samples);
+    const Index held = std::min(tuning::pilot_states, training.rows() / 4);
+    const Index kept = (training.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
+    const auto table = tabulate(*lookahead, calibration.pilot(), training.topRows(kept),
+                                order_.tails, effort_.samples);
     highest_backup_ = table->values().entries().maxCoeff();
     summary_.antithetic_pairs = lookahead->plan().value_pairs;
     if (!order_.answers_queries) return table;
-    const Matrix fresh = cloud.middleRows(kept, held);
+    const Matrix fresh = training.middleRows(kept, held);
     const Vector values = lookahead->decide(fresh).values;
     summary_.q_error =
-        weighted_rms((*table)(fresh)-values, yardstick.weights(values)) / yardstick.spread();
+        weighted_rms((*table)(fresh)-values, error_scale.weights(values)) / error_scale.spread();
     if (task_->problem->model->has_stop() && order_.tails == nullptr)
       calibration.choose_query_rule(false);
     return table;
   }
 
-  ValuePointer fit_networks(Calibration& calibration, const Slabs& cloud) {
+  ValuePointer fit_networks(Calibration& calibration, const Shards& training) {
     const auto lookahead = calibration.lookahead();
     const Backup& backup = lookahead->backup();
-    Slabs actions(std::ssize(cloud.ranges()));
-    Vector values(cloud.rows());
+    Shards actions(std::ssize(training.ranges()));
+    Vector values(training.rows());
     Matrix room;
-    for (const Range rows : cloud.ranges()) {
-      Decision best = lookahead->choose(cloud.seen(rows, room));
+    for (const Range rows : training.ranges()) {
+      Decision best = lookahead->choose(training.seen(rows, room));
       rows_in(values, rows) = best.values;
       actions.append(std::move(best.actions));
     }
-    const Yardstick yardstick = calibration.yardstick_for(values);
+    const ErrorScale error_scale = calibration.error_scale_for(values);
     // Weights that saw a label's noise would bias the fit.
-    const Vector weights = yardstick.weights(values);
-    const Labeller labeller = plan_labels(backup, calibration.pilot(), yardstick);
-    Vector labels(cloud.rows());
-    for (const Range rows : cloud.ranges())
-      rows_in(labels, rows) = labeller(cloud.seen(rows, room), actions.gathered(rows),
-                                       for_slab(random_.fork("labels"), rows));
+    const Vector weights = error_scale.weights(values);
+    const Labeller labeller = plan_labels(backup, calibration.pilot(), error_scale);
+    Vector labels(training.rows());
+    for (const Range rows : training.ranges())
+      rows_in(labels, rows) = labeller(training.seen(rows, room), actions.gathered(rows),
+                                       for_shard(random_.fork("labels"), rows));
     highest_backup_ = quantile(labels, 1);
     if (order_.answers_queries)
-      calibration.choose_shifted_value_rule(cloud, actions, labels, weights);
+      calibration.choose_shifted_value_rule(training, actions, labels, weights);
 
     const ValueFit fit = fit_value(
-        *task_, effort_, with_gradients(backup, cloud, actions, labels, weights, labeller),
-        yardstick, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
+        *task_, effort_, with_gradients(backup, training, actions, labels, weights, labeller),
+        error_scale, {order_.next, order_.age, order_.times.low}, random_.fork("fit"));
     networks_ = fit.networks;
     summary_ = {.antithetic_pairs = labeller.pairs(),
                 .sweeps = fit.sweeps,
-                .start_error = fit.quadratic_error / yardstick.spread(),
-                .q_error = fit.error / yardstick.spread(),
-                .label_noise = labeller.noise() / yardstick.spread()};
+                .start_error = fit.quadratic_error / error_scale.spread(),
+                .q_error = fit.error / error_scale.spread(),
+                .label_noise = labeller.noise() / error_scale.spread()};
     return fit.value;
   }
 
   /// The fit averages over the labels, so each may be noisier than the error wanted. Nor does it
   /// pay to go far below the error that the networks themselves make.
-  Labeller plan_labels(const Backup& backup, const Pilot& pilot, const Yardstick& yardstick) const {
-    const double wanted = std::max(tuning::label_noise_allowance * yardstick.scatter(),
-                                   later_misfit() * yardstick.spread());
+  Labeller plan_labels(const Backup& backup, const Pilot& pilot,
+                       const ErrorScale& error_scale) const {
+    const double wanted = std::max(tuning::label_noise_allowance * error_scale.scatter(),
+                                   later_misfit() * error_scale.spread());
     const std::optional<Index>& pairs = task_->options.pairs;
     return {backup,
             pilot.states,
@@ -176,28 +178,29 @@ class StepSolver {
   }
 
   /// Leaves out the states from which the model is undefined.
-  ValueSamples with_gradients(const Backup& backup, const Slabs& cloud, const Slabs& actions,
+  ValueSamples with_gradients(const Backup& backup, const Shards& training, const Shards& actions,
                               const Vector& labels, const Vector& weights,
                               const Labeller& labeller) const {
     const Index pairs =
         std::clamp<Index>(labeller.pairs() / tuning::most_label_pairs, 1, tuning::most_label_pairs);
     // By differences a gradient costs a path per state, so fewer are taken.
-    const Index least = tuning::least_samples + tuning::least_gradients_per_state * cloud.cols();
-    const Index wanted =
-        backup.integrator().can_pull_back() ? cloud.rows() : 4 * cloud.rows() / cloud.cols();
-    const Index count =
-        std::min(std::max(least, wanted), cloud.rows() - cloud.rows() / tuning::held_out_one_in);
+    const Index least = tuning::least_samples + tuning::least_gradients_per_state * training.cols();
+    const Index wanted = backup.integrator().can_pull_back()
+                             ? training.rows()
+                             : 4 * training.rows() / training.cols();
+    const Index count = std::min(std::max(least, wanted),
+                                 training.rows() - training.rows() / tuning::held_out_one_in);
     Vector marks = labels.cwiseQuotient(weights);
-    const Slabs first = cloud.part({0, count});
-    Slabs gradients(std::ssize(first.ranges()));
+    const Shards first = training.part({0, count});
+    Shards gradients(std::ssize(first.ranges()));
     Matrix room;
-    for (const Range slab : first.ranges()) {
-      Matrix found =
-          state_gradients(backup, first.seen(slab, room), actions.gathered(slab), [&](Range rows) {
+    for (const Range shard : first.ranges()) {
+      Matrix found = state_gradients(
+          backup, first.seen(shard, room), actions.gathered(shard), [&](Range rows) {
             return random_noise(backup.integrator(), rows.size, pairs,
-                                random_.fork("gradients").fork(slab.begin + rows.begin));
+                                random_.fork("gradients").fork(shard.begin + rows.begin));
           });
-      rows_in(marks, slab) += found.rowwise().sum();
+      rows_in(marks, shard) += found.rowwise().sum();
       gradients.append(std::move(found));
     }
     const std::vector<Index> rows = finite_rows(marks);
@@ -205,11 +208,11 @@ class StepSolver {
     if (2 * box_row_period * std::ssize(sloped) < count) {
       Index worst = 0;
       labels.maxCoeff(&worst);
-      backup.fail(cloud.gathered(Range{worst, 1}), actions.gathered(Range{worst, 1}),
+      backup.fail(training.gathered(Range{worst, 1}), actions.gathered(Range{worst, 1}),
                   noise_rule(backup.integrator(), tuning::most_value_pairs),
                   "on most paths of the policy; the paths diverge or leave the model's domain");
     }
-    return {cloud.picked(rows),       labels(rows), weights(rows),
+    return {training.picked(rows),    labels(rows), weights(rows),
             gradients.picked(sloped), rows,         labeller.noise()};
   }
 

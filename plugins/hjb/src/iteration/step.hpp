@@ -2,8 +2,8 @@
 
 #include <span>
 
-#include "../sampling/clouds.hpp"
 #include "../sampling/tails.hpp"
+#include "../sampling/training_states.hpp"
 #include "calibration.hpp"
 
 namespace treeten::hjb {
@@ -17,7 +17,7 @@ struct StepOrder {
   /// The stage that follows; null at the last step.
   const Stage* next = nullptr;
   /// Where the last pass's policy goes, and then perhaps a worse one; empty in the first pass.
-  std::span<const PathCloud> paths;
+  std::span<const Rollouts> paths;
   /// How many steps were solved before it.
   Index age = 0;
   /// If set, it stands in for the next stage's value.

@@ -50,16 +50,16 @@ Vector whole_knots(const Vector& knots, double most) {
   return rounded.head(std::unique(rounded.begin(), rounded.end()) - rounded.begin());
 }
 
-std::vector<Vector> first_knots(const Problem& problem, const Matrix& cloud, Index most_nodes) {
-  const double affordable = std::pow(most_nodes, 1 / static_cast<double>(cloud.cols()));
+std::vector<Vector> first_knots(const Problem& problem, const Matrix& training, Index most_nodes) {
+  const double affordable = std::pow(most_nodes, 1 / static_cast<double>(training.cols()));
   const Index count = std::clamp(static_cast<Index>(affordable / 2), ValueTable::least_knots,
                                  tuning::most_first_knots);
   std::vector<Vector> knots;
-  for (Index i = 0; i < cloud.cols(); ++i) {
+  for (Index i = 0; i < training.cols(); ++i) {
     const Chain* chain = chain_of(problem, i);
     knots.push_back(chain != nullptr
                         ? chain->values
-                        : first_knots_along(problem.state_box[i], cloud.col(i), count));
+                        : first_knots_along(problem.state_box[i], training.col(i), count));
     if (chain == nullptr && is_discrete_state(problem, i)) {
       const double in_box = std::min(tuning::knots_worth_a_table, value_count(problem, i));
       knots.back() =
@@ -173,9 +173,9 @@ Array with_gaps_filled(Array values, double rise) {
   return values;
 }
 
-/// Per axis and cell, the weighted mean squared error that it causes at the cloud's states.
+/// Per axis and cell, the weighted mean squared error that it causes at the training states.
 std::vector<Vector> errors_by_cell(const ValueTable& table, const Pilot& pilot,
-                                   const Vector& pilot_values, const Matrix& cloud) {
+                                   const Vector& pilot_values, const Matrix& training) {
   std::vector<Vector> sums;
   for (const Vector& knots : table.knots()) sums.emplace_back(Vector::Zero(knots.size() - 1));
   const auto add = [&](const Matrix& states, const Matrix& errors, const Vector& weights) {
@@ -188,10 +188,11 @@ std::vector<Vector> errors_by_cell(const ValueTable& table, const Pilot& pilot,
       }
     }
   };
-  add(cloud, table.errors(cloud), pilot.yardstick.weights(table(cloud)));
+  add(training, table.errors(training), pilot.error_scale.weights(table(training)));
   // True residuals show what falls between the knots altogether.
-  const Vector residuals = (table(pilot.states) - pilot_values) / cloud.cols();
-  add(pilot.states, residuals.replicate(1, cloud.cols()), pilot.yardstick.weights(pilot_values));
+  const Vector residuals = (table(pilot.states) - pilot_values) / training.cols();
+  add(pilot.states, residuals.replicate(1, training.cols()),
+      pilot.error_scale.weights(pilot_values));
   return sums;
 }
 
@@ -259,15 +260,15 @@ std::vector<Vector> refined(const Problem& problem, const std::vector<Vector>& k
 }  // namespace
 
 std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pilot& pilot,
-                                           const Matrix& cloud, const WeightedStates* tails,
+                                           const Matrix& training, const WeightedStates* tails,
                                            Index most_nodes) {
   // The pilot's actions are those of this search, unless it has since taken the rule for the tails.
   const Vector pilot_values = tails != nullptr
                                   ? lookahead.decide(pilot.states).values
                                   : Vector(pilot.best.values.array().isFinite().select(
                                         lookahead.q(pilot.states, pilot.best.actions), HUGE_VAL));
-  Matrix covered(cloud.rows() + (tails != nullptr ? tails->states.rows() : 0), cloud.cols());
-  covered.topRows(cloud.rows()) = cloud;
+  Matrix covered(training.rows() + (tails != nullptr ? tails->states.rows() : 0), training.cols());
+  covered.topRows(training.rows()) = training;
   if (tails != nullptr) covered.bottomRows(tails->states.rows()) = tails->states;
   const Problem& problem = lookahead.backup().problem();
   Grid grid = extended({}, first_knots(problem, covered, most_nodes), lookahead);
@@ -275,18 +276,19 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
   std::pair<Index, double> milestone{0, HUGE_VAL};
   for (;;) {
     auto table = std::make_shared<const ValueTable>(
-        grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.yardstick.spread()),
+        grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.error_scale.spread()),
         discrete_axes(problem));
-    std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, cloud);
+    std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, training);
     if (tails != nullptr) add_tail_errors(*table, *tails, errors);
     double total = 0;
     for (const Vector& each : errors) total += each.sum();
-    // A table whose work is small beside the cloud's costs next to nothing, so it aims lower.
+    // A table whose work is small beside that of its training states costs next to nothing, so it
+    // aims lower.
     const Index work =
-        std::max<Index>(1, lookahead.plan().search_pairs) * lookahead.plan().scheme.kicks;
+        std::max<Index>(1, lookahead.plan().search_pairs) * lookahead.plan().scheme.noise_steps;
     const double smallness =
-        static_cast<double>(8 * work * grid.values.size()) / static_cast<double>(cloud.rows());
-    if (std::sqrt(total) <= std::min(1.0, smallness * smallness) * pilot.yardstick.bias())
+        static_cast<double>(8 * work * grid.values.size()) / static_cast<double>(training.rows());
+    if (std::sqrt(total) <= std::min(1.0, smallness * smallness) * pilot.error_scale.bias())
       return table;
     if (total < milestone.second / 2) milestone = {grid.values.size(), total};
     if (grid.values.size() > 4 * milestone.first) return table;

@@ -6,11 +6,11 @@
 
 namespace treeten::hjb {
 
-/// Tabulates the least Q on a grid around the box and a cloud. Cells are halved where the cloud
-/// meets errors, until those are within the pilot's yardstick or the grid has `most_nodes`.
+/// Tabulates the least Q on a grid around the box and the training states. Cells are halved where
+/// those meet errors, until those are within the pilot's error scale or the grid has `most_nodes`.
 /// `tails` may be null.
 std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pilot& pilot,
-                                           const Matrix& cloud, const WeightedStates* tails,
+                                           const Matrix& training, const WeightedStates* tails,
                                            Index most_nodes);
 
 }  // namespace treeten::hjb

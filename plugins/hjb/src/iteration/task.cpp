@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 #include "treeten/support/memory.hpp"
 
 #include "../common/tuning.hpp"
@@ -14,7 +14,7 @@
 #include "../policy/action_search.hpp"
 #include "../policy/planner.hpp"
 #include "../policy/stage.hpp"
-#include "../transition/kicks.hpp"
+#include "../transition/noise_steps.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
@@ -120,10 +120,10 @@ void require_memory_to_solve(const Problem& problem, const SolverOptions& option
   if (method_for(problem, options) == Method::paper) {
     require_memory_for_samples(problem, options.samples.value_or(tuning::network_samples));
   } else {
-    const auto* team = treeten::detail::current_team();
+    const auto* communicator = treeten::detail::current_communicator();
     require_memory_for_samples(
         problem, samples_for(options, std::ssize(problem.state_box), most_passes(options) - 1),
-        team != nullptr ? team->size() : 1);
+        communicator != nullptr ? communicator->size() : 1);
     // Four passes are held at a time, and a fit needs a few more matrices.
     const double matrices = 4 * static_cast<double>(problem.steps) + 8;
     require_memory(sizeof(double) * matrices * std::pow(problem.state_box.size(), 2),

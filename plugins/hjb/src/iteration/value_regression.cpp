@@ -11,7 +11,7 @@
 #include "../common/tuning.hpp"
 #include "../model/coupling.hpp"
 #include "../model/discrete_states.hpp"
-#include "../sampling/clouds.hpp"
+#include "../sampling/training_states.hpp"
 #include "../value/quadratic_fit.hpp"
 #include "../value/soft_fit.hpp"
 #include "../value/table.hpp"
@@ -20,13 +20,14 @@
 namespace treeten::hjb {
 namespace {
 
-Vector gradient_weights(const ValueSamples& samples, const Box& box, const Yardstick& yardstick) {
+Vector gradient_weights(const ValueSamples& samples, const Box& box,
+                        const ErrorScale& error_scale) {
   const Index count = samples.gradients.rows();
   // Where paths rest far below the spread, the quadratic is that of their surroundings.
   const Eigen::ArrayXd heights = samples.values.head(count).array() - samples.values.minCoeff();
   const Eigen::ArrayXd weights =
       samples.weights.head(count).array() *
-      ((1 + heights / yardstick.spread()) / (1 + heights / yardstick.depth())).square();
+      ((1 + heights / error_scale.spread()) / (1 + heights / error_scale.depth())).square();
   // A slope that all samples share is no steepness.
   Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(weights.size());
   for (Index i = 0; i < samples.gradients.cols(); ++i) {
@@ -38,19 +39,19 @@ Vector gradient_weights(const ValueSamples& samples, const Box& box, const Yards
 }
 
 template <typename Function>
-Vector values_on(const Slabs& states, const Function& function) {
+Vector values_on(const Shards& states, const Function& function) {
   return states.per_row([&](Range rows) -> Matrix { return function(states.block(rows)); });
 }
 
-Vector values_on(const Slabs& points, const BoundedNetwork& network) {
+Vector values_on(const Shards& points, const BoundedNetwork& network) {
   return values_on(points, [&](const MatrixView& x) { return network.evaluate(x, nullptr); });
 }
 
-Vector rises_on(const Slabs& states, const Quadratic& quadratic) {
+Vector rises_on(const Shards& states, const Quadratic& quadratic) {
   return values_on(states, [&](const MatrixView& x) { return quadratic.rise(x); });
 }
 
-Slabs scaled(const Slabs& rows, const Vector& factors) {
+Shards scaled(const Shards& rows, const Vector& factors) {
   return rows.mapped(rows.cols(), [&](Range part) -> Matrix {
     return factors.segment(part.begin, part.size).asDiagonal() * rows.block(part);
   });
@@ -71,9 +72,9 @@ ValueSamples on_chart(const Charts& charts, const ValueSamples& all,
   const Index count = std::ssize(rows);
   std::vector<Index> sloped(rows.begin(), std::ranges::lower_bound(rows, all.gradients.rows()));
   sloped.resize(std::min(std::ssize(sloped), count - count / tuning::held_out_one_in));
-  const auto arranged = [&](const Slabs& entries, const std::vector<Index>& picked) {
-    const Slabs states = all.states.picked(picked);
-    const Slabs own = entries.picked(picked);
+  const auto arranged = [&](const Shards& entries, const std::vector<Index>& picked) {
+    const Shards states = all.states.picked(picked);
+    const Shards own = entries.picked(picked);
     return states.mapped(charts.size, [&](Range part) {
       return charts.arranged(states.block(part), own.block(part));
     });
@@ -107,19 +108,19 @@ struct Inheritance {
 class ValueRegression {
  public:
   ValueRegression(const Task& task, const Effort& effort, const ValueSamples& samples,
-                  const Yardstick& yardstick, const RandomStream& random)
+                  const ErrorScale& error_scale, const RandomStream& random)
       : task_(task),
         effort_(effort),
         samples_(samples),
-        yardstick_(yardstick),
+        error_scale_(error_scale),
         random_(random),
         held_(samples.values.size() / tuning::held_out_one_in),
         held_out_(samples.states.part({samples.values.size() - held_, held_})),
         sloped_(samples.states.part({0, samples.gradients.rows()})),
-        gradient_weights_(gradient_weights(samples, task.problem->state_box, yardstick)),
+        gradient_weights_(gradient_weights(samples, task.problem->state_box, error_scale)),
         gradient_fit_(sloped_, gradient_weights_) {
     for (Index i = 0; i < samples.values.size(); ++i) {
-      if (!is_scout(samples.rows[i])) usual_.push_back(i);
+      if (!is_explorer(samples.rows[i])) usual_.push_back(i);
     }
   }
 
@@ -142,7 +143,7 @@ class ValueRegression {
   Vector held_out_misses() const {
     return samples_.values.tail(held_) - values_on(held_out_, value_);
   }
-  Slabs gradient_misses() const {
+  Shards gradient_misses() const {
     return sloped_.mapped(sloped_.cols(), [&](Range rows) -> Matrix {
       Matrix gradients;
       value_.evaluate(sloped_.block(rows), &gradients);
@@ -150,9 +151,9 @@ class ValueRegression {
     });
   }
   double error() const { return weighted_rms(held_out_misses(), samples_.weights.tail(held_)); }
-  bool falls_short() const { return error() > yardstick_.scatter(); }
+  bool falls_short() const { return error() > error_scale_.scatter(); }
   double enough_squares() const {
-    return std::pow(yardstick_.scatter(), 2) * samples_.weights.sum();
+    return std::pow(error_scale_.scatter(), 2) * samples_.weights.sum();
   }
 
   /// Makes a change, and undoes it unless it lowers the held-out misses by this share. Their sizes
@@ -170,16 +171,16 @@ class ValueRegression {
 
   void fit_quadratic() {
     Quadratic& quadratic = value_.quadratic =
-        effort_.rest ? *effort_.rest : gradient_fit_.quadratic(samples_.gradients);
-    if (!effort_.rest) {
+        effort_.equilibrium ? *effort_.equilibrium : gradient_fit_.quadratic(samples_.gradients);
+    if (!effort_.equilibrium) {
       compress_hessian();
       quadratic.constant =
           weighted_mean(samples_.values - rises_on(samples_.states, quadratic), samples_.weights);
     }
     // The value may go on falling beyond the samples, but not by more than they spread.
-    value_.floor =
-        (effort_.rest ? quadratic.constant : samples_.values.minCoeff()) - yardstick_.depth();
-    value_.rounding = yardstick_.depth() / 2;
+    value_.floor = (effort_.equilibrium ? quadratic.constant : samples_.values.minCoeff()) -
+                   error_scale_.depth();
+    value_.rounding = error_scale_.depth() / 2;
   }
 
   /// Dropping tiles also drops their noise, so the change may be large if it brings the held-out
@@ -193,7 +194,7 @@ class ValueRegression {
     };
     const Vector rises = rises_on(held_out_, quadratic);
     const Vector misses = samples_.values.tail(held_) - rises;
-    const double allowed = std::pow(tuning::compression_share * yardstick_.scatter(), 2);
+    const double allowed = std::pow(tuning::compression_share * error_scale_.scatter(), 2);
     const Vector widths = widths_of(task_.problem->state_box).head(task_.charts.size);
     quadratic.hessian = compressed(quadratic.hessian, widths, [&](const Hessian& fewer) {
       const Vector changes =
@@ -210,14 +211,14 @@ class ValueRegression {
         3 * effort_.degree,
         std::min(kept / tuning::samples_per_knot, tuning::most_spline_knots) / sloped_.cols());
     if (knots <= ValueTable::least_knots) return;
-    const Slabs states = samples_.states.part({0, kept});
+    const Shards states = samples_.states.part({0, kept});
     const Vector weights = samples_.weights.head(kept);
     Quadratic& quadratic = value_.quadratic;
     const bool has_few_pairs = states.cols() * states.cols() <=
                                std::min(kept / tuning::samples_per_knot, tuning::most_spline_knots);
     std::vector<Vector> places = first_spline_knots(states, knots);
     for (Index round = 0; round <= tuning::additive_rounds; ++round) {
-      const Slabs slope_misses = gradient_misses();
+      const Shards slope_misses = gradient_misses();
       if (round > 0) places = moved_knots(std::move(places), knots, sloped_, slope_misses, weights);
       // Values and slopes count by how well each is met. A secant is no slope.
       const double value_error = error();
@@ -229,7 +230,7 @@ class ValueRegression {
       }
       const Vector misses = samples_.values.head(kept) - rises_on(states, quadratic);
       quadratic.constant = weighted_mean(misses, weights);
-      const Slabs slopes = sloped_.mapped(sloped_.cols(), [&](Range rows) -> Matrix {
+      const Shards slopes = sloped_.mapped(sloped_.cols(), [&](Range rows) -> Matrix {
         Matrix gradients;
         quadratic.rise(sloped_.block(rows), &gradients);
         return samples_.gradients.block(rows) - gradients;
@@ -261,7 +262,7 @@ class ValueRegression {
   bool leaves_little() const { return error() < tuning::small_remainder * quadratic_error_; }
 
   void try_splines() {
-    if (!has_room() || leaves_little() || effort_.rest || task_.options.tree) return;
+    if (!has_room() || leaves_little() || effort_.equilibrium || task_.options.tree) return;
     const NetworkValue best = std::exchange(value_, plain_);
     attempt(tuning::least_additive_gain, [&] { fit_additive(); });
     splined_ = std::exchange(value_, best);
@@ -295,11 +296,12 @@ class ValueRegression {
   bool is_worth_states() const {
     const double patience = std::sqrt(static_cast<double>(task_.states()) / tuning::cheap_states);
     return error() > (task_.options.tree ? 1 : std::clamp(patience, 1.0, tuning::most_patience)) *
-                         yardstick_.scatter();
+                         error_scale_.scatter();
   }
 
   Matrix ridge_directions() const {
-    if (!effort_.rest) return gradient_fit_.main_directions(gradient_misses(), tuning::most_ridges);
+    if (!effort_.equilibrium)
+      return gradient_fit_.main_directions(gradient_misses(), tuning::most_ridges);
     // That quadratic says nothing of the value further out, so its misses would mislead.
     const Vector heights =
         (samples_.values.head(sloped_.rows()).array() - value_.floor).max(value_.rounding);
@@ -313,7 +315,7 @@ class ValueRegression {
   /// Newton on the gradients takes it out.
   void fit_ridges(const NetworkValue& start) {
     match_ridges(start);
-    if (effort_.rest || !is_worth_states()) return;
+    if (effort_.equilibrium || !is_worth_states()) return;
     attempt(0, [&] {
       NetworkValue before = value_;
       const double nudge = tuning::second_difference_step * value_.rounding;
@@ -323,10 +325,8 @@ class ValueRegression {
       const Eigen::ArrayXd squares = slopes.square() + slopes.square().mean() / 100 + 1e-100;
       const Quadratic change = GradientFit(sloped_, Vector(gradient_weights_.array() * squares))
                                    .quadratic(scaled(gradient_misses(), slopes / squares));
-      Quadratic& quadratic = value_.quadratic;
-      const Matrix bend = change.hessian.whole();
-      quadratic.slope += change.slope + bend * (quadratic.centre - change.centre);
-      quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
+      value_.quadratic.slope += change.slope;
+      value_.quadratic.add_bend(change.hessian.whole(), change.centre);
       compress_hessian();
       match_ridges(before);
     });
@@ -344,8 +344,8 @@ class ValueRegression {
       return value_.ridge_variables(samples_.states.block(rows),
                                     rise.segment(rows.begin, rows.size));
     };
-    const SlabSamples ratios{samples_.states.mapped(value_.directions.cols() + 1, variables_at),
-                             logs, samples_.weights.array() * heights.square()};
+    const ShardSamples ratios{samples_.states.mapped(value_.directions.cols() + 1, variables_at),
+                              logs, samples_.weights.array() * heights.square()};
     BoundedFit fit(task_, effort_, ratios, usual_,
                    Tree::train(numbered_names(ratios.points.cols(), "z")),
                    BoundedFit::Bases::splines, start.on_ridges, random_.fork(sweeps_));
@@ -356,7 +356,7 @@ class ValueRegression {
   /// Its fit needs true gradients, changes the whole quadratic, and heeds no option of ALS.
   bool suits_soft_minimum() const {
     const SolverOptions& asked = task_.options;
-    return !effort_.rest && !asked.degree && !asked.sweeps && !asked.penalty &&
+    return !effort_.equilibrium && !asked.degree && !asked.sweeps && !asked.penalty &&
            static_cast<double>(sloped_.cols()) <= tuning::cheap_states &&
            jump_kinds(*task_.problem) == 0 && task_.problem->whole_states.empty() &&
            first_chain(*task_.problem) == task_.charts.size;
@@ -375,8 +375,8 @@ class ValueRegression {
 
   void fit_states(const std::optional<BoundedNetwork>& start) {
     value_.on_states.reset();
-    const SlabSamples rest{samples_.states, samples_.values - values_on(samples_.states, value_),
-                           samples_.weights};
+    const ShardSamples rest{samples_.states, samples_.values - values_on(samples_.states, value_),
+                            samples_.weights};
     BoundedFit fit(task_, effort_, rest, usual_, start ? start->function.tree() : chart_tree(task_),
                    BoundedFit::Bases::polynomials, start, random_.fork(sweeps_));
     value_.on_states = fit.match(enough_squares());
@@ -386,15 +386,15 @@ class ValueRegression {
   const Task& task_;
   const Effort& effort_;
   const ValueSamples& samples_;
-  const Yardstick& yardstick_;
+  const ErrorScale& error_scale_;
   RandomStream random_;
   Index held_;
-  Slabs held_out_;
+  Shards held_out_;
   /// The states that have gradients.
-  Slabs sloped_;
+  Shards sloped_;
   Vector gradient_weights_;
   GradientFit gradient_fit_;
-  /// The samples that are no scouts.
+  /// The samples that are no explorers.
   std::vector<Index> usual_;
   /// The quadratic alone, and with splines if they carry most of the rest.
   NetworkValue plain_;
@@ -426,7 +426,8 @@ bool explores_at(Index age) {
 }
 
 ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& samples,
-                   const Yardstick& yardstick, const FitPlace& place, const RandomStream& random) {
+                   const ErrorScale& error_scale, const FitPlace& place,
+                   const RandomStream& random) {
   if (task.options.approximator)
     return approximated(*task.options.approximator, samples, place.time, random);
   const NetworkValue none;
@@ -435,7 +436,7 @@ ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& s
         place.next != nullptr &&
         std::ssize(place.next->contents().warm_starts) == task.charts.count() &&
         place.next->contents().warm_starts[chart]->quadratic.centre.size() == task.charts.size;
-    return ValueRegression(task, effort, own, yardstick, draws)
+    return ValueRegression(task, effort, own, error_scale, draws)
         .run({has_later ? *place.next->contents().warm_starts[chart] : none,
               !has_later || explores_at(place.age)});
   };

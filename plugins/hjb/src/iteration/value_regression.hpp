@@ -1,19 +1,19 @@
 #pragma once
 
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 #include "../value/network_value.hpp"
 #include "effort.hpp"
 
 namespace treeten::hjb {
 
-/// Backups at the states of a cloud; all are finite.
+/// Backups at training states; all are finite.
 struct ValueSamples {
-  Slabs states;
+  Shards states;
   Vector values;
   Vector weights;
   /// At the first states.
-  Slabs gradients;
-  /// Each one's row in the cloud.
+  Shards gradients;
+  /// Each one's row among the training states.
   std::vector<Index> rows;
   /// The weighted standard deviation of a value.
   double noise = 0;
@@ -42,8 +42,9 @@ struct FitPlace {
 bool explores_at(Index age);
 
 /// By the user's approximator if there is one. Otherwise it fits a quadratic to the gradients, and
-/// then networks to what that leaves, as far as it is above the yardstick.
+/// then networks to what that leaves, as far as it is above the error scale.
 ValueFit fit_value(const Task& task, const Effort& effort, const ValueSamples& samples,
-                   const Yardstick& yardstick, const FitPlace& place, const RandomStream& random);
+                   const ErrorScale& error_scale, const FitPlace& place,
+                   const RandomStream& random);
 
 }  // namespace treeten::hjb

@@ -22,7 +22,7 @@ void save(const MarkovOperator& markov, const std::filesystem::path& path) {
                               {"problem", markov.contents().problem_text},
                               {"step", markov.step()},
                               {"substeps", scheme.substeps},
-                              {"kicks", scheme.stiff ? 1 : scheme.kicks},
+                              {"kicks", scheme.stiff ? 1 : scheme.noise_steps},
                               {"exponential", scheme.stiff != nullptr}};
   write_file_atomically(path, record.dump(1) + '\n');
 }
@@ -49,7 +49,7 @@ MarkovOperator load_markov_operator(const std::filesystem::path& path, const Reg
     const Index step = count("step", 0, task->problem->steps - 1);
     Scheme scheme{
         count("substeps", 1, is_exponential ? 2 * tuning::most_nodes : tuning::most_substeps),
-        count("kicks", 1, tuning::most_kicks), is_exponential ? task->stiff : nullptr};
+        count("kicks", 1, tuning::most_noise_steps), is_exponential ? task->stiff : nullptr};
     return MarkovOperator(MarkovOperator::Contents(std::move(task), step, std::move(scheme), text));
   });
 }

@@ -9,7 +9,7 @@
 #include "../model/allowed_actions.hpp"
 #include "../model/discrete_states.hpp"
 #include "../policy/labels.hpp"
-#include "../sampling/clouds.hpp"
+#include "../sampling/training_states.hpp"
 #include "contents.hpp"
 
 namespace treeten::hjb {
@@ -92,7 +92,7 @@ Scheme scheme_for(const Task& task, Interval times) {
       finer.*part *= 2;
       const Integrator fine = integrator.with(finer);
       const Matrix modes =
-          random.normal_matrix(points.rows(), part == &Scheme::kicks ? fine.draws() : 0);
+          random.normal_matrix(points.rows(), part == &Scheme::noise_steps ? fine.draws() : 0);
       if (moment_gap(integrator, fine, points, modes) <= tuning::moment_error) {
         integrator = fine;
         return true;
@@ -104,7 +104,8 @@ Scheme scheme_for(const Task& task, Interval times) {
   if (task.stiff && raise(&Scheme::substeps, task.stiff->nodes_worth)) return integrator.scheme();
   integrator = integrator.with({});
   raise(&Scheme::substeps, tuning::most_substeps);
-  if (integrator.motions() > 0 || integrator.has_jumps()) raise(&Scheme::kicks, tuning::most_kicks);
+  if (integrator.motions() > 0 || integrator.has_jumps())
+    raise(&Scheme::noise_steps, tuning::most_noise_steps);
   return integrator.scheme();
 }
 

@@ -15,7 +15,7 @@ inline bool has_ends(const Problem& problem, Ends kind) {
 /// Wraps the periodic states into their intervals, and puts those past a wall on it.
 void fold(const Problem& problem, MatrixSlot states);
 Matrix folded(const Problem& problem, Matrix states);
-/// Applies the walls alone. They hold back a flow, and mirror a kick of the noise, which is exact
+/// Applies the walls alone. They hold back a flow, and mirror a noise step, which is exact
 /// for either without the other.
 void hold_at_walls(const Problem& problem, MatrixSlot states);
 void mirror_at_walls(const Problem& problem, MatrixSlot states);

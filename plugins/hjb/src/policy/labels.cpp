@@ -11,8 +11,8 @@
 namespace treeten::hjb {
 namespace {
 
-/// A fit may have a kink or a ripple just where the twin lands, so the twin goes without.
-Backup twin_of(const Backup& backup) {
+/// A fit may have a kink or a ripple just where the control variate lands, so that goes without.
+Backup smoothed(const Backup& backup) {
   if (!backup.integrator().is_noisy() || backup.integrator().is_rough()) return backup;
   ValuePointer smooth = backup.next()->smooth_part();
   return smooth ? Backup(backup.integrator(), std::move(smooth), backup.spans()) : backup;
@@ -24,39 +24,39 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
                    const Vector& weights, double wanted_noise, std::pair<Index, Index> pairs,
                    const RandomStream& random)
     : backup_(std::move(backup)),
-      twin_backup_(twin_of(backup_)),
-      twin_state_(snapped(backup_.problem(), weights.transpose() * states / weights.sum())),
-      twin_action_(weights.transpose() * actions / weights.sum()) {
+      variate_backup_(smoothed(backup_)),
+      variate_state_(snapped(backup_.problem(), weights.transpose() * states / weights.sum())),
+      variate_action_(weights.transpose() * actions / weights.sum()) {
   if (is_exact_rule(backup_.integrator(), tuning::most_label_pairs)) return;
   if (backup_.integrator().is_rough()) {
     pairs_ = pairs.first;
     plan_strata(states, actions, weights, wanted_noise, pairs.second, random);
     return;
   }
-  calm_twin_ = twin_values(Matrix::Zero(1, backup_.integrator().draws()))[0];
+  calm_variate_ = variate_values(Matrix::Zero(1, backup_.integrator().draws()))[0];
   // The difference of two draws leaves their noise alone.
   Matrix noises =
       weights.cwiseSqrt().asDiagonal() * (pair_means(states, actions, true, random.fork(0)) -
                                           pair_means(states, actions, true, random.fork(1)));
-  const bool twin_is_defined = noises.col(1).allFinite();
+  const bool variate_is_defined = noises.col(1).allFinite();
   noises = noises.array().isFinite().select(noises / std::sqrt(2 * weights.sum()), 0);
   const auto own = noises.col(0);
-  const auto twin = noises.col(1);
-  if (twin_is_defined && twin.squaredNorm() > 0) {
-    const double weight = own.dot(twin) / twin.squaredNorm();
-    // A twin costs as much as a second pair, which would halve the variance.
-    if (2 * (own - weight * twin).squaredNorm() < own.squaredNorm()) {
-      const auto [mean, error] = mean_twin_change(random.fork("probes"));
+  const auto variate = noises.col(1);
+  if (variate_is_defined && variate.squaredNorm() > 0) {
+    const double weight = own.dot(variate) / variate.squaredNorm();
+    // A control variate costs as much as a second pair, which would halve the variance.
+    if (2 * (own - weight * variate).squaredNorm() < own.squaredNorm()) {
+      const auto [mean, error] = mean_variate_change(random.fork("probes"));
       if (std::isfinite(mean)) {
-        twin_mean_ = mean;
-        twin_weight_ = weight;
+        variate_mean_ = mean;
+        variate_weight_ = weight;
         shared_error_ = std::abs(weight) * error;
       }
     }
   }
-  const double deviation = (own - twin_weight_ * twin).norm();
+  const double deviation = (own - variate_weight_ * variate).norm();
   const double wanted = deviation > 0 ? std::ceil(std::pow(deviation / wanted_noise, 2)) : 0;
-  const Index most = std::max(pairs.first, pairs.second / (twin_weight_ != 0 ? 2 : 1));
+  const Index most = std::max(pairs.first, pairs.second / (variate_weight_ != 0 ? 2 : 1));
   pairs_ = std::max(pairs.first, static_cast<Index>(std::min(wanted, static_cast<double>(most))));
   noise_ = deviation / std::sqrt(pairs_);
 }
@@ -73,25 +73,26 @@ void Labeller::plan_strata(const MatrixView& states, const MatrixView& actions,
   }
 }
 
-Vector Labeller::twin_values(Matrix normals) const {
+Vector Labeller::variate_values(Matrix normals) const {
   const Index rows = normals.rows();
-  return twin_backup_.values(twin_state_.replicate(rows, 1), twin_action_.replicate(rows, 1),
-                             {1, std::move(normals), tuning::twin_noise_share});
+  return variate_backup_.values(variate_state_.replicate(rows, 1),
+                                variate_action_.replicate(rows, 1),
+                                {1, std::move(normals), tuning::variate_noise_share});
 }
 
-Vector Labeller::twin_changes(Matrix normals) const {
-  return (twin_values(std::move(normals)).array() - calm_twin_) /
-         std::pow(tuning::twin_noise_share, 2);
+Vector Labeller::variate_changes(Matrix normals) const {
+  return (variate_values(std::move(normals)).array() - calm_variate_) /
+         std::pow(tuning::variate_noise_share, 2);
 }
 
 /// The mean of a quadratic form is the sum of its values along the axes. With many motions, a probe
 /// takes several that are far apart, with random signs, and a second round gives the error.
-std::pair<double, double> Labeller::mean_twin_change(const RandomStream& random) const {
+std::pair<double, double> Labeller::mean_variate_change(const RandomStream& random) const {
   const Integrator& integrator = backup_.integrator();
   const Index motions = integrator.motions();
-  const Index rounds = motions > 2 * tuning::twin_probes ? 2 : 1;
-  const Index stride = rounds > 1 ? tuning::twin_probes : motions;
-  const Index probes = stride * integrator.scheme().kicks;
+  const Index rounds = motions > 2 * tuning::variate_probes ? 2 : 1;
+  const Index stride = rounds > 1 ? tuning::variate_probes : motions;
+  const Index probes = stride * integrator.scheme().noise_steps;
   Vector changes(rounds * probes);
   fill_rows(backup_.problem(), {changes}, [&](Range rows) {
     RandomStream signs = random.fork(rows.begin);
@@ -102,25 +103,25 @@ std::pair<double, double> Labeller::mean_twin_change(const RandomStream& random)
         normals(row, integrator.layout().lead() + probe / stride * motions + motion) =
             signs.uniform() < 0.5 ? 1 : -1;
     }
-    const Vector found = twin_changes(std::move(normals));
+    const Vector found = variate_changes(std::move(normals));
     rows_in(changes, rows) = found.array().isFinite().select(found, HUGE_VAL);
   });
   return {changes.sum() / static_cast<double>(rounds),
           (changes.head(probes) - changes.tail(probes)).norm() / 2};
 }
 
-Matrix Labeller::pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
+Matrix Labeller::pair_means(const MatrixView& states, const MatrixView& actions, bool with_variate,
                             const RandomStream& random) const {
   Vector own(states.rows());
-  Vector luck = Vector::Zero(states.rows());
-  fill_rows(backup_.problem(), {own, luck}, [&](Range rows) {
+  Vector martingale = Vector::Zero(states.rows());
+  fill_rows(backup_.problem(), {own, martingale}, [&](Range rows) {
     Noise noise = random_noise(backup_.integrator(), rows.size, 1, random.fork(rows.begin));
     rows_in(own, rows) = backup_.values(rows_in(states, rows), rows_in(actions, rows), noise);
-    if (with_twin)
-      rows_in(luck, rows) = twin_changes(std::move(noise.normals)).array() - twin_mean_;
+    if (with_variate)
+      rows_in(martingale, rows) = variate_changes(std::move(noise.normals)).array() - variate_mean_;
   });
   Matrix both(states.rows(), 2);
-  both << own, luck;
+  both << own, martingale;
   return both;
 }
 
@@ -132,8 +133,8 @@ Vector Labeller::operator()(const MatrixView& states, const MatrixView& actions,
   if (integrator.is_rough()) return random_backups(backup_, states, actions, random, pairs_);
   Vector sums = Vector::Zero(states.rows());
   for (Index pair = 0; pair < pairs_; ++pair) {
-    const Matrix means = pair_means(states, actions, twin_weight_ != 0, random.fork(pair));
-    sums += means.col(0) - twin_weight_ * means.col(1);
+    const Matrix means = pair_means(states, actions, variate_weight_ != 0, random.fork(pair));
+    sums += means.col(0) - variate_weight_ * means.col(1);
   }
   return sums.array().isFinite().select(sums / pairs_, HUGE_VAL);
 }

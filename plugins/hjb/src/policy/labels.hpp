@@ -6,10 +6,11 @@ namespace treeten::hjb {
 
 /// Unbiased estimates of the expected backup, from random pairs of paths.
 ///
-/// A twin pair from one fixed point may meet the same noise, scaled down until its backup is
-/// quadratic in it. The twin's mean is then known, and its luck is subtracted. That cancels
-/// the noise's quadratic terms as far as they are the same everywhere. A rough step has no such
-/// terms, so it takes stratified pairs, or all outcomes of its shocks if they are few.
+/// A control variate: a pair from one fixed point may meet the same noise, scaled down until its
+/// backup is quadratic in it. The control variate's mean is then known, and its martingale term is
+/// subtracted. That cancels the noise's quadratic terms as far as they are the same everywhere. A
+/// rough step has no such terms, so it takes stratified pairs, or all outcomes of its shocks if
+/// they are few.
 class Labeller {
  public:
   /// Measures the noise at some states and actions, with a weight each, and plans as many pairs
@@ -21,7 +22,7 @@ class Labeller {
   Index pairs() const { return pairs_; }
   /// The weighted standard deviation that is left in a label.
   double noise() const { return noise_; }
-  /// The standard error that all labels share, through the twin's mean.
+  /// The standard error that all labels share, through the control variate's mean.
   double shared_error() const { return shared_error_; }
 
   /// Infinite where a path is undefined.
@@ -29,24 +30,24 @@ class Labeller {
                     const RandomStream& random) const;
 
  private:
-  /// Per row, the backup of a pair and, if asked for, the luck of its twin.
-  Matrix pair_means(const MatrixView& states, const MatrixView& actions, bool with_twin,
+  /// Per row, the backup of a pair and, if asked for, the martingale term of its control variate.
+  Matrix pair_means(const MatrixView& states, const MatrixView& actions, bool with_variate,
                     const RandomStream& random) const;
   void plan_strata(const MatrixView& states, const MatrixView& actions, const Vector& weights,
                    double wanted_noise, Index most_pairs, const RandomStream& random);
-  Vector twin_values(Matrix normals) const;
-  Vector twin_changes(Matrix normals) const;
+  Vector variate_values(Matrix normals) const;
+  Vector variate_changes(Matrix normals) const;
   /// With its standard error.
-  std::pair<double, double> mean_twin_change(const RandomStream& random) const;
+  std::pair<double, double> mean_variate_change(const RandomStream& random) const;
 
   Backup backup_;
-  Backup twin_backup_;
-  Matrix twin_state_;
-  Matrix twin_action_;
-  /// The twin's backup where all normals are zero.
-  double calm_twin_ = 0;
-  double twin_mean_ = 0;
-  double twin_weight_ = 0;
+  Backup variate_backup_;
+  Matrix variate_state_;
+  Matrix variate_action_;
+  /// The control variate's backup where all normals are zero.
+  double calm_variate_ = 0;
+  double variate_mean_ = 0;
+  double variate_weight_ = 0;
   Index pairs_ = 0;
   double noise_ = 0;
   double shared_error_ = 0;

@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "../common/boxes.hpp"
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 #include "../common/statistics.hpp"
 #include "../model/allowed_actions.hpp"
 #include "../model/discrete_states.hpp"
@@ -185,7 +185,7 @@ std::vector<Path> Planner::paths_from(const MatrixView& states) const {
 Decision Planner::decide(const MatrixView& states) const {
   Decision best{Vector(states.rows()), Matrix(states.rows(), task_->actions())};
   for (const Range rows :
-       slab_ranges(states.rows(), tuning::planning_work * task_->states() * task_->actions(), 1)) {
+       shard_ranges(states.rows(), tuning::planning_work * task_->states() * task_->actions(), 1)) {
     Index row = rows.begin;
     for (const Path& path : paths_from(rows_in(states, rows))) {
       best.values[row] = path.cost();

@@ -18,7 +18,7 @@ constexpr Index most_actions_drawn = 3;
 constexpr Index story_paths = 400;
 constexpr Index most_story_steps = 1000;
 /// With no horizon, a story ends when this share of the value is left.
-constexpr double story_rest = 0.02;
+constexpr double story_remainder = 0.02;
 
 constexpr const char* page_style =
     "body{font:15px/1.45 sans-serif;color:#222;max-width:1000px;margin:2em auto;padding:0 1em}"
@@ -146,8 +146,8 @@ class Report {
 
   Story tell_story() const {
     const Matrix starts = start_.replicate(is_random(problem_) ? story_paths : 1, 1);
-    Story story{
-        follow(solution_, starts, random_, {.most_steps = most_story_steps, .rest = story_rest})};
+    Story story{follow(solution_, starts, random_,
+                       {.most_steps = most_story_steps, .remainder = story_remainder})};
     story.idle =
         follow(solution_, starts, random_,
                {.control = Control::idle, .most_steps = std::ssize(story.controlled.actions)});

@@ -6,7 +6,7 @@
 namespace treeten::hjb {
 
 /// The columns of the standard normal variates that a path takes in one step. Those of the Brownian
-/// motions follow, kick by kick.
+/// motions follow, one noise step after another.
 struct DrawLayout {
   explicit DrawLayout(const Problem& problem);
 

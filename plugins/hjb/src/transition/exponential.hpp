@@ -18,8 +18,8 @@ class ExponentialMethod {
 
   /// With fewer rows at once, it is slow.
   virtual Index least_rows() const = 0;
-  /// `normals` has no columns, or those of one kick more than there are nodes. `visit` sees the
-  /// states at the start and at each node.
+  /// `normals` has no columns, or those of one noise step more than there are nodes. `visit` sees
+  /// the states at the start and at each node.
   virtual void run(Matrix& x, const MatrixView& actions, const MatrixView& normals,
                    VectorSlot costs, const Visit& visit) const = 0;
   /// The adjoint, from the states that `visit` saw.

@@ -16,7 +16,7 @@
 #include "../model/discrete_states.hpp"
 #include "../model/exercise.hpp"
 #include "faults.hpp"
-#include "kicks.hpp"
+#include "noise_steps.hpp"
 
 namespace treeten::hjb {
 namespace {
@@ -63,7 +63,7 @@ Integrator::Integrator(std::shared_ptr<const Problem> problem, Interval times, S
       is_watched_(problem_->model->has_stop()) {
   if (has_discrete_time(*problem_)) return;
   if (scheme_.stiff) {
-    scheme_.kicks = scheme_.substeps + 1;
+    scheme_.noise_steps = scheme_.substeps + 1;
     const std::vector<LegSpan> spans = leg_spans(*problem_, times, scheme_.substeps);
     exponential_ =
         std::visit([&](const auto& form) { return exponential_method(*problem_, form, spans); },
@@ -72,13 +72,13 @@ Integrator::Integrator(std::shared_ptr<const Problem> problem, Interval times, S
   }
   add_flow(smooth_moves_, times, is_watched_);
   if (motions_ == 0 && !has_jumps()) return;
-  const Quadrature rule = legendre(scheme_.kicks - 1, {0, 1}).functions().quadrature(2);
+  const Quadrature rule = legendre(scheme_.noise_steps - 1, {0, 1}).functions().quadrature(2);
   double reached = times.low;
   double stretch_start = times.low;
-  for (Index kick = 0; kick < scheme_.kicks; ++kick) {
-    const double time = times.low + rule.nodes[kick] * times.width();
-    const double length = rule.weights[kick] * times.width();
-    // Jumps come half before a kick and half after it, and stay outside a watched stretch.
+  for (Index noise_step = 0; noise_step < scheme_.noise_steps; ++noise_step) {
+    const double time = times.low + rule.nodes[noise_step] * times.width();
+    const double length = rule.weights[noise_step] * times.width();
+    // Jumps come half before a noise step and half after it, and stay outside a watched stretch.
     const bool splits = motions_ > 0 || is_watched_;
     const auto add_jumps = [&](double at) {
       if (has_jumps())
@@ -87,11 +87,11 @@ Integrator::Integrator(std::shared_ptr<const Problem> problem, Interval times, S
     if (is_watched_) add_jumps(stretch_start);
     add_flow(noisy_moves_, {reached, time}, false);
     if (!is_watched_) add_jumps(time);
-    if (motions_ > 0) noisy_moves_.push_back({Move::Kind::kick, time, length, kick});
+    if (motions_ > 0) noisy_moves_.push_back({Move::Kind::noise_step, time, length, noise_step});
     if (!is_watched_ && splits) add_jumps(time);
     reached = time;
     if (!is_watched_) continue;
-    // The sums of Gauss's weights lie between the nodes, so each stretch holds its own kick.
+    // The sums of Gauss's weights lie between the nodes, so each stretch holds its own noise step.
     reached = stretch_start + length;
     add_flow(noisy_moves_, {time, reached}, false);
     noisy_moves_.push_back({Move::Kind::watch, std::exchange(stretch_start, reached), length});
@@ -139,8 +139,9 @@ class Integrator::Run {
     for (const Move& move : moves) {
       if (move.kind == Move::Kind::flow) {
         flow(move);
-      } else if (move.kind == Move::Kind::kick) {
-        if (normals.cols() > 0) kick(move, owner_.kick_normals(normals, move.kick));
+      } else if (move.kind == Move::Kind::noise_step) {
+        if (normals.cols() > 0)
+          noise_step(move, owner_.noise_step_normals(normals, move.noise_step));
       } else if (move.kind == Move::Kind::jumps && clocks_) {
         clocks_->run(move.time, move.length);
         if (watch_) watch_->restart(move.time);
@@ -200,11 +201,11 @@ class Integrator::Run {
     hold_at_walls(problem_, x);
   }
 
-  void kick(const Move& move, const MatrixView& draws) {
+  void noise_step(const Move& move, const MatrixView& draws) {
     const Matrix& shown = show(move.time, paths_.states, [&](const Matrix& here) {
       noise_of(problem_, move.time, here, actions_, draws, work_.slope);
     });
-    if (watch_) watch_->note_kick(move.time, shown);
+    if (watch_) watch_->note_noise_step(move.time, shown);
     if (owner_.scheme_.has_milstein_term) {
       work_.slope *= std::sqrt(move.length);
       add_milstein_term(problem_, move.time, shown, actions_, draws, move.length, work_.slope);
@@ -396,11 +397,11 @@ void Integrator::rewind(const std::vector<Matrix>& tape, std::size_t used,
   const DifferentiableModel& model = *differentiable_;
   const std::vector<Move>& moves = moves_for(normals);
   for (auto move = moves.rbegin(); move != moves.rend(); ++move) {
-    const auto [kind, time, length, kick] = *move;
-    if (kind == Move::Kind::kick) {
+    const auto [kind, time, length, noise_step] = *move;
+    if (kind == Move::Kind::noise_step) {
       --used;
       if (!has_own_noise(model)) continue;
-      const MatrixView draws = kick_normals(normals, kick);
+      const MatrixView draws = noise_step_normals(normals, noise_step);
       by_end = by_state;
       weights = std::sqrt(length) * by_state;
       pull_back_noise_of(model, time, tape[used], actions, draws, weights, by_state, by_action);

@@ -18,19 +18,19 @@ struct Scheme {
   /// No Runge-Kutta step is longer than the control step divided by this.
   Index substeps = 1;
   /// At how many instants the noise acts.
-  Index kicks = 1;
+  Index noise_steps = 1;
   /// If set, the exponential method runs instead, with `substeps` nodes.
   std::shared_ptr<const StiffPart> stiff;
 
   bool has_milstein_term = false;
 
-  Scheme doubled() const { return {2 * substeps, 2 * kicks, stiff, has_milstein_term}; }
+  Scheme doubled() const { return {2 * substeps, 2 * noise_steps, stiff, has_milstein_term}; }
 };
 
 /// Moves paths over one control step. In discrete time, that is the model's transition. Otherwise
 /// the drift and the running cost follow the classical Runge-Kutta method. The noise and the jumps
-/// come in kicks at the Gauss-Legendre nodes of the step, with the rule's weights as their lengths,
-/// so a linear system's covariance converges as fast as that rule.
+/// come in noise steps at the Gauss-Legendre nodes of the step, with the rule's weights as their
+/// lengths, so a linear system's covariance converges as fast as that rule.
 ///
 /// `normals` has a row per path, and the columns of the layout. With no columns, the paths are
 /// quiet: they meet the median shocks, and no noise, jump or move of a chain. All work is done on
@@ -50,7 +50,7 @@ class Integrator {
   Integrator with(Scheme scheme) const { return {problem_, times_, std::move(scheme)}; }
   /// The number of Brownian motions, and that of the normals that a path takes.
   Index motions() const { return motions_; }
-  Index draws() const { return layout_.lead() + motions_ * scheme_.kicks; }
+  Index draws() const { return layout_.lead() + motions_ * scheme_.noise_steps; }
   const DrawLayout& layout() const { return layout_; }
   /// Whether a backup needs any draws.
   bool is_noisy() const { return draws() > layout_.averaged(); }
@@ -79,15 +79,15 @@ class Integrator {
                        const MatrixView& normals) const;
 
  private:
-  /// A Runge-Kutta step, a kick whose variance is `length`, the jumps of so long a time, or the end
-  /// of a watched stretch.
+  /// A Runge-Kutta step, a noise step whose variance is `length`, the jumps of so long a time, or
+  /// the end of a watched stretch.
   struct Move {
-    enum class Kind { flow, kick, jumps, watch };
+    enum class Kind { flow, noise_step, jumps, watch };
 
     Kind kind = Kind::flow;
     double time = 0;
     double length = 0;
-    Index kick = 0;
+    Index noise_step = 0;
   };
   template <typename Visit>
   class Run;
@@ -106,8 +106,8 @@ class Integrator {
   void settle(const MatrixView& states, const MatrixView& actions, Paths& paths,
               Fates* fates) const;
   void move_chains(const MatrixView& normals, Paths& paths, Fates* fates) const;
-  MatrixView kick_normals(const MatrixView& normals, Index kick) const {
-    return normals.middleCols(layout_.lead() + kick * motions_, motions_);
+  MatrixView noise_step_normals(const MatrixView& normals, Index noise_step) const {
+    return normals.middleCols(layout_.lead() + noise_step * motions_, motions_);
   }
   void pull_back_transition(const MatrixView& states, const MatrixView& actions,
                             const MatrixView& normals, MatrixSlot by_state,

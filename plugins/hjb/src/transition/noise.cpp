@@ -5,8 +5,7 @@
 #include <numbers>
 #include <numeric>
 
-#include <Eigen/Cholesky>
-
+#include "treeten/support/linalg.hpp"
 #include "treeten/array.hpp"
 
 #include "../common/normal.hpp"
@@ -98,8 +97,8 @@ Matrix matched_normals(const Integrator& integrator, Index pairs, Index others,
   const Index motions = integrator.motions();
   const Vector sizes = normal_sizes(pairs);
   RandomStream random;
-  std::vector<Vector> columns(others + motions * std::min(integrator.scheme().kicks, pairs));
-  Matrix normals = Matrix::Zero(pairs, others + motions * integrator.scheme().kicks);
+  std::vector<Vector> columns(others + motions * std::min(integrator.scheme().noise_steps, pairs));
+  Matrix normals = Matrix::Zero(pairs, others + motions * integrator.scheme().noise_steps);
   for (Index column = 0; column < std::ssize(columns); ++column) {
     // The slower modes of the same motion come first, then the columns just before, which are
     // orthogonal to each other in groups of as many as there are pairs.
@@ -152,7 +151,8 @@ Vector matching_weights(const Integrator& integrator, const Matrix& normals) {
     const Vector misses = values.transpose() * weights;
     Matrix bend = values.transpose() * weights.asDiagonal() * values - misses * misses.transpose();
     bend.diagonal().array() += penalty;
-    const Vector change = bend.llt().solve(misses + penalty * tilt);
+    const Matrix whitener = ordered_whitener(bend);
+    const Vector change = whitener * Vector(whitener.transpose() * (misses + penalty * tilt));
     tilt -= change / std::max(1.0, (values * change).cwiseAbs().maxCoeff());
     weights = (values * tilt).array().exp();
     weights /= weights.sum();
@@ -256,7 +256,7 @@ Noise tail_rule(const Integrator& integrator, Index pairs) {
   weights /= weights.sum();
   const Matrix moments = points.transpose() * weights.asDiagonal() * points;
   Matrix modes = Matrix::Zero(pairs, integrator.draws());
-  modes.leftCols(points.cols()) = moments.llt().matrixL().solve(points.transpose()).transpose();
+  modes.leftCols(points.cols()) = points * ordered_whitener(moments);
   return {pairs, normals_of_modes(integrator, modes), 1,
           weights.transpose().replicate(2, 1).reshaped() / 2};
 }
@@ -264,13 +264,13 @@ Noise tail_rule(const Integrator& integrator, Index pairs) {
 Matrix normals_of_modes(const Integrator& integrator, const MatrixView& modes) {
   if (integrator.motions() == 0) return modes.leftCols(integrator.draws());
   const Index lead = integrator.layout().lead();
-  const Index kicks = integrator.scheme().kicks;
-  const Basis basis = legendre(kicks - 1, {0, 1});
+  const Index noise_steps = integrator.scheme().noise_steps;
+  const Basis basis = legendre(noise_steps - 1, {0, 1});
   const Quadrature rule = basis.functions().quadrature(2);
   // Gauss's rule makes this matrix orthogonal.
   const Matrix turn = rule.weights.cwiseSqrt().asDiagonal() * basis.values(rule.nodes);
   const Matrix used = modes.middleCols(lead, integrator.draws() - lead);
-  const Matrix turned = used.reshaped(used.size() / kicks, kicks) * turn.transpose();
+  const Matrix turned = used.reshaped(used.size() / noise_steps, noise_steps) * turn.transpose();
   return side_by_side(modes.leftCols(lead), turned.reshaped(used.rows(), used.cols()));
 }
 

@@ -42,8 +42,8 @@ bool is_exact_rule(const Integrator& integrator, Index pairs);
 Noise tail_rule(const Integrator& integrator, Index pairs);
 
 /// The normals of the Brownian paths whose slopes have these coefficients in Legendre polynomials.
-/// The layout's draws come first and stay. Those past the number of kicks are not read, so two
-/// schemes can follow the same paths.
+/// The layout's draws come first and stay. Those past the number of noise steps are not read, so
+/// two schemes can follow the same paths.
 Matrix normals_of_modes(const Integrator& integrator, const MatrixView& modes);
 
 }  // namespace treeten::hjb

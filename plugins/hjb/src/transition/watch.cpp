@@ -84,14 +84,14 @@ void Watch::close(Interval times, const Vector& running_costs) {
   // A level that is NaN makes the path undefined.
   paths_.costs += levels.array().isNaN().select(HUGE_VAL, paid).matrix();
   const Eigen::ArrayXd ways = stop_at_thin_walls(times, levels);
-  if (kicked_.size() > 0 || (levels.array() >= 0).any()) {
+  if (is_noisy_.size() > 0 || (levels.array() >= 0).any()) {
     pay_exits(times, approach_in(times, levels), ways, paid);
   } else {
     slopes_.resize(0, 0);
   }
   before_ = x;
   levels_ = std::move(levels);
-  kicked_.resize(0, 0);
+  is_noisy_.resize(0, 0);
 }
 
 // A level like a distance is concave across a wall, so it stays below its tangents at both ends.
@@ -139,8 +139,9 @@ Watch::Approach Watch::approach_in(Interval times, const Vector& levels) {
   found.places = before_ + near.asDiagonal() * moves;
 
   const auto spread_of = [&](const Matrix& slopes) -> Matrix {
-    if (kicked_.size() == 0) return Matrix::Zero(x.rows(), x.cols());
-    return times.width() * covariance_times(problem_, kick_time_, kicked_, actions_, slopes);
+    if (is_noisy_.size() == 0) return Matrix::Zero(x.rows(), x.cols());
+    return times.width() *
+           covariance_times(problem_, noise_step_time_, is_noisy_, actions_, slopes);
   };
   const auto aim = [&](const Matrix& slopes, const Matrix& spread) {
     const Eigen::ArrayXd along = row_products(slopes, moves);
@@ -152,7 +153,7 @@ Watch::Approach Watch::approach_in(Interval times, const Vector& levels) {
   const Matrix last_spread = spread_of(slopes_);
   aim(first_slopes + near.asDiagonal() * (slopes_ - first_slopes),
       first_spread + near.asDiagonal() * (last_spread - first_spread));
-  if (kicked_.size() == 0) return found;
+  if (is_noisy_.size() == 0) return found;
 
   // A gap is a level over the mean slope on the way to the boundary, so it does not matter how the
   // level is written.

@@ -15,9 +15,9 @@ class Watch {
   Watch(const Problem& problem, double time, const MatrixView& actions, Paths& paths, Fates* fates);
 
   /// The noise of this stretch, as the model gave it.
-  void note_kick(double time, const Matrix& states) {
-    kick_time_ = time;
-    kicked_ = states;
+  void note_noise_step(double time, const Matrix& states) {
+    noise_step_time_ = time;
+    is_noisy_ = states;
   }
   /// Replaces states that are past the stop, where a model need not be defined, by the stretch's
   /// first. Returns whether there were any.
@@ -49,8 +49,8 @@ class Watch {
   Vector levels_;
   Matrix slopes_;
   /// Empty in a stretch without noise.
-  Matrix kicked_;
-  double kick_time_ = 0;
+  Matrix is_noisy_;
+  double noise_step_time_ = 0;
 };
 
 }  // namespace treeten::hjb

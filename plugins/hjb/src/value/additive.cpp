@@ -200,14 +200,14 @@ Vector Additive::evaluate(const MatrixView& states, Matrix* gradient) const {
   return sums;
 }
 
-std::vector<Vector> first_spline_knots(const Slabs& states, Index count) {
+std::vector<Vector> first_spline_knots(const Shards& states, Index count) {
   std::vector<Vector> knots(states.cols());
   for (Index i = 0; i < states.cols(); ++i) knots[i] = knots_for(states.column(i), count);
   return knots;
 }
 
-std::vector<Vector> moved_knots(std::vector<Vector> knots, Index count, const Slabs& states,
-                                const Slabs& gradient_misses, const Vector& weights) {
+std::vector<Vector> moved_knots(std::vector<Vector> knots, Index count, const Shards& states,
+                                const Shards& gradient_misses, const Vector& weights) {
   for (Index i = 0; i < states.cols(); ++i) {
     const Vector x = states.column(i);
     const Vector misses = gradient_misses.column(i);

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 
 namespace treeten::hjb {
 
@@ -27,12 +27,12 @@ class Additive {
 };
 
 /// All values of a state that has few, and else so many of its quantiles.
-std::vector<Vector> first_spline_knots(const Slabs& states, Index count);
+std::vector<Vector> first_spline_knots(const Shards& states, Index count);
 
 /// As many knots, moved towards the cells where the weighted gradients are missed. So they come to
 /// resolve what no polynomial could, such as a logarithm near its pole.
-std::vector<Vector> moved_knots(std::vector<Vector> knots, Index count, const Slabs& states,
-                                const Slabs& gradient_misses, const Vector& weights);
+std::vector<Vector> moved_knots(std::vector<Vector> knots, Index count, const Shards& states,
+                                const Shards& gradient_misses, const Vector& weights);
 
 struct AdditiveFit {
   Additive splines;
@@ -41,11 +41,11 @@ struct AdditiveFit {
 };
 
 struct AdditiveTargets {
-  Slabs states;
+  Shards states;
   Vector values;
   Vector weights;
   /// At the first states. An entry's weight is that of its row times that of its column.
-  Slabs gradients;
+  Shards gradients;
   Vector row_weights;
   Vector column_weights;
 };

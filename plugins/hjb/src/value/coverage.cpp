@@ -23,7 +23,7 @@ double inverse_extent(Vector values) {
 }
 
 /// The leading principal directions of centred rows.
-Matrix main_directions(const Slabs& centred) {
+Matrix main_directions(const Shards& centred) {
   const auto times = [&](const Matrix& span) {
     return centred.sum(span.rows(), span.cols(), [&](Range rows) -> Matrix {
       return centred.block(rows).transpose() * (centred.block(rows) * span);
@@ -42,9 +42,9 @@ Coverage::Coverage(Bounds bounds) : bounds_(std::move(bounds)) {
                            "the bounds of the covered region differ in size");
 }
 
-Coverage Coverage::of(const Slabs& states) {
+Coverage Coverage::of(const Shards& states) {
   treeten::detail::require(states.rows() > 0, "a covered region needs at least one state");
-  const Slabs used = states.part({0, std::min(states.rows(), most_states_used)});
+  const Shards used = states.part({0, std::min(states.rows(), most_states_used)});
   const Index size = used.cols();
   Bounds bounds{.centre = Vector(size), .above = Vector(size), .below = Vector(size)};
   for (Index i = 0; i < size; ++i) {
@@ -54,7 +54,7 @@ Coverage Coverage::of(const Slabs& states) {
     bounds.below[i] = inverse_extent(bounds.centre[i] - column.array());
   }
   const Vector scales = bounds.above.cwiseMin(bounds.below);
-  const Slabs centred = used.mapped(size, [&](Range rows) -> Matrix {
+  const Shards centred = used.mapped(size, [&](Range rows) -> Matrix {
     return (used.block(rows).rowwise() - bounds.centre.transpose()) * scales.asDiagonal();
   });
   bounds.radial = scales * inverse_extent(centred.per_row([&](Range rows) -> Matrix {
@@ -62,7 +62,7 @@ Coverage Coverage::of(const Slabs& states) {
                   }));
 
   const Matrix directions = main_directions(centred);
-  const Slabs along = centred.mapped(
+  const Shards along = centred.mapped(
       directions.cols(), [&](Range rows) -> Matrix { return centred.block(rows) * directions; });
   bounds.faces.resize(size, 2 * directions.cols());
   for (Index face = 0; face < bounds.faces.cols(); ++face) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 
 namespace treeten::hjb {
 
@@ -20,7 +20,7 @@ class Coverage {
     Vector radial;
   };
 
-  static Coverage of(const Slabs& states);
+  static Coverage of(const Shards& states);
   explicit Coverage(Bounds bounds);
 
   const Bounds& bounds() const { return bounds_; }

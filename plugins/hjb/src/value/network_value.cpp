@@ -33,6 +33,11 @@ Vector Quadratic::rise(const MatrixView& states, Matrix* gradient) const {
   return rises;
 }
 
+void Quadratic::add_bend(const Matrix& bend, const Vector& about) {
+  slope += bend * (centre - about);
+  hessian = Hessian(hessian.whole() + bend);
+}
+
 Matrix squashed(const MatrixView& variables, const Vector& centres, const Vector& widths,
                 Matrix* slopes) {
   Matrix result(variables.rows(), variables.cols());

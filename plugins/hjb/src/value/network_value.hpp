@@ -20,6 +20,8 @@ struct Quadratic {
 
   /// Without the constant.
   Vector rise(const MatrixView& states, Matrix* gradient = nullptr) const;
+  /// Adds (x - about)' bend (x - about) / 2, up to a constant.
+  void add_bend(const Matrix& bend, const Vector& about);
 };
 
 /// A tree function of squashed variables, which is bounded however far they go.

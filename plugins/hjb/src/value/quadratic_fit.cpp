@@ -26,7 +26,7 @@ void for_columns(Index size, const std::function<void(Index first, Index count)>
 
 }  // namespace
 
-GradientFit::GradientFit(const Slabs& states, const VectorView& weights)
+GradientFit::GradientFit(const Shards& states, const VectorView& weights)
     : roots_((weights / weights.sum()).cwiseSqrt()),
       centre_(mean_of(states)),
       offsets_(states.mapped(states.cols(), [&](Range rows) -> Matrix {
@@ -52,13 +52,13 @@ Matrix GradientFit::weighted(Range rows, const MatrixView& entries) const {
   return roots_.segment(rows.begin, rows.size).asDiagonal() * entries;
 }
 
-Vector GradientFit::mean_of(const Slabs& rows) const {
-  return rows.sum(rows.cols(), 1, [&](Range slab) -> Matrix {
-    return rows.block(slab).transpose() * roots_.segment(slab.begin, slab.size).cwiseAbs2();
+Vector GradientFit::mean_of(const Shards& rows) const {
+  return rows.sum(rows.cols(), 1, [&](Range shard) -> Matrix {
+    return rows.block(shard).transpose() * roots_.segment(shard.begin, shard.size).cwiseAbs2();
   });
 }
 
-Quadratic GradientFit::quadratic(const Slabs& gradients) const {
+Quadratic GradientFit::quadratic(const Shards& gradients) const {
   const Index size = centre_.size();
   Matrix one_sided = Matrix::Zero(size, size);
   std::array<Matrix, 2> rooms;
@@ -92,7 +92,7 @@ Spectrum GradientFit::white_spectrum(Index count,
 
 /// Each mixed derivative is found twice, from the slopes along either direction. What is not
 /// quadratic often lies along a few, and makes their slopes noisy, so those count for less.
-void GradientFit::favour_quiet_side(const Slabs& gradients, const Vector& slope,
+void GradientFit::favour_quiet_side(const Shards& gradients, const Vector& slope,
                                     Matrix& one_sided) const {
   constexpr Index count = tuning::most_ridges;
   const Spectrum noise = white_spectrum(2 * count, [&](const Matrix& span) -> Matrix {
@@ -120,7 +120,7 @@ void GradientFit::favour_quiet_side(const Slabs& gradients, const Vector& slope,
   one_sided -= (whitener_ * (gaps + noisy * inner)) * (whitener_ * noisy).transpose();
 }
 
-Matrix GradientFit::main_directions(const Slabs& gradients, Index most) const {
+Matrix GradientFit::main_directions(const Shards& gradients, Index most) const {
   const auto [vectors, energies] = white_spectrum(2 * most, [&](const Matrix& span) -> Matrix {
     return gradients.sum(span.rows(), span.cols(), [&](Range rows) -> Matrix {
       const MatrixView slopes = gradients.block(rows);

@@ -3,9 +3,8 @@
 #include <cmath>
 #include <span>
 
-#include <Eigen/Cholesky>
-
 #include "treeten/support/interrupt.hpp"
+#include "treeten/support/linalg.hpp"
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
@@ -78,8 +77,7 @@ Eigen::MatrixXf orthonormal_terms() {
   const Matrix values = SoftMessages<double>::terms_at(places, false);
   const Matrix slopes = SoftMessages<double>::terms_at(places, true);
   const Matrix gram = (values.transpose() * values + slopes.transpose() * slopes) / count;
-  return Matrix(gram.llt().matrixU().solve(Matrix::Identity(gram.rows(), gram.cols())))
-      .cast<float>();
+  return ordered_whitener(gram).cast<float>();
 }
 
 class Adam {
@@ -258,9 +256,7 @@ void fit_soft_minimum(NetworkValue& value, const ValueLabels& labels, Index rank
   const Vector shrinking = soft.widths.cwiseInverse();
   const Matrix rounded = shrinking.asDiagonal() * descent.bend() * shrinking.asDiagonal();
   // A stored Hessian comes back to the bit only if it is symmetric to the bit.
-  const Matrix bend = (rounded + rounded.transpose()) / 2;
-  quadratic.slope += bend * (quadratic.centre - soft.centres);
-  quadratic.hessian = Hessian(quadratic.hessian.whole() + bend);
+  quadratic.add_bend((rounded + rounded.transpose()) / 2, soft.centres);
   quadratic.constant = weighted_mean(
       labels.values - quadratic.rise(labels.states) - soft.evaluate(labels.states, nullptr),
       labels.weights);

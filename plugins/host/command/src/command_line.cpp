@@ -5,7 +5,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 #include "treeten/detail/text.hpp"
 #include "treeten/plugin.hpp"
 #include "treeten/support/memory.hpp"

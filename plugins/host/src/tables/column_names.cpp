@@ -86,7 +86,7 @@ std::vector<Index> columns_without(const Names& columns, const Names& ignored,
   return kept;
 }
 
-Names row_number_warnings(const DealtRows& values, const Names& columns) {
+Names row_number_warnings(const DistributedRows& values, const Names& columns) {
   constexpr Index least_rows = 10;
   // Some rows may have been left out.
   constexpr double most_stretch = 1.25;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/memory.hpp"
 
@@ -136,8 +136,8 @@ TablePart parse_delimited(const TextSource& text, const TableRequest& request) {
   const TextTable table(text, request.wanted);
   const std::vector<Pick> picks = request.choose(table.outline());
   const Index lines = text.count('\n') + 1;
-  const Range kept = request.is_dealt
-                         ? DealtRows::share_of(table.count_rows(picks, request.drops_gaps))
+  const Range kept = request.is_distributed
+                         ? DistributedRows::share_of(table.count_rows(picks, request.drops_gaps))
                          : Range{0, lines};
   // No table has more cells than characters.
   const double cells = std::min(static_cast<double>(kept.size) * static_cast<double>(picks.size()),

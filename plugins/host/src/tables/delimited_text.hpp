@@ -23,7 +23,7 @@ struct TableRequest {
   Names wanted = {};
   bool drops_gaps = false;
   /// Whether only this rank's share of the rows is wanted.
-  bool is_dealt = false;
+  bool is_distributed = false;
 };
 
 struct TablePart {

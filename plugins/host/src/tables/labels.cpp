@@ -103,7 +103,7 @@ std::optional<Vector> numbers_of_labels(const Names& labels) {
   return numbers;
 }
 
-void require_no_totals(const DealtRows& values, const Dataset& outline) {
+void require_no_totals(const DistributedRows& values, const Dataset& outline) {
   const Index others = values.rows() - 1;
   for (Index i = 0; i < values.cols() && others >= least_summed_rows; ++i) {
     const std::string& name = outline.table.columns[i];

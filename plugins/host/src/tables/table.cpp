@@ -10,7 +10,7 @@
 
 #include <fmt/format.h>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 #include "treeten/detail/user_files.hpp"
 #include "treeten/error.hpp"
 #include "treeten/support/files.hpp"
@@ -37,13 +37,14 @@ TablePart parse_array_or_text(const TextSource::ReadBytes& read, Index size,
   if (!is_npy(first)) return detail::parse_delimited({read, size}, request);
   const detail::ArrayTable table({read, size}, request);
   const Index rows = table.rows();
-  return {table.dataset(request.is_dealt ? detail::DealtRows::share_of(rows) : Range{0, rows}),
+  return {table.dataset(request.is_distributed ? detail::DistributedRows::share_of(rows)
+                                               : Range{0, rows}),
           rows};
 }
 
 TablePart from_source(const TextSource::ReadBytes& read, Index size, const std::string& source,
                       TableRequest request) {
-  if (request.is_dealt) {
+  if (request.is_distributed) {
     constexpr Index piece = 1 << 20;
     std::string digest;
     for (Index first = 0; first < size; first += piece)
@@ -100,7 +101,7 @@ TableRequest by_name(const Names& wanted, const std::string& source,
 }
 
 Dataset without_totals(Dataset data) {
-  detail::require_no_totals(detail::DealtRows::borrowing(data.table.values), data);
+  detail::require_no_totals(detail::DistributedRows::borrowing(data.table.values), data);
   return data;
 }
 
@@ -127,7 +128,7 @@ TablePart read_part(const std::filesystem::path& path, const TableRequest& reque
     return from_source(TextSource::reader_of(bytes), std::ssize(bytes), source_at(path), request);
   }
   // The table's shape takes long to find, so a file that is far too large is refused by its size.
-  const Index share = request.is_dealt ? detail::DealtRows::share_of(size).size : size;
+  const Index share = request.is_distributed ? detail::DistributedRows::share_of(size).size : size;
   require_memory(static_cast<double>(share), "reading " + path.string(), "use a part of it");
   const auto read = [&](Range part) {
     std::string bytes(part.size, '\0');
@@ -204,12 +205,12 @@ Dataset read_dataset(const std::filesystem::path& path, const DatasetOptions& op
   return without_totals(read_part(path, all_but(options, source_at(path), Kind::either)).data);
 }
 
-detail::DealtDataset detail::read_dealt_dataset(const std::filesystem::path& path,
-                                                const DatasetOptions& options) {
+detail::DistributedDataset detail::read_distributed_dataset(const std::filesystem::path& path,
+                                                            const DatasetOptions& options) {
   TableRequest request = all_but(options, source_at(path), Kind::either);
-  request.is_dealt = current_team() != nullptr;
+  request.is_distributed = current_communicator() != nullptr;
   auto [data, rows] = read_part(path, request);
-  DealtRows values(rows, std::exchange(data.table.values, {}));
+  DistributedRows values(rows, std::exchange(data.table.values, {}));
   require_no_totals(values, data);
   return {std::move(data), std::move(values)};
 }

@@ -8,7 +8,7 @@
 #include "../../common/tuning.hpp"
 #include "../../model/allowed_actions.hpp"
 #include "../../model/discrete_states.hpp"
-#include "../../sampling/clouds.hpp"
+#include "../../sampling/training_states.hpp"
 #include "starts.hpp"
 
 namespace treeten::hjb {

@@ -52,7 +52,7 @@ class QStepSolver {
       v = fit_value(QMinimizer(q.function, task_->states()), least);
     return stage_of(
         task_, order_.times, backup_.integrator().scheme(),
-        {std::move(q.function), std::move(v), Coverage::of(Slabs::lone(states())), least},
+        {std::move(q.function), std::move(v), Coverage::of(Shards::lone(states())), least},
         summary_);
   }
 
@@ -140,7 +140,7 @@ class QStepSolver {
     const Vector values = minimum(states());
     // Towards the edge of the samples, the minimum finds Q's own mistakes.
     const Eigen::ArrayXd reach =
-        Coverage::of(Slabs::lone(states())).reach(states()) / tuning::trusted_reach;
+        Coverage::of(Shards::lone(states())).reach(states()) / tuning::trusted_reach;
     const Vector weights = relative_weights(*task_, values).array() / reach.max(1).pow(6);
     std::vector<Index> variables(task_->states());
     std::iota(variables.begin(), variables.end(), 0);

@@ -3,7 +3,7 @@
 #include <map>
 #include <optional>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/table.hpp"
 
 // The rules for categories, which files and data frames share.
@@ -40,6 +40,6 @@ double place_of_label(const Names& labels, const std::string& label, std::string
 std::optional<Vector> numbers_of_labels(const Names& labels);
 
 /// Refuses a row of a spreadsheet's totals, which is known by its label or by its sums.
-void require_no_totals(const DealtRows& values, const Dataset& outline);
+void require_no_totals(const DistributedRows& values, const Dataset& outline);
 
 }  // namespace treeten::detail

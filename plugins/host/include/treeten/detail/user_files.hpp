@@ -2,7 +2,7 @@
 
 #include <unordered_map>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/detail/labels.hpp"
 #include "treeten/support/text.hpp"
 #include "treeten/table.hpp"
@@ -16,14 +16,15 @@ Matrix parse_columns(std::string_view bytes, const std::string& source, const Na
 Dataset parse_dataset(std::string_view bytes, const std::string& source,
                       const DatasetOptions& options);
 
-struct DealtDataset {
+struct DistributedDataset {
   /// Its table has no values.
   Dataset outline;
-  DealtRows values;
+  DistributedRows values;
 };
 
-/// read_dataset for a team. A rank never holds more than its share of a file.
-DealtDataset read_dealt_dataset(const std::filesystem::path& path, const DatasetOptions& options);
+/// read_dataset for a communicator. A rank never holds more than its share of a file.
+DistributedDataset read_distributed_dataset(const std::filesystem::path& path,
+                                            const DatasetOptions& options);
 
 /// Finds columns by name, ignoring letter case unless that is ambiguous.
 class ColumnIndex {
@@ -45,7 +46,7 @@ std::vector<Index> columns_without(const Names& columns, const Names& ignored,
                                    std::string_view source);
 
 /// A warning for each column that looks like a row number.
-Names row_number_warnings(const DealtRows& values, const Names& columns);
+Names row_number_warnings(const DistributedRows& values, const Names& columns);
 
 /// A warning if any points lie outside the bases' domains.
 std::optional<std::string> extrapolation_warning(const FunctionSpace& space,

@@ -2,29 +2,30 @@
 
 #include <span>
 
-#include "../common/slabs.hpp"
+#include "../common/shards.hpp"
 #include "../policy/stage.hpp"
 #include "../value/network_value.hpp"
 
-// A cloud is the training states of a step: from the box, where answers are wanted at every time,
-// and from where the policy takes them. Any first rows of a cloud are a fair sample of it.
+// The training states of a step come from the box, where answers are wanted at every time,
+// and from where the policy takes them. Any first rows of them are a fair sample.
 namespace treeten::hjb {
 
-/// The rows of a cloud that are multiples of this come from the box.
+/// The rows of the training states that are multiples of this come from the box.
 inline constexpr Index box_row_period = 3;
 
 /// Rows this far apart have the same role.
 inline constexpr Index role_period = 6 * box_row_period;
 
-/// A scout has gone where the policy would not. It shows the fit what the search for actions will
-/// ask about, and finds out whether a better way lies there.
-inline bool is_scout(Index row) { return row % (2 * box_row_period) == 2 * box_row_period - 1; }
+/// An explorer has gone where the policy would not. It shows the fit what the search for actions
+/// will ask about, and finds out whether a better way lies there.
+inline bool is_explorer(Index row) { return row % (2 * box_row_period) == 2 * box_row_period - 1; }
 
-/// The rows of a cloud that paths have reached: neither the box's nor the scouts'.
-Matrix path_states(const Matrix& cloud);
+/// The rows of the training states that paths have reached: neither the box's nor the explorers'.
+Matrix path_states(const Matrix& training);
 
-/// Makes scouts of those rows of a cloud, by holding a random action for up to `most_steps`.
-void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomStream random);
+/// Makes explorers of those rows of the training states, by holding a random action for up to
+/// `most_steps`.
+void send_explorers(Matrix& training, const Backup& backup, Index most_steps, RandomStream random);
 
 /// States at which answers are wanted at a step: those of the box and of the user's sampler, and
 /// at step 0 mostly the problem's starts.
@@ -35,20 +36,20 @@ Matrix wanted_states(const Task& task, Index step, Index count, RandomStream& ra
 Paths moved(const Integrator& integrator, const MatrixView& states, const MatrixView& actions,
             RandomStream random);
 
-/// A cloud for when no policy of earlier steps exists: the box, and where the policy of this step
-/// takes it in one step and in two.
-Matrix guessed_cloud(const Task& task, Index step, const StepPolicy& policy,
-                     const Integrator& integrator, Index count, RandomStream random);
+/// Training states for when no policy of earlier steps exists: the box, and where the policy of
+/// this step takes it in one step and in two.
+Matrix guessed_states(const Task& task, Index step, const StepPolicy& policy,
+                      const Integrator& integrator, Index count, RandomStream random);
 
 /// Paths under the policy of a whole pass, which begin in the box at every time. With no horizon,
 /// the stages repeat one, and each step draws on the states of all.
-class PathCloud {
+class Rollouts {
  public:
   /// A path that overruns its predicted cost by many times `scale` has failed, and begins anew.
-  PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
-            const RandomStream& random, const Quadratic* rest = nullptr);
+  Rollouts(const std::vector<Stage>& stages, Index samples, double scale,
+           const RandomStream& random, const Quadratic* equilibrium = nullptr);
 
-  /// These rows of a cloud.
+  /// These rows of the training states.
   Matrix at(Index step, Range rows, RandomStream random) const;
   /// With no horizon, how far above the least value the noise keeps paths; infinite unless they
   /// would rest there.
@@ -75,7 +76,7 @@ class PathCloud {
   /// Per step.
   std::vector<Integrator> integrators_;
   /// States beside their actions, and each step's rows among them.
-  Slabs visited_;
+  Shards visited_;
   std::vector<std::vector<Index>> parents_;
   /// With no horizon, the state of least value, around which the value may change at any scale.
   Matrix home_;
@@ -85,7 +86,7 @@ class PathCloud {
 
 /// Two thirds from the first paths, and the rest from the last. A fit that saw only where a good
 /// policy goes would make again the mistakes that a worse one found.
-Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Range rows,
-                   const RandomStream& random);
+Matrix mixed_states(std::span<const Rollouts> paths, Index step, Range rows,
+                    const RandomStream& random);
 
 }  // namespace treeten::hjb

@@ -7,7 +7,7 @@
 #include <mutex>
 #include <thread>
 
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 
 namespace treeten::testing {
 
@@ -18,9 +18,10 @@ struct Mailboxes {
 };
 
 /// Ranks as threads, so that any number of them can be tried.
-class ThreadTeam final : public detail::Team {
+class ThreadCommunicator final : public detail::Communicator {
  public:
-  ThreadTeam(Mailboxes& post, Index rank, Index size) : post_(post), rank_(rank), size_(size) {}
+  ThreadCommunicator(Mailboxes& post, Index rank, Index size)
+      : post_(post), rank_(rank), size_(size) {}
 
   Index rank() const override { return rank_; }
   Index size() const override { return size_; }
@@ -62,8 +63,8 @@ auto on_ranks(Index size, const Work& work) {
   std::vector<std::jthread> ranks;
   for (Index rank = 0; rank < size; ++rank) {
     ranks.emplace_back([&, rank] {
-      ThreadTeam team(post, rank, size);
-      const detail::Membership member(&team);
+      ThreadCommunicator communicator(post, rank, size);
+      const detail::Membership member(&communicator);
       results[rank] = work();
     });
   }

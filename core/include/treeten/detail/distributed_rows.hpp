@@ -7,9 +7,9 @@
 
 namespace treeten::detail {
 
-/// A tall matrix of which each rank of a team holds only the rows that sum_blocks and fill_shares
-/// give it. Copies share their numbers.
-class DealtRows {
+/// A tall matrix of which each rank of a communicator holds only the rows that sum_blocks and
+/// fill_shares give it. Copies share their numbers.
+class DistributedRows {
  public:
   /// Blocks of more rows than this may reach past what a rank holds.
   static constexpr Index largest_block = 2048;
@@ -17,11 +17,11 @@ class DealtRows {
   /// What this rank holds of so many rows. It begins at a multiple of largest_block.
   static Range share_of(Index rows);
 
-  DealtRows() = default;
+  DistributedRows() = default;
   /// From the share_of(rows).
-  DealtRows(Index rows, Matrix share);
+  DistributedRows(Index rows, Matrix share);
   /// Borrows a matrix that every rank has whole.
-  static DealtRows borrowing(const MatrixView& whole);
+  static DistributedRows borrowing(const MatrixView& whole);
 
   Index rows() const { return rows_; }
   Index cols() const { return cols_; }
@@ -29,10 +29,10 @@ class DealtRows {
   /// The rows must be among those held.
   MatrixView block(Range rows) const;
   MatrixView held_block() const { return block(held_); }
-  /// A matrix of so many columns that is dealt like this one. `fill` makes its rows from these, in
-  /// blocks that do not depend on the ranks.
-  DealtRows mapped(Index columns,
-                   const std::function<void(const MatrixView&, MatrixSlot)>& fill) const;
+  /// A matrix of so many columns that is distributed like this one. `fill` makes its rows from
+  /// these, in blocks that do not depend on the ranks.
+  DistributedRows mapped(Index columns,
+                         const std::function<void(const MatrixView&, MatrixSlot)>& fill) const;
 
   // All ranks must call these together. They pass one column at a time.
 
@@ -41,8 +41,8 @@ class DealtRows {
   /// Every rank gets these rows, or up to so many of the first.
   Matrix gathered(const std::vector<Index>& rows) const;
   Matrix head(Index count) const;
-  /// These rows, dealt anew.
-  DealtRows picked(const std::vector<Index>& rows) const;
+  /// These rows, distributed anew.
+  DistributedRows picked(const std::vector<Index>& rows) const;
 
  private:
   Matrix part_of(const std::vector<Index>& rows, Range part) const;
@@ -54,7 +54,7 @@ class DealtRows {
   Index rows_ = 0;
   Index cols_ = 0;
   Range held_;
-  bool is_dealt_ = false;
+  bool is_distributed_ = false;
 };
 
 /// Threads and ranks share most of the work.

@@ -9,9 +9,9 @@ namespace treeten::detail {
 
 /// Processes, called ranks, that all run the same program on the same input. They share the work of
 /// sum_blocks and fill_shares, and each does everything else for itself.
-class Team {
+class Communicator {
  public:
-  virtual ~Team() = default;
+  virtual ~Communicator() = default;
 
   virtual Index rank() const = 0;
   virtual Index size() const = 0;
@@ -23,22 +23,23 @@ class Team {
   virtual void exchange(std::span<double> data, std::span<const Index> bounds) = 0;
 };
 
-/// Makes the calling thread a member of a team while it lives. With null, the thread works alone.
+/// Makes the calling thread a member of a communicator while it lives. With null, the thread works
+/// alone.
 class Membership {
  public:
-  explicit Membership(Team* team);
+  explicit Membership(Communicator* communicator);
   Membership(const Membership&) = delete;
   Membership& operator=(const Membership&) = delete;
   ~Membership();
 
  private:
-  Team* outer_;
+  Communicator* outer_;
 };
 
 /// Refuses on all ranks if the bytes differ between any two. All must call it together.
 void require_same_on_all_ranks(std::string_view bytes, std::string_view what);
 
 /// Null for a thread that works alone.
-Team* current_team();
+Communicator* current_communicator();
 
 }  // namespace treeten::detail

@@ -1,4 +1,4 @@
-#include "treeten/detail/dealt_samples.hpp"
+#include "treeten/detail/distributed_samples.hpp"
 
 #include <cmath>
 
@@ -6,15 +6,15 @@
 
 namespace treeten::detail {
 
-DealtSamples DealtSamples::borrowing(const Samples& samples) {
-  return {DealtRows::borrowing(samples.points), samples.values, samples.weights};
+DistributedSamples DistributedSamples::borrowing(const Samples& samples) {
+  return {DistributedRows::borrowing(samples.points), samples.values, samples.weights};
 }
 
-DealtSamples DealtSamples::picked(const std::vector<Index>& rows) const {
+DistributedSamples DistributedSamples::picked(const std::vector<Index>& rows) const {
   return {points.picked(rows), values(rows), weights.size() > 0 ? Vector(weights(rows)) : Vector()};
 }
 
-Vector values_at(const TreeFunction& f, const DealtRows& points) {
+Vector values_at(const TreeFunction& f, const DistributedRows& points) {
   Vector values(points.rows());
   fill_shares({values}, sample_block_rows, [&](Range share) {
     values.segment(share.begin, share.size) = f(points.block(share));
@@ -22,7 +22,7 @@ Vector values_at(const TreeFunction& f, const DealtRows& points) {
   return values;
 }
 
-double relative_error(const TreeFunction& f, const DealtSamples& samples) {
+double relative_error(const TreeFunction& f, const DistributedSamples& samples) {
   const Vector found = values_at(f, samples.points);
   const Vector sums = sum_blocks(found.size(), sample_block_rows, 3, [&](Range rows, Vector& sum) {
     for (Index row = rows.begin; row < rows.end(); ++row) {

@@ -1,4 +1,4 @@
-#include "rest.hpp"
+#include "equilibrium.hpp"
 
 #include "treeten/random.hpp"
 #include "treeten/support/interrupt.hpp"
@@ -37,7 +37,7 @@ class RestSearch {
   /// Gauss-Newton steps towards a level cost and no move. Gives the step there, if it is a rest.
   std::optional<LocalStep> find() {
     const Index size = place_.size();
-    for (Index round = 0; round < tuning::most_rest_rounds; ++round) {
+    for (Index round = 0; round < tuning::most_equilibrium_rounds; ++round) {
       const LocalStep step = expand();
       const double curvature = step.hessian.norm();
       Matrix system(size + states_, size);
@@ -45,9 +45,10 @@ class RestSearch {
       Vector misses(size + states_);
       misses << step.slope / curvature, step.move;
       if (!system.allFinite() || !misses.allFinite()) return std::nullopt;
-      if (misses.norm() < tuning::rest_precision)
+      if (misses.norm() < tuning::equilibrium_precision)
         return is_best(step) ? std::optional(step) : std::nullopt;
-      place_ -= widths_.cwiseProduct(pseudo_inverse(system, tuning::rest_precision) * misses);
+      place_ -=
+          widths_.cwiseProduct(pseudo_inverse(system, tuning::equilibrium_precision) * misses);
     }
     return std::nullopt;
   }
@@ -66,7 +67,7 @@ class RestSearch {
 
   LocalStep expand() const {
     const Index size = place_.size();
-    constexpr double h = tuning::rest_difference;
+    constexpr double h = tuning::equilibrium_difference;
     const Paths here = advance(place_.transpose());
     const auto in_widths = [&](const Matrix& moves) -> Matrix {
       return widths_.head(states_).cwiseInverse().asDiagonal() * moves.transpose();
@@ -94,8 +95,8 @@ class RestSearch {
     }
     RandomStream random;
     const Vector costs = advance(uniform_in(box_, tuning::pilot_states, random)).costs;
-    const bool is_finite =
-        integrator_.discount() < 1 || std::abs(step.cost) <= tuning::rest_precision * costs.mean();
+    const bool is_finite = integrator_.discount() < 1 ||
+                           std::abs(step.cost) <= tuning::equilibrium_precision * costs.mean();
     return is_finite && step.cost <= costs.minCoeff();
   }
 
@@ -122,19 +123,20 @@ std::optional<Matrix> riccati_limit(const LocalStep& step, double discount) {
         pull.transpose() * (pseudo_inverse(form.bottomRightCorner(actions, actions)) * pull);
     const double change = (next - value).norm();
     value = (next + next.transpose()) / 2;
-    if (change <= tuning::rest_precision * value.norm()) return value;
+    if (change <= tuning::equilibrium_precision * value.norm()) return value;
   }
   return std::nullopt;
 }
 
 }  // namespace
 
-std::shared_ptr<const Quadratic> value_at_rest(const Integrator& integrator, const Box& spans) {
+std::shared_ptr<const Quadratic> value_at_equilibrium(const Integrator& integrator,
+                                                      const Box& spans) {
   const Problem& problem = integrator.problem();
   if (is_random(problem) || problem.model->has_stop() || has_moving_limits(problem) ||
       has_discrete_actions(problem) || has_discrete_states(problem) ||
       has_ends(problem, Ends::periodic) ||
-      std::ssize(problem.state_box) + std::ssize(spans) > tuning::most_rest_variables)
+      std::ssize(problem.state_box) + std::ssize(spans) > tuning::most_equilibrium_variables)
     return nullptr;
   RestSearch search(integrator, spans);
   const std::optional<LocalStep> step = search.find();

@@ -1,4 +1,4 @@
-#include "clouds.hpp"
+#include "training_states.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -15,12 +15,12 @@
 namespace treeten::hjb {
 namespace {
 
-/// Every other row may stray from its action, on the scale of the actions' own spread, so that the
+/// Every other row may perturb its action, on the scale of the actions' own spread, so that the
 /// next value is also known where the search looks.
-Matrix strayed(Matrix actions, RandomStream& random) {
+Matrix perturbed(Matrix actions, RandomStream& random) {
   const Matrix normals = random.normal_matrix(actions.rows(), actions.cols());
   Vector sizes =
-      random.uniform_matrix(actions.rows(), 1, 1 - 1 / tuning::stray_share, 1).cwiseMax(0);
+      random.uniform_matrix(actions.rows(), 1, 1 - 1 / tuning::perturbed_share, 1).cwiseMax(0);
   sizes(Eigen::seq(0, Eigen::last, 2)).setZero();
   for (Index i = 0; i < actions.cols(); ++i) {
     const Vector ones = Vector::Ones(actions.rows());
@@ -31,10 +31,10 @@ Matrix strayed(Matrix actions, RandomStream& random) {
   return actions;
 }
 
-Paths moved_astray(const Integrator& integrator, const MatrixView& states,
-                   const MatrixView& actions, RandomStream random) {
+Paths moved_with_perturbations(const Integrator& integrator, const MatrixView& states,
+                               const MatrixView& actions, RandomStream random) {
   const Matrix taken = nearest_allowed(integrator.problem(), integrator.times().low, states,
-                                       strayed(actions, random));
+                                       perturbed(actions, random));
   return moved(integrator, states, taken, random);
 }
 
@@ -53,7 +53,7 @@ Matrix reliable_ends(const Integrator& integrator, const MatrixView& states,
     shorten(integrator.problem(), gaps);
     Eigen::ArrayX<bool> holds = fine.costs.array().isFinite() && fine.survivals.array() > 0;
     for (Index i = 0; i < gaps.cols(); ++i)
-      holds = holds && gaps.col(i).array().abs() <= tuning::scout_error * box[i].width();
+      holds = holds && gaps.col(i).array().abs() <= tuning::explorer_error * box[i].width();
     rows_in(ends, rows) = holds.replicate(1, gaps.cols()).select(fine.states, HUGE_VAL);
   });
   return ends;
@@ -122,20 +122,20 @@ Matrix wanted_states(const Task& task, Index step, Index count, RandomStream& ra
   return starts + shares.asDiagonal() * (states - starts);
 }
 
-Matrix path_states(const Matrix& cloud) {
+Matrix path_states(const Matrix& training) {
   std::vector<Index> rows;
-  for (Index row = 0; row < cloud.rows(); ++row) {
-    if (row % box_row_period != 0 && !is_scout(row)) rows.push_back(row);
+  for (Index row = 0; row < training.rows(); ++row) {
+    if (row % box_row_period != 0 && !is_explorer(row)) rows.push_back(row);
   }
-  return cloud(rows, Eigen::all);
+  return training(rows, Eigen::all);
 }
 
-void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomStream random) {
+void send_explorers(Matrix& training, const Backup& backup, Index most_steps, RandomStream random) {
   std::vector<Index> rows;
-  for (Index row = 0; row < cloud.rows(); ++row) {
-    if (is_scout(row)) rows.push_back(row);
+  for (Index row = 0; row < training.rows(); ++row) {
+    if (is_explorer(row)) rows.push_back(row);
   }
-  Matrix actions(cloud.rows(), std::ssize(backup.spans()));
+  Matrix actions(training.rows(), std::ssize(backup.spans()));
   // With no horizon, what lies past the samples' edge has time to spoil the value within. The ends
   // of the spans find that edge, so half of the actions are at one.
   const double overshoot = backup.problem().has_horizon() ? 1 : 2;
@@ -145,12 +145,12 @@ void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomSt
                    .cwiseMin(1),
                backup.spans());
   const Box& box = backup.problem().state_box;
-  const Vector limits = tuning::scout_reach * box_reach(box, cloud).cwiseMax(1);
+  const Vector limits = tuning::explorer_reach * box_reach(box, training).cwiseMax(1);
   // Short ways and long ones are as likely.
   const Vector lengths = Eigen::pow(static_cast<double>(most_steps + 1),
-                                    random.uniform_matrix(cloud.rows(), 1, 0, 1).array());
+                                    random.uniform_matrix(training.rows(), 1, 0, 1).array());
   for (Index step = 1; step <= most_steps && !rows.empty(); ++step) {
-    const Matrix states = cloud(rows, Eigen::all);
+    const Matrix states = training(rows, Eigen::all);
     const Matrix ends =
         reliable_ends(backup.integrator(), states,
                       nearest_allowed(backup.problem(), backup.integrator().times().low, states,
@@ -159,31 +159,32 @@ void send_scouts(Matrix& cloud, const Backup& backup, Index most_steps, RandomSt
     std::vector<Index> going;
     for (Index i = 0; i < reach.size(); ++i) {
       if (!(reach[i] <= limits[rows[i]])) continue;
-      cloud.row(rows[i]) = ends.row(i);
+      training.row(rows[i]) = ends.row(i);
       if (lengths[rows[i]] >= static_cast<double>(step + 1)) going.push_back(rows[i]);
     }
     rows = std::move(going);
   }
 }
 
-Matrix guessed_cloud(const Task& task, Index step, const StepPolicy& policy,
-                     const Integrator& integrator, Index count, RandomStream random) {
+Matrix guessed_states(const Task& task, Index step, const StepPolicy& policy,
+                      const Integrator& integrator, Index count, RandomStream random) {
   const Index each = (count + box_row_period - 1) / box_row_period;
   Matrix generation = wanted_states(task, step, each, random);
   generation =
       kept_live(integrator.problem(), integrator.times().low, std::move(generation), random);
-  Matrix cloud(each * box_row_period, generation.cols());
+  Matrix training(each * box_row_period, generation.cols());
   for (Index age = 0; age < box_row_period; ++age) {
     if (age > 0)
-      generation =
-          moved_astray(integrator, generation, policy.actions(generation), random.fork(age)).states;
-    cloud(every(box_row_period, age), Eigen::all) = generation;
+      generation = moved_with_perturbations(integrator, generation, policy.actions(generation),
+                                            random.fork(age))
+                       .states;
+    training(every(box_row_period, age), Eigen::all) = generation;
   }
-  return cloud.topRows(count);
+  return training.topRows(count);
 }
 
-PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double scale,
-                     const RandomStream& random, const Quadratic* rest)
+Rollouts::Rollouts(const std::vector<Stage>& stages, Index samples, double scale,
+                   const RandomStream& random, const Quadratic* equilibrium)
     : task_(stages.front().contents().task), problem_(task_->problem) {
   const Task& task = *stages.front().contents().task;
   const Index steps = std::ssize(stages);
@@ -191,14 +192,14 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
   const Index wanted =
       problem_->has_horizon()
           ? samples / 2
-          : std::max<Index>(128, samples / std::min(steps, tuning::states_per_cloud_path));
+          : std::max<Index>(128, samples / std::min(steps, tuning::states_per_rollout));
   const Index count = std::clamp<Index>(storable, std::min<Index>(64, wanted), wanted);
   for (const Stage& stage : std::span(stages).first(steps - 1))
     integrators_.push_back(stage.contents().integrator());
   Visit first;
   Matrix ends;
-  if (rest != nullptr) {
-    home_ = rest->centre.transpose();
+  if (equilibrium != nullptr) {
+    home_ = equilibrium->centre.transpose();
     homing_share_ = tuning::homing_share;
     resting_height_ = 0;
   } else if (!problem_->has_horizon()) {
@@ -213,20 +214,22 @@ PathCloud::PathCloud(const std::vector<Stage>& stages, Index samples, double sca
   if (!problem_->has_horizon()) pool_parents(random.fork("pool"));
 }
 
-void PathCloud::lay_paths(const std::vector<Stage>& stages, Index count, double scale,
-                          const RandomStream& random) {
-  const std::vector<Range> slabs = slab_ranges(count, std::ssize(problem_->state_box), 1);
+void Rollouts::lay_paths(const std::vector<Stage>& stages, Index count, double scale,
+                         const RandomStream& random) {
+  const std::vector<Range> shards = shard_ranges(count, std::ssize(problem_->state_box), 1);
   parents_.resize(integrators_.size());
-  visited_ = Slabs(std::ssize(slabs) * std::ssize(parents_));
-  for (const Range slab : slabs) {
-    follow(stages, slab.size, scale, for_slab(random, slab), [&](Index step, const Visit& visit) {
-      for (Index row = 0; row < slab.size; ++row) parents_[step].push_back(visited_.rows() + row);
-      visited_.append(side_by_side(visit.states, visit.actions));
-    });
+  visited_ = Shards(std::ssize(shards) * std::ssize(parents_));
+  for (const Range shard : shards) {
+    follow(stages, shard.size, scale, for_shard(random, shard),
+           [&](Index step, const Visit& visit) {
+             for (Index row = 0; row < shard.size; ++row)
+               parents_[step].push_back(visited_.rows() + row);
+             visited_.append(side_by_side(visit.states, visit.actions));
+           });
   }
 }
 
-void PathCloud::find_home(const Stage::Contents& stage, const Visit& first, const Matrix& ends) {
+void Rollouts::find_home(const Stage::Contents& stage, const Visit& first, const Matrix& ends) {
   // Paths that end do so where the value is low, but do not stay there.
   if (problem_->model->has_stop() || problem_->model->has_exercise() ||
       has_discrete_states(*problem_))
@@ -259,11 +262,11 @@ void PathCloud::find_home(const Stage::Contents& stage, const Visit& first, cons
   if (resting_height_ < tuning::local_depth * spread) homing_share_ = tuning::homing_share;
 }
 
-void PathCloud::pool_parents(RandomStream random) {
+void Rollouts::pool_parents(RandomStream random) {
   parents_ = {random.permutation(visited_.rows())};
 }
 
-Matrix PathCloud::starts(Index step, Index count, RandomStream& random) const {
+Matrix Rollouts::starts(Index step, Index count, RandomStream& random) const {
   Matrix states = wanted_states(*task_, problem_->has_horizon() ? step : 0, count, random);
   for (auto state : states.rowwise()) {
     if (homing_share_ > 0 && random.uniform() < homing_share_)
@@ -272,8 +275,8 @@ Matrix PathCloud::starts(Index step, Index count, RandomStream& random) const {
   return states;
 }
 
-void PathCloud::follow(const std::vector<Stage>& stages, Index count, double scale,
-                       const RandomStream& random, const Visitor& visitor) const {
+void Rollouts::follow(const std::vector<Stage>& stages, Index count, double scale,
+                      const RandomStream& random, const Visitor& visitor) const {
   const auto steps = static_cast<double>(stages.size());
   RandomStream draws = random.fork("box");
   // Paths of every age matter, so each has a lifetime of its own, and some are never cut short.
@@ -286,7 +289,7 @@ void PathCloud::follow(const std::vector<Stage>& stages, Index count, double sca
         kept_live(*problem_, stage.times.low, std::move(states), random.fork("live").fork(step));
     Matrix actions = stage.policy->actions(states);
     const Integrator& integrator = integrators_[step];
-    Paths paths = moved_astray(integrator, states, actions, random.fork(step));
+    Paths paths = moved_with_perturbations(integrator, states, actions, random.fork(step));
     overruns += paths.costs - (*stage.value)(states) +
                 integrator.discount() * paths.survivals.cwiseProduct(
                                             (*stages[step + 1].contents().value)(paths.states));
@@ -301,7 +304,7 @@ void PathCloud::follow(const std::vector<Stage>& stages, Index count, double sca
   }
 }
 
-Matrix PathCloud::at(Index step, Range rows, RandomStream random) const {
+Matrix Rollouts::at(Index step, Range rows, RandomStream random) const {
   const bool is_pooled = !problem_->has_horizon();
   if (step == 0 && !is_pooled) return starts(step, rows.size, random);
   const Index earlier = is_pooled ? 0 : step - 1;
@@ -320,28 +323,28 @@ Matrix PathCloud::at(Index step, Range rows, RandomStream random) const {
   }
   const Matrix visits = visited_.gathered(origins);
   const Index size = std::ssize(problem_->state_box);
-  Matrix cloud(rows.size, size);
-  cloud(every(box_row_period, 0), Eigen::all) =
+  Matrix training(rows.size, size);
+  training(every(box_row_period, 0), Eigen::all) =
       starts(step, rows.size - std::ssize(places), random);
-  cloud(places, Eigen::all) =
-      moved_astray(integrators_[earlier], visits.leftCols(size),
-                   visits.rightCols(visits.cols() - size), random.fork("move"))
+  training(places, Eigen::all) =
+      moved_with_perturbations(integrators_[earlier], visits.leftCols(size),
+                               visits.rightCols(visits.cols() - size), random.fork("move"))
           .states;
-  return cloud;
+  return training;
 }
 
-Matrix mixed_cloud(std::span<const PathCloud> paths, Index step, Range rows,
-                   const RandomStream& random) {
-  Matrix cloud = paths.front().at(step, rows, random);
-  if (paths.size() == 1) return cloud;
+Matrix mixed_states(std::span<const Rollouts> paths, Index step, Range rows,
+                    const RandomStream& random) {
+  Matrix training = paths.front().at(step, rows, random);
+  if (paths.size() == 1) return training;
   // Whole groups are exchanged, so that each row keeps its role.
   constexpr Index group = role_period / 3;
   const Index groups = rows.size / role_period;
   const Matrix others =
       paths.back().at(step, {rows.begin / 3, groups * group}, random.fork("worse"));
   for (Index i = 0; i < groups; ++i)
-    cloud.middleRows(3 * i * group, group) = others.middleRows(i * group, group);
-  return cloud;
+    training.middleRows(3 * i * group, group) = others.middleRows(i * group, group);
+  return training;
 }
 
 }  // namespace treeten::hjb

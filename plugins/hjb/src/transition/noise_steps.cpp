@@ -1,4 +1,4 @@
-#include "kicks.hpp"
+#include "noise_steps.hpp"
 
 #include "../common/boxes.hpp"
 #include "../common/tuning.hpp"
@@ -28,7 +28,8 @@ struct MilsteinDifference {
 
 bool has_local_noise(const Problem& problem, const Box& spans) {
   // The term costs a call for each column of a noise matrix.
-  if (!has_own_noise(*problem.model) || problem.model->brownian_motions() > tuning::most_kicks)
+  if (!has_own_noise(*problem.model) ||
+      problem.model->brownian_motions() > tuning::most_noise_steps)
     return false;
   constexpr Index rows = 16;
   RandomStream random;

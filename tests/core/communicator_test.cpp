@@ -1,18 +1,18 @@
-#include "treeten/detail/team.hpp"
+#include "treeten/detail/communicator.hpp"
 
 #include <doctest/doctest.h>
 
-#include "treeten/detail/dealt_rows.hpp"
+#include "treeten/detail/distributed_rows.hpp"
 #include "treeten/error.hpp"
 #include "treeten/random.hpp"
 #include "treeten/support/parallel.hpp"
 
-#include "support/thread_team.hpp"
+#include "support/thread_communicator.hpp"
 
 using namespace treeten;
 using testing::on_ranks;
 
-TEST_CASE("every rank of any team gets the bits that one process gets") {
+TEST_CASE("every rank of any communicator gets the bits that one process gets") {
   for (const Index count : {1, 25, 1003}) {
     const Vector terms = RandomStream(1).uniform_matrix(count, 1, -1e6, 1e6);
     const auto work = [&] {
@@ -46,17 +46,17 @@ TEST_CASE("a computation that fails on some ranks fails on all, with the first m
   for (const std::string& message : on_ranks(3, work)) CHECK(message == "block at 40");
 }
 
-TEST_CASE("dealt rows take a share of the memory, and give what the whole matrix gives") {
-  using detail::DealtRows;
+TEST_CASE("distributed rows take a share of the memory, and give what the whole matrix gives") {
+  using detail::DistributedRows;
   const Matrix whole = RandomStream(2).uniform_matrix(70'001, 2);
   const std::vector<Index> order = RandomStream(3).permutation(whole.rows());
   const Matrix shuffled = whole(order, Eigen::all);
   for (const Index size : {2, 3, 5}) {
     const auto work = [&] {
-      const DealtRows rows = DealtRows::borrowing(whole).picked(order).picked(order);
+      const DistributedRows rows = DistributedRows::borrowing(whole).picked(order).picked(order);
       const Matrix expected = shuffled(order, Eigen::all);
       double wrong = 0;
-      for (const Index block : {Index{100}, DealtRows::largest_block}) {
+      for (const Index block : {Index{100}, DistributedRows::largest_block}) {
         wrong += sum_blocks(rows.rows(), block, 1, [&](Range part, Vector& sum) {
           sum[0] += (rows.block(part) - expected.middleRows(part.begin, part.size)).norm();
         })[0];
@@ -69,7 +69,7 @@ TEST_CASE("dealt rows take a share of the memory, and give what the whole matrix
     };
     for (const auto& [wrong, held] : on_ranks(size, work)) {
       CHECK(wrong == 0);
-      CHECK(held <= whole.rows() / size + 6 * DealtRows::largest_block);
+      CHECK(held <= whole.rows() / size + 6 * DistributedRows::largest_block);
     }
   }
 }

@@ -1,46 +1,46 @@
-#include "../../plugins/hjb/src/common/slabs.hpp"
+#include "../../plugins/hjb/src/common/shards.hpp"
 
 #include <doctest/doctest.h>
 
 #include "../../plugins/hjb/src/value/coverage.hpp"
 #include "../../plugins/hjb/src/value/quadratic_fit.hpp"
-#include "support/thread_team.hpp"
+#include "support/thread_communicator.hpp"
 
 using namespace treeten;
 using namespace treeten::hjb;
 
 namespace {
 
-Slabs in_slabs(const Matrix& whole, const std::vector<Index>& sizes) {
-  Slabs slabs(std::ssize(sizes));
-  for (const Index size : sizes) slabs.append(whole.middleRows(slabs.rows(), size));
-  return slabs;
+Shards in_shards(const Matrix& whole, const std::vector<Index>& sizes) {
+  Shards shards(std::ssize(sizes));
+  for (const Index size : sizes) shards.append(whole.middleRows(shards.rows(), size));
+  return shards;
 }
 
 }  // namespace
 
-TEST_CASE("slabs are about equal, keep each row's role, and are bounded") {
+TEST_CASE("shards are about equal, keep each row's role, and are bounded") {
   for (const Index rows : {1, 17, 513, 9216, 1'000'003}) {
     for (const Index columns : {1, 64, 5000}) {
       Index end = 0;
-      for (const Range slab : slab_ranges(rows, columns, 18)) {
-        CHECK((slab.begin == end && slab.begin % 18 == 0));
-        CHECK(slab.size < std::max<Index>(512, (1 << 21) / columns) + 18);
-        end = slab.end();
+      for (const Range shard : shard_ranges(rows, columns, 18)) {
+        CHECK((shard.begin == end && shard.begin % 18 == 0));
+        CHECK(shard.size < std::max<Index>(512, (1 << 21) / columns) + 18);
+        end = shard.end();
       }
       CHECK(end == rows);
     }
   }
 }
 
-TEST_CASE("slabs on any number of ranks answer as the whole matrix does") {
+TEST_CASE("shards on any number of ranks answer as the whole matrix does") {
   const Matrix whole = RandomStream(1).normal_matrix(700, 3);
   const std::vector<Index> scattered{699, 0, 350, 350, 12};
   const std::vector<Index> ascending{1, 2, 300, 301, 302, 303, 304, 650};
   for (const std::vector<Index>& sizes : {std::vector<Index>{700}, {300, 0, 5, 100, 295}}) {
     const auto work = [&] {
-      const Slabs all = in_slabs(whole, sizes);
-      const Slabs part = all.part({290, 100});
+      const Shards all = in_shards(whole, sizes);
+      const Shards part = all.part({290, 100});
       const auto doubled = [&](Range rows) -> Matrix { return 2 * part.block(rows); };
       const auto total = [&](Range rows) -> Matrix { return part.block(rows).colwise().sum(); };
       Matrix room;
@@ -73,9 +73,9 @@ TEST_CASE("a quadratic and a covered region do not depend on how their states ar
   const Matrix gradients = (x * random.normal_matrix(20, 20)).array().sin();
   const Vector weights = random.uniform_matrix(400, 1, 0.1, 1);
   const auto found = [&](const std::vector<Index>& sizes) {
-    const Slabs states = in_slabs(x, sizes);
+    const Shards states = in_shards(x, sizes);
     const GradientFit fit(states, weights);
-    const Slabs slopes = in_slabs(gradients, sizes);
+    const Shards slopes = in_shards(gradients, sizes);
     return std::vector<Matrix>{fit.quadratic(slopes).rise(x),
                                fit.main_directions(slopes, 3).cwiseAbs(),
                                Coverage::of(states).reach(x)};

@@ -9,7 +9,7 @@ namespace treeten::hjb {
 bool has_local_noise(const Problem& problem, const Box& spans);
 
 /// Adds Milstein's term to the changes that these increments, of this variance, cause. It gives
-/// them the skew that many finer kicks would.
+/// them the skew that many finer noise steps would.
 void add_milstein_term(const Problem& problem, double time, const MatrixView& x,
                        const MatrixView& a, const MatrixView& normals, double variance,
                        MatrixSlot changes);
