@@ -90,6 +90,10 @@ treeten_layer(control plugins/hjb PUBLIC treeten::host
   PRIVATE Boost::headers ICU::uc nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 add_library(treeten::hjb ALIAS treeten_control)
 set_target_properties(treeten_control PROPERTIES EXPORT_NAME hjb)
+# In its larger batches, GCC's time for templates grows faster than the code.
+if(CMAKE_UNITY_BUILD_BATCH_SIZE GREATER 12)
+  set_target_properties(treeten_control PROPERTIES UNITY_BUILD_BATCH_SIZE 12)
+endif()
 # GCC 12 misreads how Eigen copies a list of rows.
 target_compile_options(treeten_control PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-free-nonheap-object>)
 

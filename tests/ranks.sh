@@ -35,7 +35,7 @@ problem "x^2 + a^2" >problem.toml
 { cat problem.toml && printf 'ranks = 4\npasses = 2\n'; } >networks.toml
 
 sed '/^terminal_cost/d; s/^horizon.*/horizon = inf/; s/^steps.*/step = 0.5\ndiscount = 1/' networks.toml >forever.toml
-# Enough states for several slabs.
+# Enough states for several shards.
 cat >wide.toml <<END
 [problem]
 model = "ginzburg-landau"

@@ -204,7 +204,7 @@ def hopf_cole(run: Run) -> str:
 
 
 def field(name: str) -> Callable[[Run], str]:
-    """The problem with no well has Riccati's solution, and its luck under the same noise is subtracted."""
+    """The problem with no well has Riccati's solution, and serves as a control variate."""
 
     def measure(run: Run) -> str:
         linear: System = system_of(read(name, mu=0))

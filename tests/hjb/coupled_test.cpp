@@ -125,6 +125,22 @@ SLOW_TEST_CASE("vehicles pass each other on the cheaper side, at the least cost"
   CHECK(checked.warnings.empty());
 }
 
+SLOW_TEST_CASE("the pole stays up from corners where the force is long at its bound") {
+  const hjb::Problem problem = hjb::read_problem_file(TREETEN_EXAMPLES "/cart-pole.toml").problem;
+  const hjb::Solution solution = hjb::solve(problem, {.passes = 2});
+  Matrix x = Eigen::Vector4d(-0.95, -0.85, 0.85, 0.95) * Eigen::RowVector4d(1, 1, 0.21, 1);
+  Matrix slopes(x.rows(), x.cols());
+  for (Index step = 0; step < problem.steps; ++step) {
+    const Matrix forces = solution.action(problem.time_of(step), x);
+    for (int substep = 0; substep < 200; ++substep) {
+      problem.model->drift(0, x, forces, slopes);
+      x += problem.step_length() / 200 * slopes;
+    }
+    REQUIRE(x.col(2).cwiseAbs().maxCoeff() < 0.8);
+  }
+  CHECK(x.col(2).cwiseAbs().maxCoeff() < 0.1);
+}
+
 SLOW_TEST_CASE("the challenger sees a policy whose value is true but poor") {
   const hjb::Check checked = hjb::check(
       solved(swapping_vehicles(), "method = 'values'\npasses = 1\ndegree = 1\nranks = 1"));

@@ -116,7 +116,7 @@ SLOW_TEST_CASE("a solve with no horizon resumes to the result of an unbroken one
   REQUIRE(tank.solve().exit_code == 0);
   const std::string unbroken = read_file(tank.run / "step_0.json");
   std::filesystem::remove_all(tank.run);
-  for (const std::string_view last : {"pass 1, step 12", "pass 2"}) {
+  for (const std::string_view last : {"pass 1, step 16", "pass 2"}) {
     hjb::ProblemFile file = hjb::read_problem_file(tank.problem);
     file.options.progress = [&](const Progress& progress) {
       return !progress.message.starts_with(last);

@@ -29,7 +29,7 @@ TEST_CASE("the check discounts the paths' noise, but not one path that fails") {
   CHECK(found.worst_error == doctest::Approx(8).scale(0).epsilon(0.05));
   CHECK(found.worst_state[0] == starts(unlucky, 0));
 
-  // As much martingale term on that path explains its miss, but leaves the check unable to judge.
+  // A martingale term of that size explains its miss, but leaves the check unable to judge.
   audited.martingale(unlucky, 2) = 32;
   measure_value(audited, Vector::Ones(states), starts, found);
   CHECK(found.worst_error < 0.05);

@@ -93,6 +93,20 @@ TEST_CASE("a discount and a reward give the closed form of a decaying state, and
   CHECK(solution.q(0, Matrix::Zero(1, 1), Matrix::Ones(1, 1))[0] < exact[4] - 0.09);
 }
 
+SLOW_TEST_CASE("an averse saver's value is exact, though poverty lies far above the paths") {
+  const Solution solution = solve(
+      {.model = make_model(Expressions{{"x"}, {"u"}, {"x*(0.03 - u)"}, "1/(u*x)", "0", {"0.1*x"}}),
+       .horizon = HUGE_VAL,
+       .state_box = {{0.5, 2}},
+       .action_box = {{0.01, 1.5}},
+       .step = 0.25,
+       .discount = 0.1},
+      {.passes = 2});
+  // Merton's rate of consumption is (discount + interest - variance) / 2.
+  const Eigen::ArrayXd wealth = Eigen::ArrayXd::LinSpaced(7, 0.5, 2);
+  CHECK(solution.value(0, wealth.matrix()).isApprox((1 / (0.06 * 0.06 * wealth)).matrix(), 1e-3));
+}
+
 SLOW_TEST_CASE("the time to leave an interval, and the chance of its upper end, are exact") {
   const Solution time = solve(endless("0", "1 + u^2", 2, {.stop = "x^2 - 1"}));
   CHECK(largest_miss(time, 1 - some_places().square()) < 0.01);

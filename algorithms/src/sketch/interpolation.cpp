@@ -22,8 +22,8 @@ using detail::VariableNodes;
 constexpr Index pivot_candidates = 512;
 /// How many of the worst of so many points join the candidates of the next round.
 constexpr Index recruits_per_round = 4;
-constexpr Index scouting_points = 256;
-constexpr Index cross_scouting_points = 16;
+constexpr Index probing_points = 256;
+constexpr Index cross_probing_points = 16;
 /// The cross stops at the first error that is low enough, which favours lucky ones. So it aims for
 /// this share of the tolerance.
 constexpr double cross_aim = 0.5;
@@ -132,7 +132,7 @@ class Interpolator {
   }
 
   bool is_cross_blameless(const TreeFunction& f, double error, const Matrix& first_pivot) {
-    const Matrix worst = points_.most_missed(f, cross_scouting_points);
+    const Matrix worst = points_.most_missed(f, cross_probing_points);
     if (!(misses_at(detail::on_nodes(grid_.nodes, worst)).stableNorm() <
           blameless_share * Vector(f(worst) - sampler_.at(worst)).stableNorm()))
       return false;
@@ -178,10 +178,10 @@ class Interpolator {
 
   /// Whether the cross leaves nothing that sketches could mend.
   bool cross_settles_it() {
-    const auto scouts = [&] {
-      return detail::on_nodes(grid_.nodes, candidates(cross_scouting_points));
+    const auto probes = [&] {
+      return detail::on_nodes(grid_.nodes, candidates(cross_probing_points));
     };
-    Matrix starts = scouts();
+    Matrix starts = probes();
     if (sampler_.at(starts).isZero(0))
       starts = detail::on_nodes(grid_.nodes, candidates(pivot_candidates));
     const Matrix first = detail::worst_rows(starts, sampler_.at(starts), 1);
@@ -209,7 +209,7 @@ class Interpolator {
         return !points_.follows_given_points();
       bool has_grown = cross_->sweep(threshold);
       if (!has_grown || stalls % cross_patience == cross_patience - 1) {
-        const Matrix far = scouts();
+        const Matrix far = probes();
         has_grown =
             cross_->insert(detail::worst_rows(far, misses_at(far), 1), threshold) || has_grown;
       }
@@ -244,8 +244,8 @@ class Interpolator {
       if (error <= options_.tolerance || stalls == 2) return StopReason::stalled;
       if (rounds_ == options_.max_rounds) return StopReason::limit_reached;
       points_.widen();
-      const Matrix scouts = points_.candidates(scouting_points);
-      notable_ = stacked(notable_, detail::worst_rows(scouts, found(scouts) - sampler_.at(scouts),
+      const Matrix probes = points_.candidates(probing_points);
+      notable_ = stacked(notable_, detail::worst_rows(probes, found(probes) - sampler_.at(probes),
                                                       recruits_per_round));
       // The second round tries the other kind of nodes, and the better way stays.
       if (points_.follows_given_points() && rounds_ == (improves ? 1 : 2)) {

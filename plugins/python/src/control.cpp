@@ -307,10 +307,9 @@ void bind_control(nb::module_& module) {
       "seed"_a = default_seed, "progress"_a = true, "solver"_a,
       "Solves a `Problem` or a problem file, checks the result and warns if it is poor.\n\n"
       "Each finished step is saved in the folder `output`, if one is given, so that a stopped\n"
-      "solve can `resume`, and `load_run` gives its best pass. After `time_limit` seconds, that "
-      "pass\n"
-      "is the result. `start_from` is the solution of a similar problem. Other keywords are those\n"
-      "of [solver], such as samples, degree and ranks.");
+      "solve can `resume`, and `load_run` gives its best pass. After `time_limit` seconds,\n"
+      "that pass is the result. `start_from` is the solution of a similar problem. Other keywords\n"
+      "are those of [solver], such as samples, degree and ranks.");
   nb::class_<ComparedTree>(module, "TreeTrial", "How one tree fares on a control problem.")
       .def_ro("solution", &ComparedTree::solved, "The solution on this tree.")
       .def_ro("check", &ComparedTree::check,

@@ -161,7 +161,7 @@ void ControlProblem::require_picklable() const {
 
 void ControlProblem::require_keys_of(const hjb::Problem& stored) const {
   const hjb::Problem own = detail::parse_problem_text(text, {}, models).problem;
-  const auto kick = [](const hjb::Problem& problem) {
+  const auto noise_response = [](const hjb::Problem& problem) {
     Matrix x(1, std::ssize(problem.state_box));
     std::ranges::transform(problem.state_box, x.data(), &Interval::centre);
     Matrix moved = x;
@@ -186,7 +186,7 @@ void ControlProblem::require_keys_of(const hjb::Problem& stored) const {
   require_same(own.shocks == stored.shocks, "shock");
   require_same(own.chains == stored.chains, "chain");
   require_same(own.maximize == stored.maximize, "maximize");
-  require_same(own.beta == stored.beta && kick(own) == kick(stored), "noise");
+  require_same(own.beta == stored.beta && noise_response(own) == noise_response(stored), "noise");
 }
 
 ControlProblem problem_from(const ProblemSource& source) {

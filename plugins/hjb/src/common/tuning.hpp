@@ -25,6 +25,10 @@ struct Pass {
 inline constexpr std::array passes{Pass{32, 6, 6, 8, -1}, Pass{8, 8, 10, 1, 5},
                                    Pass{2, 10, 12, 1, 20}, Pass{1, 14, 16, 0.5, 35},
                                    Pass{1, 20, 24, 0.25, 50}};
+/// Past so many states, it takes a larger error to call for a third pass or for their network: up
+/// to this many times as large.
+inline constexpr double few_states = 16;
+inline constexpr double most_patience = 4;
 inline constexpr Index most_samples = 65536;
 /// Enough gradients for a quadratic, and enough held-out samples to judge by.
 inline constexpr Index least_samples = 1024;
@@ -296,10 +300,7 @@ inline constexpr Index soft_epochs = 24;
 inline constexpr double soft_rank_factor = 1.6;
 /// A form that leaves less than this share of the quadratic's error has fewer rivals tried.
 inline constexpr double small_remainder = 0.3;
-/// Past so many states, it takes a larger error to call for their network: up to this many times
-/// the wanted one, which is still below what calls for another pass.
-inline constexpr double cheap_states = 64;
-inline constexpr double most_patience = 4;
+inline constexpr Index most_soft_states = 64;
 
 // Whole paths.
 

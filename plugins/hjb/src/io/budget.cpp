@@ -1,5 +1,7 @@
 #include "budget.hpp"
 
+#include <array>
+
 #include <toml++/toml.h>
 
 #include "treeten/support/text.hpp"

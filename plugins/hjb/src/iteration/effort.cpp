@@ -58,6 +58,11 @@ Effort effort_for(const Task& task, Index pass, double scale) {
           .steps = static_cast<double>(task.problem->steps)};
 }
 
+double patience(const Task& task) {
+  return std::clamp(std::sqrt(static_cast<double>(task.states()) / tuning::few_states), 1.0,
+                    tuning::most_patience);
+}
+
 Index most_passes(const SolverOptions& options) {
   return options.passes.value_or(std::ssize(tuning::passes));
 }
@@ -88,6 +93,8 @@ ErrorScale::ErrorScale(const Task& task, const Effort& effort, const Vector& val
   // Where most states share the least value, the others still set the heights that matter.
   spread_ = std::max(spread_, std::min(effort.scale, quantile(in_box, 1) - least_) / 8);
   reach_ = std::max({quantile(in_box, 0.99) - least_, quantile(values, 0.75) - least_, spread_});
+  // With no horizon, errors far above the paths have time to come down to them.
+  if (!task.problem->has_horizon() && affords_table(task)) reach_ = HUGE_VAL;
   const double guess = std::max(quantile(in_box, 0.9) - quantile(in_box, 0.1), floor);
   depth_ = std::clamp(effort.resting_height, tuning::least_depth * spread_, spread_);
   total_ = effort.tolerance * (effort.scale > 0 ? effort.scale : guess) * (depth_ / spread_);

@@ -36,6 +36,8 @@ struct Effort {
 Index samples_for(const SolverOptions& options, Index states, Index rung);
 Effort effort_for(const Task& task, Index pass, double scale);
 Index most_passes(const SolverOptions& options);
+/// Work grows with the states, and so does the error that justifies more of it, by this factor.
+double patience(const Task& task);
 /// Whether the states are few enough for a grid.
 bool fits_in_table(const Problem& problem, const SolverOptions& options);
 /// Whether the budget of samples is enough for a grid over all states, and no option asks for a

@@ -135,7 +135,12 @@ class FixedPointIteration::Pass {
     }
     // The value grows fast in the first pass, and so does the error that it can bear.
     const Planning planning = pass_ == 0 ? Planning::begin_anew : Planning::raise;
-    for (Index i = 0; i < length; ++i) {
+    // Placing knots costs more than a step on them. The first round changes the value's shape.
+    const Index stride = age > 0 && affords_table(task_) && !problem_.model->has_exercise()
+                             ? tuning::least_round
+                             : 1;
+    for (Index i = 0, further = 0; i < length; i += 1 + further) {
+      further = std::clamp<Index>(length - 2 - i, 0, stride - 1);
       owner_.checkpoints_.before_step();
       treeten::detail::report(progress_,
                               1 - std::exp2(-static_cast<double>(round_ * length + i) /
@@ -156,7 +161,8 @@ class FixedPointIteration::Pass {
                            .age = pass_age_ + i,
                            .next_value = i == 0 ? next_value_ : nullptr,
                            .planning = plans ? planning : Planning::keep,
-                           .answers_queries = i + 1 == length},
+                           .answers_queries = i + 1 == length,
+                           .further_steps = further},
                           random_for("steps").fork(i));
     }
     stage_ = looping(*stage_, stage_->contents().value);

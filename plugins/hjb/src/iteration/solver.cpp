@@ -32,12 +32,22 @@ struct Candidate {
                    : std::max({check.value_error, check.regret,
                                check.bellman_residuals.maxCoeff() / tuning::residual_per_error});
   }
+  /// The part of it that the check's noise cannot explain. Only that justifies a costlier pass.
+  double certain_error() const {
+    const auto beyond = [](double found, double noise) {
+      return std::sqrt(std::max(0.0, found * found - noise * noise));
+    };
+    return std::max({beyond(check.value_error, check.value_noise), check.regret,
+                     check.bellman_residuals.binaryExpr(check.residual_noise, beyond).maxCoeff() /
+                         tuning::residual_per_error});
+  }
   /// What errors should be small against. With no horizon the check's scale grows with the paths'
   /// lifetime, but the differences in v, which decide the actions, do not.
   double aim() const {
     return check.has_horizon ? check.scale
                              : std::clamp(2 * check.spread, check.scale / 10, check.scale);
   }
+  bool is_sound() const { return !failure && check.warnings.empty(); }
   bool has_failed_paths() const { return failure || check.worst_error > tuning::failed_overrun; }
   /// Lower for a policy that costs less, and for a value that is closer to that cost.
   double score() const {
@@ -47,13 +57,6 @@ struct Candidate {
                          check.scale * error();
   }
 };
-
-/// With no horizon a pass goes on from the best one with more samples, so it is kept unless it is
-/// worse beyond the checks' noise.
-double doubt_between(const Candidate& latest, const Candidate& best) {
-  if (latest.failure || best.failure || latest.check.has_horizon) return 0;
-  return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;
-}
 
 /// The same values and paths, as a solution of the task's problem.
 Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task) {
@@ -141,25 +144,30 @@ class Solver {
   /// Each pass samples where the one before goes, and spends more, until the check is met.
   void take_pass() {
     Candidate latest = judged(next_pass());
-    // A plan's value is its true cost, so only the pass before shows how much routes still improve.
-    if (task_->method == Method::paths && best_ && !best_->failure && !latest.failure)
-      latest.pending_change = (best_->score() - latest.score()) / 10;
+    // A plan's value is its true cost, so only the pass before shows how much routes still change.
+    // More effort removes most of that, and a repeat at the same effort none.
+    const bool plans = task_->method == Method::paths;
+    if (plans && best_ && !best_->failure && !latest.failure) {
+      const double gain = best_->score() - latest.score();
+      best_->pending_change = latest.pending_change = repeats_ ? std::abs(gain) : gain / 10;
+    }
     // A pass that is blind to a loss looks cheaper than any that sees it.
     if (best_ && best_->check.misses_rare_loss) best_.reset();
     seeks_tails_ = seeks_tails_ || latest.check.misses_rare_loss;
     const bool improves = !best_ || latest.check.misses_rare_loss ||
-                          latest.score() <= best_->score() + doubt_between(latest, *best_);
+                          latest.score() <= best_->score() + doubt_about(latest, *best_);
     if (improves) best_ = latest;
     const Candidate& best = best_.value();
-    is_settled_ = is_enough(best, rung_, improves);
+    is_settled_ = is_enough(best, rung_, improves || (plans && repeats_));
     ++pass_;
     if (is_settled_) return;
     if (improves && !best.failure && checkpoints_.keep)
       checkpoints_.keep(best.solution, best.check, pass_);
     // A pass that does worse, or loses paths, has found mistakes that its samples did not cover.
     // One more that samples there is cheaper than more effort. With no horizon, rounds do that.
+    // Plans that meet their check are repeated too, which shows whether their routes are chance.
     repeats_ = !repeats_ && rung_ > 0 && task_->problem->has_horizon() &&
-               task_->method == Method::values && (!improves || latest.has_failed_paths());
+               (plans ? meets_check(best, rung_) : !improves || latest.has_failed_paths());
     if (!repeats_) ++rung_;
     // A policy that mostly fails does not show where to sample.
     if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0)
@@ -169,6 +177,16 @@ class Solver {
     } else {
       guides_ = {latest, std::ranges::max(guides_, {}, &Candidate::score)};
     }
+  }
+
+  /// A pass that builds on the best one with more samples is kept unless it is clearly worse.
+  double doubt_about(const Candidate& latest, const Candidate& best) const {
+    if (latest.failure || best.failure) return 0;
+    // A route is found or missed by chance, and few plans are checked.
+    if (task_->method == Method::paths)
+      return repeats_ ? 0 : tuning::tolerated_loss * best.check.scale;
+    if (latest.check.has_horizon) return 0;
+    return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;
   }
 
   Solution planning_pass(const Effort& effort) {
@@ -270,12 +288,18 @@ class Solver {
     return candidate;
   }
 
-  bool is_enough(const Candidate& best, Index rung, bool improves) const {
-    if (best.failure || !best.check.warnings.empty()) return false;
+  double allowed_error(const Candidate& best, Index rung) const {
     const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
-    return std::max(best.error() * best.check.scale, best.pending_change) <=
-               enough * task_->options.tolerance * best.aim() ||
-           (!improves && pass_ > 1);
+
+    return std::max(enough, std::min(patience(*task_) * enough, tuning::passes[2].enough)) *
+           task_->options.tolerance * best.aim();
+  }
+  bool meets_check(const Candidate& best, Index rung) const {
+    return best.is_sound() && best.certain_error() * best.check.scale <= allowed_error(best, rung);
+  }
+  bool is_enough(const Candidate& best, Index rung, bool improves) const {
+    return (meets_check(best, rung) && best.pending_change <= allowed_error(best, rung)) ||
+           (best.is_sound() && !improves && pass_ > 1);
   }
 
   /// It is not known how many passes will run, so each takes half of what is left.

@@ -111,8 +111,11 @@ class StepSolver {
     // Whole groups are held out, so that each row keeps its role.
     const Index held = std::min(tuning::pilot_states, training.rows() / 4);
     const Index kept = (training.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
-    const auto table = tabulate(*lookahead, calibration.pilot(), training.topRows(kept),
-                                order_.tails, effort_.samples);
+    auto table = tabulate(*lookahead, calibration.pilot(), training.topRows(kept), order_.tails,
+                          effort_.samples);
+    for (Index step = 0; step < order_.further_steps; ++step)
+      table = tabulate_on(table->knots(), {*task_, order_.times, table, lookahead->plan()},
+                          error_scale);
     highest_backup_ = table->values().entries().maxCoeff();
     summary_.antithetic_pairs = lookahead->plan().value_pairs;
     if (!order_.answers_queries) return table;

@@ -27,6 +27,9 @@ struct StepOrder {
   bool answers_queries = true;
   /// If set, rare losses matter, and a table must hold at these states too.
   const WeightedStates* tails = nullptr;
+  /// With no horizon, a table takes so many more steps on the same knots. The stage's policy is
+  /// that of the first.
+  Index further_steps = 0;
 };
 
 /// Fits the value at one time to backups of the next. The result depends on the arguments alone,

@@ -173,6 +173,13 @@ Array with_gaps_filled(Array values, double rise) {
   return values;
 }
 
+std::shared_ptr<const ValueTable> table_of(const Grid& grid, const Problem& problem,
+                                           const ErrorScale& error_scale) {
+  return std::make_shared<const ValueTable>(
+      grid.knots, with_gaps_filled(continued_past_stop(grid), error_scale.spread()),
+      discrete_axes(problem));
+}
+
 /// Per axis and cell, the weighted mean squared error that it causes at the training states.
 std::vector<Vector> errors_by_cell(const ValueTable& table, const Pilot& pilot,
                                    const Vector& pilot_values, const Matrix& training) {
@@ -275,9 +282,7 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
   // What is left when four times the nodes do not help is the search's own roughness.
   std::pair<Index, double> milestone{0, HUGE_VAL};
   for (;;) {
-    auto table = std::make_shared<const ValueTable>(
-        grid.knots, with_gaps_filled(continued_past_stop(grid), pilot.error_scale.spread()),
-        discrete_axes(problem));
+    auto table = table_of(grid, problem, pilot.error_scale);
     std::vector<Vector> errors = errors_by_cell(*table, pilot, pilot_values, training);
     if (tails != nullptr) add_tail_errors(*table, *tails, errors);
     double total = 0;
@@ -296,6 +301,12 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
     if (std::ranges::equal(finer, grid.knots, {}, &Vector::size, &Vector::size)) return table;
     grid = extended(grid, std::move(finer), lookahead);
   }
+}
+
+std::shared_ptr<const ValueTable> tabulate_on(std::vector<Vector> knots, const Lookahead& lookahead,
+                                              const ErrorScale& error_scale) {
+  return table_of(extended({}, std::move(knots), lookahead), lookahead.backup().problem(),
+                  error_scale);
 }
 
 }  // namespace treeten::hjb

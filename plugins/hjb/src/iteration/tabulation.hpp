@@ -13,4 +13,8 @@ std::shared_ptr<const ValueTable> tabulate(const Lookahead& lookahead, const Pil
                                            const Matrix& training, const WeightedStates* tails,
                                            Index most_nodes);
 
+/// The same on given knots.
+std::shared_ptr<const ValueTable> tabulate_on(std::vector<Vector> knots, const Lookahead& lookahead,
+                                              const ErrorScale& error_scale);
+
 }  // namespace treeten::hjb

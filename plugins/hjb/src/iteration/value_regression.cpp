@@ -157,7 +157,8 @@ class ValueRegression {
   }
 
   /// Makes a change, and undoes it unless it lowers the held-out misses by this share. Their sizes
-  /// count and not their squares, which a few samples on a cliff would decide.
+  /// count and not their squares, which a few samples on a cliff would decide. A change of form,
+  /// which later steps inherit, must not raise those either.
   template <typename Change>
   void attempt(double least_gain, const Change& change) {
     const auto misses = [&] {
@@ -165,8 +166,9 @@ class ValueRegression {
     };
     const NetworkValue before = value_;
     const double misses_before = misses();
+    const double most_error = least_gain > 0 ? error() : HUGE_VAL;
     change();
-    if (!(misses() < (1 - least_gain) * misses_before)) value_ = before;
+    if (!(misses() < (1 - least_gain) * misses_before) || error() > most_error) value_ = before;
   }
 
   void fit_quadratic() {
@@ -261,6 +263,12 @@ class ValueRegression {
   }
   bool leaves_little() const { return error() < tuning::small_remainder * quadratic_error_; }
 
+  /// The forms on the tree are costly, so they need more to gain.
+  bool is_worth_the_tree() const {
+    return !leaves_little() ||
+           error() > tuning::most_patience * patience(task_) * error_scale_.scatter();
+  }
+
   void try_splines() {
     if (!has_room() || leaves_little() || effort_.equilibrium || task_.options.tree) return;
     const NetworkValue best = std::exchange(value_, plain_);
@@ -284,19 +292,19 @@ class ValueRegression {
     };
     // A user who names a tree wants to see what it can do.
     if (!task_.options.tree) try_anew(plain_, [&] { fit_ridges({}); });
-    if (!task_.options.tree && suits_soft_minimum() && !later.soft_minimum)
+    if (!task_.options.tree && suits_soft_minimum() && !later.soft_minimum && is_worth_the_tree())
       try_anew(plain_, [&] { fit_soft({}); });
     const bool has_had_its_turn = later.on_ridges ? leaves_little() : later.on_states.has_value();
-    if (is_worth_states() && !has_had_its_turn) try_anew(splined_, [&] { fit_states({}); });
-    if (is_worth_states() && has_room() && value_.on_ridges && !value_.on_states)
+    if (is_worth_states() && is_worth_the_tree() && !has_had_its_turn)
+      try_anew(splined_, [&] { fit_states({}); });
+    if (is_worth_states() && is_worth_the_tree() && has_room() && value_.on_ridges &&
+        !value_.on_states)
       attempt(tuning::least_form_gain, [&] { fit_states({}); });
   }
 
   /// That network's cost grows with the states, and every later backup pays it.
   bool is_worth_states() const {
-    const double patience = std::sqrt(static_cast<double>(task_.states()) / tuning::cheap_states);
-    return error() > (task_.options.tree ? 1 : std::clamp(patience, 1.0, tuning::most_patience)) *
-                         error_scale_.scatter();
+    return error() > (task_.options.tree ? 1 : patience(task_)) * error_scale_.scatter();
   }
 
   Matrix ridge_directions() const {
@@ -357,9 +365,8 @@ class ValueRegression {
   bool suits_soft_minimum() const {
     const SolverOptions& asked = task_.options;
     return !effort_.equilibrium && !asked.degree && !asked.sweeps && !asked.penalty &&
-           static_cast<double>(sloped_.cols()) <= tuning::cheap_states &&
-           jump_kinds(*task_.problem) == 0 && task_.problem->whole_states.empty() &&
-           first_chain(*task_.problem) == task_.charts.size;
+           sloped_.cols() <= tuning::most_soft_states && jump_kinds(*task_.problem) == 0 &&
+           task_.problem->whole_states.empty() && first_chain(*task_.problem) == task_.charts.size;
   }
 
   void fit_soft(const NetworkValue& start) {

@@ -16,6 +16,7 @@ constexpr std::array step_shares{1.0, 0.5, 0.2, 0.05};
 /// The least damping that is not none, and that at which no step is left.
 constexpr double least_damping = 1e-2;
 constexpr double most_damping = 1e6;
+constexpr std::array gentle_dampings{0.1, 0.3, 1.0};
 constexpr int most_clamping_rounds = 6;
 constexpr int most_shifts = 30;
 
@@ -27,6 +28,14 @@ struct Runner {
   double fall = 0;
   double damping = 0;
   bool is_done = false;
+  /// Newton's step keeps an action at its bound. From another start it must be free to leave it,
+  /// or an unstable system runs open loop for as long as the bound holds.
+  Matrix tracking_gains;
+
+  Path finished() && {
+    if (tracking_gains.allFinite()) path.gains = std::move(tracking_gains);
+    return std::move(path);
+  }
 };
 
 /// The least of change' curvature change / 2 + slope' change within bounds. A curvature that is not
@@ -59,6 +68,13 @@ class BoundedStep {
   const Matrix& curvature() const { return curvature_; }
   /// On the variables that no bound holds; zero on the others.
   Matrix solved(const Matrix& sides) const { return factors_.solve(free_.asDiagonal() * sides); }
+
+  /// As if no bound held, where that has a least.
+  Matrix solved_freely(const Matrix& sides) const {
+    const Eigen::LLT<Matrix> whole(curvature_);
+    return whole.info() == Eigen::Success ? whole.solve(sides) : solved(sides);
+  }
+  bool is_free() const { return free_.minCoeff() > 0; }
 
  private:
   bool factorise() {
@@ -103,6 +119,8 @@ void step_back(const Course& course, Index number, const Expansion& step, LocalV
   const Matrix gain = -best.solved(mixed);
   runner.changes.col(number) = change;
   path.gains.col(number) = gain.reshaped();
+  runner.tracking_gains.col(number) =
+      (best.is_free() ? gain : Matrix(-best.solved_freely(mixed))).reshaped();
   runner.fall = discount * runner.fall - change.dot(slope + best.curvature() * change / 2);
   path.saving = discount * path.saving + std::abs(idle.dot(slope + curvature * idle / 2));
   value.slope = step.slope.head(size) + mixed.transpose() * change;
@@ -118,6 +136,7 @@ void sweep_back(const Course& course, const std::vector<Runner*>& runners) {
     path.gains.resize(path.actions.rows() * path.states.rows(), course.steps());
     path.costates.resize(path.states.rows(), course.steps());
     runner->changes.resizeLike(path.actions);
+    runner->tracking_gains.resizeLike(path.gains);
     runner->fall = path.saving = 0;
     paths.push_back(&path);
   }
@@ -186,11 +205,23 @@ std::vector<Path> winners(const Course& course, std::vector<std::vector<Path>> g
   }
   std::vector<Path> best;
   best.reserve(races.size());
-  for (std::vector<Runner>& race : races) best.push_back(std::move(race.front().path));
+  for (std::vector<Runner>& race : races) best.push_back(std::move(race.front()).finished());
   return best;
 }
 
 }  // namespace
+
+std::vector<Path> with_low_gains(const Course& course, const Path& path) {
+  std::vector<Runner> runners;
+  std::vector<Runner*> running;
+  for (const double damping : gentle_dampings)
+    runners.push_back({.path = path, .damping = damping});
+  for (Runner& runner : runners) running.push_back(&runner);
+  sweep_back(course, running);
+  std::vector<Path> paths;
+  for (Runner& runner : runners) paths.push_back(std::move(runner).finished());
+  return paths;
+}
 
 std::vector<Path> retraced(const Course& course, const std::vector<Path>& paths) {
   std::vector<Course::Lead> leads;

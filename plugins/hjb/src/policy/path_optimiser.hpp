@@ -12,6 +12,10 @@ namespace treeten::hjb {
 std::vector<Path> optimised(const Course& course, std::vector<std::vector<Path>> groups,
                             Index patience);
 
+/// Copies of a path with ever gentler feedback. Under bounded actions, low gains hold an unstable
+/// system from further out than the optimal ones (Lin and Saberi, 1993).
+std::vector<Path> with_low_gains(const Course& course, const Path& path);
+
 /// The paths on another course, under their own feedback.
 std::vector<Path> retraced(const Course& course, const std::vector<Path>& paths);
 /// By what share of its saving each path's cost changes on a finer course.

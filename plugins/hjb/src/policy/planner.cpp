@@ -66,16 +66,31 @@ Matrix random_actions(const Course& course, RandomStream& random) {
          random.normal_matrix(std::ssize(course.spans()), random_waves) * waves;
 }
 
+/// A path through the middle of the others meets few bounds, so its feedback holds far out.
+std::vector<Path> central_paths(const Course& course, const Waypoints* waypoints,
+                                const Matrix& passing) {
+  const Problem& problem = course.problem();
+  if (passing.rows() > 0) {
+    const Index number = nearest_paths(problem, passing, passing.colwise().mean()).front();
+    return with_low_gains(course, stored_path(course, waypoints, number));
+  }
+  const Vector centre =
+      into_box(Matrix::Zero(1, std::ssize(problem.state_box)), problem.state_box).row(0);
+  return with_low_gains(course, optimised(course, {{course.standing_at(centre)}}, 1).front());
+}
+
 /// Where the search from one state begins.
 std::vector<Path> first_paths(const Course& course, const Waypoints* waypoints,
                               const Matrix& passing, const Vector& state, const Vector& greedy,
-                              const PathSearch& search, RandomStream random) {
+                              const std::vector<Path>& central, const PathSearch& search,
+                              RandomStream random) {
   const Path standing = course.standing_at(state);
   std::vector<Path> guides{standing};
   if (greedy.size() > 0)
     guides.emplace_back(standing).actions =
         greedy.reshaped(standing.actions.rows(), course.steps());
   const Index first_stored = std::ssize(guides);
+  guides.insert(guides.end(), central.begin(), central.end());
   if (passing.rows() > 0) {
     for (const Index number : nearest_paths(course.problem(), passing, state))
       guides.push_back(stored_path(course, waypoints, number));
@@ -140,6 +155,8 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
   const Matrix greedy =
       waypoints != nullptr ? greedy_actions(course, waypoints, starts) : Matrix(starts.rows(), 0);
 
+  const std::vector<Path> central = central_paths(course, waypoints, passing);
+
   // As rows, the paths can pass between ranks.
   Vector costs(starts.rows());
   Matrix rows(starts.rows(), for_parts(blank, [](auto&&, Index) {}));
@@ -148,7 +165,7 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
     std::vector<std::vector<Path>> groups;
     for (Index row = own.begin; row < own.end(); ++row) {
       groups.push_back(first_paths(course, waypoints, passing, starts.row(row), greedy.row(row),
-                                   search, RandomStream(search.seed).fork(row)));
+                                   central, search, RandomStream(search.seed).fork(row)));
     }
     Index row = own.begin;
     for (Path& path : optimised(course, std::move(groups), search.patience)) {

@@ -5,8 +5,8 @@
 #include <numbers>
 #include <numeric>
 
-#include "treeten/support/linalg.hpp"
 #include "treeten/array.hpp"
+#include "treeten/support/linalg.hpp"
 
 #include "../common/normal.hpp"
 #include "../common/statistics.hpp"

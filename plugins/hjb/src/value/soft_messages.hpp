@@ -34,7 +34,9 @@ class SoftMessages {
     nodes_ = &function.nodes;
     rank_ = function.rank();
     energies_ = (function.energies / function.heat).cast<Scalar>();
-    cores_ = function.links.cast<Scalar>().array().exp();
+    // Eigen does not vectorise what follows a cast.
+    cores_ = function.links.cast<Scalar>();
+    cores_ = cores_.array().exp();
     for (Strip* each : {&beliefs_, &messages_, &chances_}) each->resize(rows, cores_.cols());
     work_.resize(rows, rank_);
   }
