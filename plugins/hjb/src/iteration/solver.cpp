@@ -290,7 +290,6 @@ class Solver {
 
   double allowed_error(const Candidate& best, Index rung) const {
     const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
-
     return std::max(enough, std::min(patience(*task_) * enough, tuning::passes[2].enough)) *
            task_->options.tolerance * best.aim();
   }

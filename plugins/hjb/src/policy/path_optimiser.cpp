@@ -16,7 +16,7 @@ constexpr std::array step_shares{1.0, 0.5, 0.2, 0.05};
 /// The least damping that is not none, and that at which no step is left.
 constexpr double least_damping = 1e-2;
 constexpr double most_damping = 1e6;
-constexpr std::array gentle_dampings{0.1, 0.3, 1.0};
+constexpr std::array gentle_dampings{0.1, 0.2, 0.3, 0.45, 0.65, 1.0};
 constexpr int most_clamping_rounds = 6;
 constexpr int most_shifts = 30;
 
@@ -33,7 +33,8 @@ struct Runner {
   Matrix tracking_gains;
 
   Path finished() && {
-    if (tracking_gains.allFinite()) path.gains = std::move(tracking_gains);
+    path.gains = std::move(tracking_gains);
+    if (!path.gains.allFinite()) path.gains.setZero();
     return std::move(path);
   }
 };

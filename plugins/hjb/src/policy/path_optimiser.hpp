@@ -13,7 +13,7 @@ std::vector<Path> optimised(const Course& course, std::vector<std::vector<Path>>
                             Index patience);
 
 /// Copies of a path with ever gentler feedback. Under bounded actions, low gains hold an unstable
-/// system from further out than the optimal ones (Lin and Saberi, 1993).
+/// system from further out than the optimal ones.
 std::vector<Path> with_low_gains(const Course& course, const Path& path);
 
 /// The paths on another course, under their own feedback.

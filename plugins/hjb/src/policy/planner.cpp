@@ -72,7 +72,9 @@ std::vector<Path> central_paths(const Course& course, const Waypoints* waypoints
   const Problem& problem = course.problem();
   if (passing.rows() > 0) {
     const Index number = nearest_paths(problem, passing, passing.colwise().mean()).front();
-    return with_low_gains(course, stored_path(course, waypoints, number));
+    // A stored path lacks its last state.
+    return with_low_gains(course,
+                          retraced(course, {stored_path(course, waypoints, number)}).front());
   }
   const Vector centre =
       into_box(Matrix::Zero(1, std::ssize(problem.state_box)), problem.state_box).row(0);
