@@ -42,6 +42,11 @@ def with_horizon(problem: Problem) -> Problem:
     return {**problem, "horizon": steps * problem["step"], "steps": steps}
 
 
+def problem_text(problem: Problem) -> str:
+    keys = [f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None]
+    return "\n".join(["[problem]", *keys]).replace("Infinity", "inf")
+
+
 class Solve:
     """A problem file that the command has solved and checked."""
 
@@ -73,10 +78,7 @@ class Run(Solve):
 
     def __init__(self, problem: Problem) -> None:
         self.system = system_of(with_horizon(problem))
-        keys = [
-            f"{key} = {json.dumps(value)}" for key, value in problem.items() if value is not None
-        ]
-        super().__init__("\n".join(["[problem]", *keys]).replace("Infinity", "inf"))
+        super().__init__(problem_text(problem))
 
     def evaluate(self, k: int, **tables: Array) -> Array:
         return self.answers(k * self.system.step, **tables)

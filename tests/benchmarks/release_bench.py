@@ -15,6 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from accuracy_bench import fifty_wells, problem_text
+
 ROOT = Path(__file__).resolve().parents[2]
 TREETEN = Path(os.environ.get("TREETEN", "build/bin/treeten")).resolve()
 RELEASE = "b772def"
@@ -24,6 +26,8 @@ SQUARE = (ROOT / "docs/examples/ginzburg-landau-2d.toml").read_text()
 CASES = {
     "paper-1d": CHAIN,
     "paper-2d": SQUARE,
+    "cart-pole": (ROOT / "docs/examples/cart-pole.toml").read_text(),
+    "fifty-wells": problem_text(fifty_wells()),
     "256": CHAIN.replace("[64]", "[256]"),
     "1024": CHAIN.replace("[64]", "[1024]"),
 }
@@ -49,13 +53,13 @@ def built_release() -> Path:
     return source / "build/bin/treeten"
 
 
-def timed_solve(command: Path, problem: str) -> float:
+def timed_solve(command: Path, problem: str, *options: str) -> float:
     """Prints the time, the memory and the solve's own check. A solve that fails gives NaN."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         (Path(folder) / "p.toml").write_text(problem)
         began = time.perf_counter()
         child = subprocess.Popen(
-            [str(command), "hjb", "solve", "p.toml", "-o", "run"],
+            [str(command), "hjb", "solve", "p.toml", "-o", "run", *options],
             cwd=folder,
             stdout=printed,
             stderr=subprocess.STDOUT,
@@ -78,7 +82,9 @@ def main() -> None:
         if name in CASES:
             print(f"{name}, {RELEASE}: ", end="")
             then = timed_solve(built_release(), CASES[name])
-            print(f"{name}: ratio {now / then:.2f}\n", flush=True)
+            print(f"{name}, now on one thread: ", end="")
+            alone = timed_solve(TREETEN, CASES[name], "--threads=1")
+            print(f"{name}: ratio {now / then:.2f}, threads gain {alone / now:.2f}\n", flush=True)
 
 
 if __name__ == "__main__":
