@@ -3,7 +3,7 @@
 namespace treeten::detail {
 
 PointBlock::PointBlock(const FunctionSpace& space, const std::vector<Array>& cores,
-                       IsSpent is_spent)
+                       IsSpent is_spent, Features features)
     : space_(&space),
       cores_(&cores),
       cache_(space.tree().graph(),
@@ -17,37 +17,39 @@ PointBlock::PointBlock(const FunctionSpace& space, const std::vector<Array>& cor
                  if (other.edge != arc.edge && is_spent(other.reversed(), arc))
                    cache_.release(other.reversed());
                }
-             }) {}
+             }),
+      keeps_features_(features == Features::of_all_nodes),
+      features_(keeps_features_ ? space.variable_count() : 0) {}
 
 void PointBlock::look_at(const MatrixView& points, Index first_row, Index rows) {
   points_ = points.data() + first_row;
   column_stride_ = points.outerStride();
   rows_ = rows;
-  featured_node_ = -1;
+  for (Feature& feature : features_) feature.variable = -1;
   cache_.invalidate_all();
 }
 
 void PointBlock::variable_changed(Index variable) {
-  featured_node_ = -1;
+  for (Feature& feature : features_) feature.variable = -1;
   cache_.invalidate(space_->tree().homes()[variable]);
 }
 
 void PointBlock::begin_factors(Node node) {
   const auto variables = space_->tree().variables_at(node);
-  if (!variables.empty() && node != featured_node_) {
-    if (features_.size() < variables.size()) features_.resize(variables.size());
-    thread_local std::vector<double> storage;
-    for (std::size_t i = 0; i < variables.size(); ++i) {
-      const Basis& basis = space_->basis(variables[i]);
-      storage.resize(std::max<std::size_t>(storage.size(), rows_ * basis.size()));
-      Eigen::Map<Matrix> at_points(storage.data(), rows_, basis.size());
-      basis.functions().values(column(variables[i]), at_points);
-      features_[i].assign(at_points);
-    }
-    featured_node_ = node;
-  }
+  if (features_.size() < variables.size()) features_.resize(variables.size());
   factors_.clear();
-  for (std::size_t i = 0; i < variables.size(); ++i) factors_.push_back(&features_[i]);
+  for (const Index variable : variables) {
+    Feature& feature = features_[keeps_features_ ? variable : std::ssize(factors_)];
+    factors_.push_back(&feature.values);
+    if (feature.variable == variable) continue;
+    thread_local std::vector<double> storage;
+    const Basis& basis = space_->basis(variable);
+    storage.resize(std::max<std::size_t>(storage.size(), rows_ * basis.size()));
+    Eigen::Map<Matrix> at_points(storage.data(), rows_, basis.size());
+    basis.functions().values(column(variable), at_points);
+    feature.values.assign(at_points);
+    feature.variable = variable;
+  }
 }
 
 Factors PointBlock::factors(Node node, Edge skipped) {

@@ -7,6 +7,18 @@
 #include "../data_grams.hpp"
 
 namespace treeten::detail {
+namespace {
+
+PointBlock::Features affordable_features(const FunctionSpace& space, Index samples) {
+  // 32 MiB. More would come from memory no faster than they are computed.
+  constexpr Index most_kept_values = Index{1} << 22;
+  Index values = 0;
+  for (const Basis& basis : space.bases()) values += samples * basis.size();
+  return values <= most_kept_values ? PointBlock::Features::of_all_nodes
+                                    : PointBlock::Features::of_one_node;
+}
+
+}  // namespace
 
 TrainingSet::TrainingSet(const FunctionSpace& space, const std::vector<Array>& cores,
                          const DistributedSamples& samples)
@@ -43,7 +55,8 @@ TrainingSet::Block& TrainingSet::up_to_date(Index number) {
       return heights_[out.to] > heights_[out.from] && heights_[in.from] % 2 == 0 &&
              heights_[in.to] % 2 == 1;
     };
-    block = std::make_unique<Block>(*space_, *cores_, is_spent);
+    block = std::make_unique<Block>(*space_, *cores_, is_spent,
+                                    affordable_features(*space_, samples_->values.size()));
     const Index first = number * sample_block_rows;
     const Index rows = std::min(sample_block_rows, samples_->values.size() - first);
     Vector weights = Vector::Ones(rows);

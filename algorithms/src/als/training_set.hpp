@@ -15,8 +15,9 @@ namespace treeten::detail {
 class TrainingSet {
  public:
   struct Block {
-    Block(const FunctionSpace& space, const std::vector<Array>& cores, PointBlock::IsSpent is_spent)
-        : messages(space, cores, std::move(is_spent)) {}
+    Block(const FunctionSpace& space, const std::vector<Array>& cores, PointBlock::IsSpent is_spent,
+          PointBlock::Features features)
+        : messages(space, cores, std::move(is_spent), features) {}
 
     PointBlock messages;
     /// These sum to one over all blocks.

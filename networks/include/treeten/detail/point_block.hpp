@@ -21,8 +21,12 @@ class PointBlock {
   /// For a single pass towards one node, which then needs the messages on one path only.
   static bool always(const Arc& /*in*/, const Arc& /*out*/) { return true; }
 
+  /// Whose basis values are kept. They are large to store, and mostly cheap to compute again.
+  enum class Features { of_one_node, of_all_nodes };
+
   /// The space and the cores must outlive the block. Call invalidate when a core changes.
-  PointBlock(const FunctionSpace& space, const std::vector<Array>& cores, IsSpent is_spent = {});
+  PointBlock(const FunctionSpace& space, const std::vector<Array>& cores, IsSpent is_spent = {},
+             Features features = Features::of_one_node);
   PointBlock(const PointBlock&) = delete;
   PointBlock& operator=(const PointBlock&) = delete;
 
@@ -51,6 +55,11 @@ class PointBlock {
   void open_variable(Index variable, MatrixSlot out);
 
  private:
+  struct Feature {
+    Index variable = -1;
+    Panels values;
+  };
+
   void begin_factors(Node node);
 
   const FunctionSpace* space_;
@@ -59,9 +68,8 @@ class PointBlock {
   Index column_stride_ = 0;
   Index rows_ = 0;
   MessageCache<Panels> cache_;
-  /// Basis values are cheap to compute and large to store, so only one node's are kept.
-  Node featured_node_ = -1;
-  std::vector<Panels> features_;
+  bool keeps_features_;
+  std::vector<Feature> features_;
   std::vector<const Panels*> factors_;
 };
 
