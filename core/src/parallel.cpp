@@ -104,7 +104,7 @@ int detail::available_threads() {
   return lost_threads || omp_in_parallel() != 0 ? 1 : thread_count();
 }
 
-void detail::run_tasks(Index tasks, const std::function<void(Index)>& work) {
+void detail::run_tasks(Index tasks, const std::function<void(Index)>& work, Dealing dealing) {
   const detail::Membership alone(nullptr);
   const int threads = detail::available_threads();
   thread_local CrowdingWatch watch;
@@ -118,24 +118,30 @@ void detail::run_tasks(Index tasks, const std::function<void(Index)>& work) {
   std::atomic<Index> first_failed = tasks;
   std::exception_ptr failure;
   std::mutex failure_mutex;
+  const auto run = [&](Index task) {
+    if (task > first_failed) return;
+    try {
+      check_for_interrupt();
+      work(task);
+    } catch (...) {
+      const std::scoped_lock lock(failure_mutex);
+      if (task < first_failed) {
+        first_failed = task;
+        failure = std::current_exception();
+      }
+    }
+  };
+  std::atomic<Index> next = 0;
   const double began = omp_get_wtime();
   double worked = 0;
 #pragma omp parallel num_threads(threads) reduction(+ : worked)
   {
     worked -= thread_seconds();
+    if (dealing == Dealing::on_demand) {
+      for (Index task = next++; task < tasks; task = next++) run(task);
+    } else {
 #pragma omp for schedule(static) nowait
-    for (Index task = 0; task < tasks; ++task) {
-      if (task > first_failed) continue;
-      try {
-        check_for_interrupt();
-        work(task);
-      } catch (...) {
-        const std::scoped_lock lock(failure_mutex);
-        if (task < first_failed) {
-          first_failed = task;
-          failure = std::current_exception();
-        }
-      }
+      for (Index task = 0; task < tasks; ++task) run(task);
     }
     worked += thread_seconds();
   }

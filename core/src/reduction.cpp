@@ -175,6 +175,25 @@ class PairwiseSum {
   Index next_ = 0;
 };
 
+/// `fill` gets this rank's rows, and then the ranks exchange them.
+void fill_by_rank(std::vector<MatrixSlot>& outputs, Index block_size,
+                  const std::function<void(Range)>& fill) {
+  MatrixSlot& first = outputs.front();
+  detail::Communicator* communicator = detail::current_communicator();
+  if (communicator == nullptr || first.rows() <= block_size) return fill({0, first.rows()});
+  const Leaves leaves(first.rows(), block_size, communicator);
+  const Range own = leaves.items(leaves.own());
+  std::optional<std::string> failure;
+  try {
+    fill(own);
+  } catch (const ComputationError& error) {
+    first.middleRows(own.begin, own.size).setConstant(failed_work);
+    failure = error.what();
+  }
+  for (const MatrixSlot& output : outputs) detail::exchange_rows(output, block_size);
+  if (first.hasNaN()) throw_first_failure(*communicator, failure);
+}
+
 }  // namespace
 
 Vector sum_blocks(Index count, Index block_size, Index length,
@@ -212,32 +231,21 @@ void detail::exchange_rows(MatrixSlot rows, Index block_size) {
 
 void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work) {
-  MatrixSlot& first = outputs.front();
-  detail::Communicator* communicator = detail::current_communicator();
-  if (communicator == nullptr || first.rows() <= block_size) {
-    return for_shares(first.rows(), block_size, work);
-  }
-  const Leaves leaves(first.rows(), block_size, communicator);
-  const Range own = leaves.items(leaves.own());
-  std::optional<std::string> failure;
-  try {
+  fill_by_rank(outputs, block_size, [&](Range own) {
     for_shares(own.size, block_size, [&](Range rows) {
       work({own.begin + rows.begin, rows.size});
     });
-  } catch (const ComputationError& error) {
-    first.middleRows(own.begin, own.size).setConstant(failed_work);
-    failure = error.what();
-  }
-  for (const MatrixSlot& output : outputs) detail::exchange_rows(output, block_size);
-  if (first.hasNaN()) throw_first_failure(*communicator, failure);
+  });
 }
 
 void fill_blocks(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work) {
-  fill_shares(std::move(outputs), block_size, [&](Range share) {
-    for (Index begin = share.begin; begin < share.end(); begin += block_size) {
-      work({begin, std::min(block_size, share.end() - begin)});
-    }
+  fill_by_rank(outputs, block_size, [&](Range own) {
+    const auto fill = [&](Index block) {
+      const Index begin = own.begin + block * block_size;
+      work({begin, std::min(block_size, own.end() - begin)});
+    };
+    detail::run_tasks(detail::block_count(own.size, block_size), fill, detail::Dealing::on_demand);
   });
 }
 

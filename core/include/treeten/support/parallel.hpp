@@ -30,7 +30,7 @@ void for_shares(Index count, Index block_size, const std::function<void(Range)>&
 void fill_shares(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work);
 
-/// The same, with a call for each block.
+/// The same, with a call for each block. A thread takes the next block when it is free.
 void fill_blocks(std::vector<MatrixSlot> outputs, Index block_size,
                  const std::function<void(Range)>& work);
 

@@ -175,15 +175,21 @@ Shards Shards::mapped(Index columns, const Work& work) const {
 Vector Shards::per_row(const Work& work) const { return mapped(1, work).column(0); }
 
 Matrix Shards::sum(Index rows, Index columns, const Work& work) const {
-  std::vector<Matrix> terms(count(), Matrix::Zero(rows, columns));
-  for_blocks(count(), 1, [&](Range shard) {
-    const Range own = ranges_[shard.begin];
-    if (held_[shard.begin].entries && own.size > 0) terms[shard.begin] = work(own);
+  // Few shards are cut into pieces, so that the threads have some each.
+  const Index pieces = quotient_up(4, count());
+  std::vector<Matrix> terms(pieces * count());
+  for_blocks(pieces * count(), 1, [&](Range turn) {
+    const Index shard = turn.begin / pieces;
+    const Range own = ranges_[shard];
+    const Index size = quotient_up(own.size, pieces);
+    const Range piece = overlap(own, {own.begin + turn.begin % pieces * size, size});
+    terms[turn.begin] =
+        held_[shard].entries && piece.size > 0 ? work(piece) : Matrix::Zero(rows, columns);
   });
   Matrix total = Matrix::Zero(rows, columns);
-  for (Index shard = 0; shard < count(); ++shard) {
-    share(shard, terms[shard]);
-    total += terms[shard];
+  for (Index i = 0; i < std::ssize(terms); ++i) {
+    share(i / pieces, terms[i]);
+    total += terms[i];
   }
   return total;
 }

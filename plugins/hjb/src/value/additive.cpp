@@ -4,7 +4,7 @@
 #include <numbers>
 #include <numeric>
 
-#include <Eigen/Cholesky>
+#include "treeten/detail/linalg.hpp"
 
 #include "../common/tuning.hpp"
 #include "knots.hpp"
@@ -107,6 +107,8 @@ class NormalEquations {
   }
 
  private:
+  static constexpr Index strip_rows = 128;
+
   void add_values(Range rows, Matrix& sum) const {
     const MatrixView x = targets_.states.block(rows);
     const auto weights = rows_in(targets_.weights, rows);
@@ -119,19 +121,31 @@ class NormalEquations {
     dense.row(pairs()) = rows_in(targets_.values, rows).transpose();
     sum.bottomRightCorner(dense.rows(), dense.rows()) =
         dense * weights.asDiagonal() * dense.transpose();
-    std::vector<Index> firsts(x.cols());
-    Eigen::Matrix4Xd shares(4, x.cols());
-    for (Index row = 0; row < x.rows(); ++row) {
-      for (Index i = 0; i < x.cols(); ++i) {
-        const auto [cell, t] = place_among(knots_[i], x(row, i));
-        firsts[i] = offsets_[i] + splines_[i].first_knot(cell);
-        shares.col(i) = Eigen::RowVector4d(1, t, t * t, t * t * t) * splines_[i].powers[cell];
-      }
-      for (Index i = 0; i < x.cols(); ++i) {
-        const Eigen::RowVector4d weighted = weights[row] * shares.col(i);
-        sum.block(values(), firsts[i], dense.rows(), 4).noalias() += dense.col(row) * weighted;
-        for (Index j = i; j < x.cols(); ++j)
-          sum.block<4, 4>(firsts[j], firsts[i]) += shares.col(j) * weighted;
+    // Pair by pair, the sums stay in the nearest cache.
+    for (Index first = 0; first < x.rows(); first += strip_rows) {
+      const Index count = std::min(strip_rows, x.rows() - first);
+      Eigen::MatrixX<Index> firsts(count, x.cols());
+      Eigen::Matrix4Xd shares(4, count * x.cols());
+      for (Index i = x.cols(); i-- > 0;) {
+        for (Index row = 0; row < count; ++row) {
+          const auto [cell, t] = place_among(knots_[i], x(first + row, i));
+          firsts(row, i) = offsets_[i] + splines_[i].first_knot(cell);
+          shares.col(i * count + row) =
+              Eigen::RowVector4d(1, t, t * t, t * t * t) * splines_[i].powers[cell];
+        }
+        const Eigen::Matrix4Xd weighted =
+            shares.middleCols(i * count, count) * weights.segment(first, count).asDiagonal();
+        for (Index row = 0; row < count; ++row) {
+          sum.block(values(), firsts(row, i), dense.rows(), 4).noalias() +=
+              dense.col(first + row) * weighted.col(row).transpose();
+        }
+        for (Index j = i; j < x.cols(); ++j) {
+          for (Index row = 0; row < count; ++row) {
+            const Eigen::Vector4d other = shares.col(j * count + row);
+            for (Index k = 0; k < 4; ++k)
+              sum.block<4, 1>(firsts(row, j), firsts(row, i) + k) += weighted(k, row) * other;
+          }
+        }
       }
     }
   }
@@ -245,8 +259,8 @@ AdditiveFit additive_fit(std::vector<Vector> knots, const Vector& centre,
   // The splines share a constant, and a knot may have no sample near it.
   system.diagonal() = system.diagonal().array() * (1 + 1e-9) + 1e-200;
   system.diagonal().head(values).array() += 1e-10 * targets.weights.sum();
-  const Vector solved =
-      system.topLeftCorner(size, size).llt().solve(system.row(size).head(size).transpose());
+  const Vector solved = treeten::detail::solve_semidefinite(system.topLeftCorner(size, size),
+                                                            Vector(system.row(size).head(size)));
   const Matrix couplings = Matrix::NullaryExpr(centre.size(), centre.size(), [&](Index i, Index j) {
     return i == j ? 0 : solved[values + NormalEquations::pair_of(i, j)];
   });

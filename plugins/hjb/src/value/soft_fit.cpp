@@ -5,6 +5,7 @@
 
 #include "treeten/support/interrupt.hpp"
 #include "treeten/support/linalg.hpp"
+#include "treeten/support/parallel.hpp"
 
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
@@ -74,8 +75,8 @@ Eigen::MatrixXf orthonormal_terms() {
   constexpr Index count = QuickMessages::rows;
   const Eigen::ArrayXd shares = Eigen::ArrayXd::LinSpaced(count, 0.5, count - 0.5) / count;
   const Eigen::ArrayXd places = (shares / (1 - shares)).log();
-  const Matrix values = SoftMessages<double>::terms_at(places, false);
-  const Matrix slopes = SoftMessages<double>::terms_at(places, true);
+  const Matrix values = QuickMessages::terms_at(places.cast<float>(), false).cast<double>();
+  const Matrix slopes = QuickMessages::terms_at(places.cast<float>(), true).cast<double>();
   const Matrix gram = (values.transpose() * values + slopes.transpose() * slopes) / count;
   return ordered_whitener(gram).cast<float>();
 }
@@ -98,75 +99,65 @@ class Adam {
   double count_ = 0;
 };
 
-/// It works on the scaled states, and on what the first quadratic leaves of the labels.
-class SoftDescent {
+/// The scaled states, and what the first quadratic leaves of the labels.
+struct SoftTargets {
+  SoftTargets(const SoftMinimum& soft, const Quadratic& quadratic, const ValueLabels& labels)
+      : sloped(labels.gradients.rows()),
+        weights(labels.weights / labels.weights.mean()),
+        states(soft.scaled(labels.states).transpose().cast<float>()) {
+    Matrix rest;
+    values = labels.values - quadratic.rise(labels.states, &rest);
+    rest.topRows(sloped) = labels.gradients - rest.topRows(sloped);
+    rest *= soft.widths.asDiagonal();
+    const Matrix own = rest.topRows(sloped).rowwise() - rest.topRows(sloped).colwise().mean();
+    unit =
+        weighted_rms(own.rowwise().norm(), weights.head(sloped)) / std::sqrt(rest.cols()) + 1e-100;
+    values /= unit;
+    slopes = (rest / unit).transpose().cast<float>();
+  }
+
+  Index sloped;
+  Vector weights;
+  /// A column per sample.
+  Eigen::MatrixXf states;
+  Eigen::MatrixXf slopes;
+  Vector values;
+  /// The usual size of a slope, which is the unit of the slopes, the values and the bend.
+  double unit = 0;
+};
+
+struct SoftGradient {
+  Eigen::MatrixXf by_energies;
+  Eigen::MatrixXf by_links;
+  Eigen::MatrixXf by_bend;
+  double by_heat = 0;
+};
+
+/// The loss on one strip of samples after another.
+class StripLoss {
  public:
-  SoftDescent(SoftMinimum& soft, const Quadratic& quadratic, const ValueLabels& labels)
-      : soft_(soft),
-        size_(labels.states.cols()),
-        sloped_(labels.gradients.rows()),
-        weights_(labels.weights / labels.weights.mean()),
-        states_(soft.scaled(labels.states).transpose().cast<float>()),
-        bend_(Eigen::MatrixXf::Zero(size_, size_)) {
-    Matrix slopes;
-    values_ = labels.values - quadratic.rise(labels.states, &slopes);
-    slopes.topRows(sloped_) = labels.gradients - slopes.topRows(sloped_);
-    slopes *= soft.widths.asDiagonal();
-    const Matrix own = slopes.topRows(sloped_).rowwise() - slopes.topRows(sloped_).colwise().mean();
-    unit_ = weighted_rms(own.rowwise().norm(), weights_.head(sloped_)) / std::sqrt(size_) + 1e-100;
-    values_ /= unit_;
-    slopes_ = (slopes / unit_).transpose().cast<float>();
-  }
-
-  /// What the quadratic's Hessian has gained, by the scaled states.
-  Matrix bend() const { return unit_ * bend_.cast<double>(); }
-
-  void step(std::span<const Index> rows, double rate) {
-    messages_.look_at(soft_);
-    by_energies_.setZero(SoftMinimum::terms, soft_.energies.cols());
-    by_links_.setZero(soft_.rank(), soft_.links.cols());
-    by_bend_.setZero(size_, size_);
-    by_heat_ = 0;
-    add_gradient_of_loss({rows.begin(), rows.end()});
-    by_heat_ -= by_energies_.cast<double>().cwiseProduct(soft_.energies).sum() / soft_.heat;
-
-    // What all labels of a state share takes steps of its own.
-    const Index rank = soft_.rank();
-    const Eigen::MatrixXf by_own = basis_.transpose() * by_energies_;
-    Eigen::MatrixXf shared(by_own.rows(), size_);
-    for (Index i = 0; i < size_; ++i)
-      shared.col(i) = by_own.middleCols(i * rank, rank).rowwise().sum();
-    shared = of_shared_.step(shared);
-    Eigen::MatrixXf change = of_own_.step(by_own);
-    for (Index i = 0; i < size_; ++i) change.middleCols(i * rank, rank).colwise() += shared.col(i);
-    change = basis_ * change;
-    soft_.energies += rate * unit_ * change.cast<double>();
-    // Within these bounds no message underflows.
-    soft_.links =
-        (soft_.links + rate * of_links_.step(by_links_).cast<double>()).cwiseMax(-20).cwiseMin(4);
-    soft_.heat *= std::exp(
-        rate / 2 * of_heat_.step(Eigen::MatrixXf::Constant(1, 1, static_cast<float>(by_heat_)))(0));
-    bend_ += static_cast<float>(2 * rate / std::sqrt(size_)) *
-             of_bend_.step(by_bend_ + by_bend_.transpose());
-  }
-
- private:
-  using Strip = QuickMessages::Strip;
-
-  void add_gradient_of_loss(const std::vector<Index>& rows) {
-    const Strip states = states_(Eigen::all, rows).transpose();
-    const Strip bent = states * bend_;
-    const Eigen::ArrayXd weights = weights_(rows);
+  void differentiate(const SoftMinimum& soft, const Eigen::MatrixXf& bend,
+                     const SoftTargets& targets, const std::vector<Index>& rows) {
+    const Index size = bend.rows();
+    messages_.look_at(soft);
+    gradient_.by_energies.setZero(SoftMinimum::terms, soft.energies.cols());
+    gradient_.by_links.setZero(soft.rank(), soft.links.cols());
+    gradient_.by_bend.setZero(size, size);
+    gradient_.by_heat = 0;
+    const Strip states = targets.states(Eigen::all, rows).transpose();
+    const Strip bent = states * bend;
+    const Eigen::ArrayXd weights = targets.weights(rows);
     const Eigen::ArrayXd values = propagate(states);
-    const double heat = soft_.heat / unit_;
+    const double heat = soft.heat / targets.unit;
     Eigen::ArrayXd misses =
         heat * values +
-        (bent.cwiseProduct(states).rowwise().sum().cast<double>() / 2 - values_(rows)).array();
+        (bent.cwiseProduct(states).rowwise().sum().cast<double>() / 2 - targets.values(rows))
+            .array();
     misses -= weighted_mean(misses, weights);
     Strip slope_misses = static_cast<float>(heat) * messages_.slopes(states) + bent -
-                         slopes_(Eigen::all, rows).transpose();
+                         targets.slopes(Eigen::all, rows).transpose();
     for (Index i = 0; i < QuickMessages::rows; ++i)
-      slope_misses.row(i) *= rows[i] < sloped_ ? 1 : 0;
+      slope_misses.row(i) *= rows[i] < targets.sloped ? 1 : 0;
     const Eigen::ArrayXd lengths = slope_misses.rowwise().norm().cast<double>().array() + 1e-20;
 
     // Values and slopes count by how well each is met, and large misses only linearly.
@@ -181,13 +172,18 @@ class SoftDescent {
     pulls -= weights * (pulls.sum() / (weights.sum() + 1e-100));
     // The gradient of a slope is the difference of two gradients of the value, a stride apart.
     constexpr double stride = 0.02;
-    const Eigen::ArrayXd ahead = 2 * std::sqrt(static_cast<double>(size_) * value_squares_) /
+    const Eigen::ArrayXd ahead = 2 * std::sqrt(static_cast<double>(size) * value_squares_) /
                                  (slope_squares_ * stride) * damped * lengths;
     add_gradients(states, values, pulls - ahead);
     const Strip moved =
         states + (stride / lengths).cast<float>().matrix().asDiagonal() * slope_misses;
     add_gradients(moved, propagate(moved), ahead);
   }
+
+  const SoftGradient& gradient() const { return gradient_; }
+
+ private:
+  using Strip = QuickMessages::Strip;
 
   Eigen::ArrayXd propagate(const Strip& states) {
     Eigen::ArrayXd values = messages_.up(states).cast<double>();
@@ -199,38 +195,79 @@ class SoftDescent {
   void add_gradients(const Strip& states, const Eigen::ArrayXd& values,
                      const Eigen::ArrayXd& factors) {
     const QuickMessages::Column quick = factors.cast<float>();
-    messages_.add_gradients(states, quick, by_energies_, by_links_);
-    by_bend_.noalias() += states.transpose() * (quick.matrix().asDiagonal() * states);
-    by_heat_ += (factors * values).sum();
+    messages_.add_gradients(states, quick, gradient_.by_energies, gradient_.by_links);
+    gradient_.by_bend.noalias() += states.transpose() * (quick.matrix().asDiagonal() * states);
+    gradient_.by_heat += (factors * values).sum();
   }
 
+  QuickMessages messages_;
+  SoftGradient gradient_;
+  double steps_ = 0;
+  /// Running means of the misses.
+  double value_squares_ = 0;
+  double slope_squares_ = 0;
+};
+
+class SoftDescent {
+ public:
+  SoftDescent(SoftMinimum& soft, const Quadratic& quadratic, const ValueLabels& labels)
+      : soft_(soft),
+        size_(labels.states.cols()),
+        targets_(soft, quadratic, labels),
+        bend_(Eigen::MatrixXf::Zero(size_, size_)),
+        strips_(labels.values.size() < tuning::samples_for_two_strips ? 1 : 2) {}
+
+  Index batch() const { return std::ssize(strips_) * QuickMessages::rows; }
+  /// What the quadratic's Hessian has gained, by the scaled states.
+  Matrix bend() const { return targets_.unit * bend_.cast<double>(); }
+
+  void step(std::span<const Index> rows, double rate) {
+    for_blocks(batch(), QuickMessages::rows, [&](Range own) {
+      strips_[own.begin / own.size].differentiate(
+          soft_, bend_, targets_, {rows.begin() + own.begin, rows.begin() + own.end()});
+    });
+    auto [by_energies, by_links, by_bend, by_heat] = strips_.front().gradient();
+    for (const StripLoss& strip : std::span(strips_).subspan(1)) {
+      by_energies += strip.gradient().by_energies;
+      by_links += strip.gradient().by_links;
+      by_bend += strip.gradient().by_bend;
+      by_heat += strip.gradient().by_heat;
+    }
+    by_heat -= by_energies.cast<double>().cwiseProduct(soft_.energies).sum() / soft_.heat;
+
+    // What all labels of a state share takes steps of its own.
+    const Index rank = soft_.rank();
+    const Eigen::MatrixXf by_own = basis_.transpose() * by_energies;
+    Eigen::MatrixXf shared(by_own.rows(), size_);
+    for (Index i = 0; i < size_; ++i)
+      shared.col(i) = by_own.middleCols(i * rank, rank).rowwise().sum();
+    shared = of_shared_.step(shared);
+    Eigen::MatrixXf change = of_own_.step(by_own);
+    for (Index i = 0; i < size_; ++i) change.middleCols(i * rank, rank).colwise() += shared.col(i);
+    change = basis_ * change;
+    soft_.energies += rate * targets_.unit * change.cast<double>();
+    // Within these bounds no message underflows.
+    soft_.links =
+        (soft_.links + rate * of_links_.step(by_links).cast<double>()).cwiseMax(-20).cwiseMin(4);
+    soft_.heat *= std::exp(
+        rate / 2 * of_heat_.step(Eigen::MatrixXf::Constant(1, 1, static_cast<float>(by_heat)))(0));
+    bend_ += static_cast<float>(2 * rate / std::sqrt(size_)) *
+             of_bend_.step(by_bend + by_bend.transpose());
+  }
+
+ private:
   SoftMinimum& soft_;
   Index size_;
-  Index sloped_;
-  Vector weights_;
-  /// A column per sample.
-  Eigen::MatrixXf states_;
-  Eigen::MatrixXf slopes_;
-  Vector values_;
+  SoftTargets targets_;
   Eigen::MatrixXf bend_;
-  /// The usual size of a slope, which is the unit of those three.
-  double unit_ = 0;
   Eigen::MatrixXf basis_ = orthonormal_terms();
 
-  QuickMessages messages_;
-  Eigen::MatrixXf by_energies_;
-  Eigen::MatrixXf by_links_;
-  Eigen::MatrixXf by_bend_;
-  double by_heat_ = 0;
+  std::vector<StripLoss> strips_;
   Adam of_own_;
   Adam of_shared_;
   Adam of_links_;
   Adam of_heat_;
   Adam of_bend_;
-  double steps_ = 0;
-  /// Running means of the misses.
-  double value_squares_ = 0;
-  double slope_squares_ = 0;
 };
 
 }  // namespace
@@ -242,14 +279,15 @@ void fit_soft_minimum(NetworkValue& value, const ValueLabels& labels, Index rank
   if (!value.soft_minimum) value.soft_minimum = first_soft_minimum(quadratic, labels, rank);
   SoftMinimum& soft = *value.soft_minimum;
   SoftDescent descent(soft, quadratic, labels);
-  const Index strips = labels.values.size() / QuickMessages::rows;
+  const Index batch = descent.batch();
+  const Index steps = labels.values.size() / batch;
   for (Index epoch = 0; epoch < epochs; ++epoch) {
     check_for_interrupt();
     const std::vector<Index> order = random.permutation(labels.values.size());
-    for (Index i = 0; i < strips; ++i) {
+    for (Index i = 0; i < steps; ++i) {
       const double done =
-          static_cast<double>(epoch * strips + i + 1) / static_cast<double>(epochs * strips);
-      descent.step(std::span(order).subspan(i * QuickMessages::rows, QuickMessages::rows),
+          static_cast<double>(epoch * steps + i + 1) / static_cast<double>(epochs * steps);
+      descent.step(std::span(order).subspan(i * batch, batch),
                    highest_rate * std::min(20 * done, 1 - done));
     }
   }

@@ -1,5 +1,12 @@
 #pragma once
 
+#include <array>
+#include <bit>
+#include <numbers>
+#include <span>
+
+#include "treeten/detail/panels.hpp"
+
 #include "soft_minimum.hpp"
 
 namespace treeten::hjb {
@@ -9,7 +16,8 @@ namespace treeten::hjb {
 template <typename Scalar>
 class SoftMessages {
  public:
-  static constexpr Index rows = 32;
+  /// Four registers in double precision. In single precision it is the fit's batch, on any CPU.
+  static constexpr Index rows = sizeof(Scalar) > 4 ? 4 * treeten::detail::lane_count : 32;
   using Column = Eigen::Array<Scalar, rows, 1>;
   using Strip = Eigen::Matrix<Scalar, rows, Eigen::Dynamic>;
   using Terms = Eigen::Matrix<Scalar, rows, SoftMinimum::terms>;
@@ -50,7 +58,8 @@ class SoftMessages {
       Column least = belief.col(0);
       for (Index k = 1; k < rank_; ++k) least = least.min(belief.col(k).array());
       for (auto each : belief.colwise())
-        each = (least - each.array()).max(Column::Constant(least_exponent)).exp();
+        each = (least - each.array()).max(Column::Constant(least_exponent));
+      exponentiate({belief.data(), static_cast<std::size_t>(belief.size())});
       values += least;
     }
     for (auto node = nodes_->rbegin(); node != nodes_->rend(); ++node) {
@@ -112,6 +121,33 @@ class SoftMessages {
  private:
   /// Lower ones would change no digit, and lead to slow subnormal numbers.
   static constexpr Scalar least_exponent = sizeof(Scalar) > 4 ? -100 : -30;
+
+  /// Twice as fast as Eigen's, which also minds the exponents that cannot occur here.
+  static void exponentiate(std::span<Scalar> exponents) {
+    using Bits = std::conditional_t<(sizeof(Scalar) > 4), std::uint64_t, std::uint32_t>;
+    using Limits = std::numeric_limits<Scalar>;
+    constexpr int degree = sizeof(Scalar) > 4 ? 11 : 5;
+    // Adding this leaves the nearest whole number, with the exponent's bias, in the lowest bits.
+    constexpr auto rounder =
+        static_cast<Scalar>((Bits{3} << (Limits::digits - 2)) + Limits::max_exponent - 1);
+    for (Scalar& x : exponents) {
+      const Scalar halvings = x * std::numbers::log2e_v<Scalar> + rounder;
+      const Scalar rest = x - (halvings - rounder) * std::numbers::ln2_v<Scalar>;
+      Scalar even = inverse_factorials[degree - 1];
+      Scalar odd = inverse_factorials[degree];
+      for (int k = degree - 2; k > 0; k -= 2) {
+        even = even * (rest * rest) + inverse_factorials[k - 1];
+        odd = odd * (rest * rest) + inverse_factorials[k];
+      }
+      x = (even + rest * odd) *
+          std::bit_cast<Scalar>(std::bit_cast<Bits>(halvings) << (Limits::digits - 1));
+    }
+  }
+  static constexpr auto inverse_factorials = [] {
+    std::array<Scalar, 12> all{1};
+    for (std::size_t k = 1; k < all.size(); ++k) all[k] = all[k - 1] / static_cast<Scalar>(k);
+    return all;
+  }();
 
   template <typename Blocks>
   auto of(Blocks& blocks, Index state) const {

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 
 #include "treeten/error.hpp"
 
+#include "../../common/strips.hpp"
 #include "parameters.hpp"
 #include "parser.hpp"
 
@@ -20,41 +22,49 @@ class StripValues {
                const MatrixView& second, Index begin) {
     const Index count = std::ssize(graph.nodes());
     rows_ = std::min(most_rows, first.rows() - begin);
-    if (storage_.cols() < count) storage_.resize(most_rows, count);
+    auto storage = columns_in(storage_, count);
     columns_.resize(count);
-    for (Index node = 0; node < count; ++node) columns_[node] = storage_.col(node).data();
-    storage_.col(FormulaGraph::one).setOnes();
-    storage_.col(FormulaGraph::time).setConstant(time);
+    for (Index node = 0; node < count; ++node) columns_[node] = storage.col(node).data();
+    storage.col(FormulaGraph::one).setOnes();
+    storage.col(FormulaGraph::time).setConstant(time);
     const double** variable = &columns_[FormulaGraph::first_variable];
     for (const MatrixView* part : {&first, &second}) {
       for (Index i = 0; i < part->cols(); ++i) *variable++ = part->col(i).data() + begin;
     }
     for (Index node = graph.first_computed(); node < count; ++node) {
       const auto& [operation, terms, varies] = graph.nodes()[node];
-      double* out = storage_.col(node).data();
+      double* out = storage.col(node).data();
       if (operation != nullptr) {
         operation->apply(columns_[terms[0].node], columns_[terms[1].node], out, rows_);
         continue;
       }
-      set_multiple(terms[0], out);
-      for (std::size_t i = 1; i < terms.size(); ++i)
-        add_multiple(terms[i].factor, columns_[terms[i].node], out);
+      set_sum(terms, out);
     }
+  }
+
+  /// Aligned columns for this strip, with no gaps that would waste the cache.
+  Eigen::Map<Matrix> columns_in(Vector& storage, Index count) const {
+    if (storage.size() < most_rows * count) storage.resize(most_rows * count);
+    return {storage.data(), (rows_ + 7) / 8 * 8, count};
   }
 
   Index rows() const { return rows_; }
   const double* operator[](Index node) const { return columns_[node]; }
 
-  void set_multiple(const FormulaGraph::Term& term, double* __restrict out) const {
-    const double* in = columns_[term.node];
-    for (Index row = 0; row < rows_; ++row) out[row] = term.factor * in[row];
+  void set_sum(std::span<const FormulaGraph::Term> terms, double* out) const {
+    in_strips(rows_, [&]<int Rows>(Index first, Strip<Rows> sum) {
+      sum = terms[0].factor * Strip<Rows>::Map(columns_[terms[0].node] + first);
+      for (const auto& [node, factor] : terms.subspan(1))
+        sum += factor * Strip<Rows>::Map(columns_[node] + first);
+      Strip<Rows>::Map(out + first) = sum;
+    });
   }
   void add_multiple(double factor, const double* in, double* __restrict sum) const {
     for (Index row = 0; row < rows_; ++row) sum[row] += factor * in[row];
   }
 
  private:
-  Eigen::Matrix<double, most_rows, Eigen::Dynamic> storage_;
+  Vector storage_;
   std::vector<const double*> columns_;
   Index rows_ = 0;
 };
@@ -149,7 +159,7 @@ void Formulas::evaluate(double time, const MatrixView& first, const MatrixView& 
   StripValues& values = strip_of_this_thread();
   for (Index begin = 0; begin < first.rows(); begin += values.rows()) {
     values.compute(graph_, time, first, second, begin);
-    for (Index i = 0; i < size(); ++i) values.set_multiple(results_[i], &out(begin, i));
+    for (Index i = 0; i < size(); ++i) values.set_sum({&results_[i], 1}, &out(begin, i));
   }
 }
 
@@ -158,17 +168,18 @@ void Formulas::pull_back(double time, const MatrixView& first, const MatrixView&
                          MatrixSlot by_second) const {
   const auto& nodes = graph_.nodes();
   StripValues& values = strip_of_this_thread();
-  thread_local Eigen::Matrix<double, StripValues::most_rows, Eigen::Dynamic> storage;
-  thread_local std::vector<double*> sums;
-  if (storage.cols() < std::ssize(nodes)) storage.resize(Eigen::NoChange, std::ssize(nodes));
+  thread_local Vector room;
+  // Each use of a thread's own variable looks it up again.
+  thread_local std::vector<double*> own_sums;
+  std::vector<double*>& sums = own_sums;
   sums.resize(nodes.size());
   const auto add = [&](const FormulaGraph::Term& term, const double* weight) {
     if (sums[term.node] != nullptr) values.add_multiple(term.factor, weight, sums[term.node]);
   };
   for (Index begin = 0; begin < first.rows(); begin += values.rows()) {
     values.compute(graph_, time, first, second, begin);
-    storage.middleCols(graph_.first_computed(), std::ssize(nodes) - graph_.first_computed())
-        .setZero();
+    auto storage = values.columns_in(room, std::ssize(nodes));
+    storage.rightCols(storage.cols() - graph_.first_computed()).setZero();
     for (Index node = 0; node < std::ssize(nodes); ++node)
       sums[node] = nodes[node].varies ? storage.col(node).data() : nullptr;
     double** variable = &sums[FormulaGraph::first_variable];
