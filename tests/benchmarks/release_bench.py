@@ -26,6 +26,7 @@ SQUARE = (ROOT / "docs/examples/ginzburg-landau-2d.toml").read_text()
 CASES = {
     "paper-1d": CHAIN,
     "paper-2d": SQUARE,
+    "sketch": CHAIN + '[solver]\nstart = "sketch"\n',
     "cart-pole": (ROOT / "docs/examples/cart-pole.toml").read_text(),
     "fifty-wells": problem_text(fifty_wells()),
     "256": CHAIN.replace("[64]", "[256]"),

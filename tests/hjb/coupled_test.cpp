@@ -141,6 +141,33 @@ SLOW_TEST_CASE("the pole stays up from corners where the force is long at its bo
   CHECK(x.col(2).cwiseAbs().maxCoeff() < 0.1);
 }
 
+SLOW_TEST_CASE("plans price their noise as Riccati's equation does, and say when it is large") {
+  const auto solved_with = [](const std::string& beta) {
+    return solved({{"states", "['x[2]']"},
+                   {"actions", "['u[2]']"},
+                   {"drift", "['u[i]']"},
+                   {"steps", "4"},
+                   {"beta", beta},
+                   {"running_cost", "'u1^2 + u2^2'"},
+                   {"terminal_cost", "'x1^2 + x2^2'"}},
+                  "method = 'paths'\npasses = 1");
+  };
+  const hjb::Solution solution = solved_with("400");
+  // v is |x|^2 / (2 - t) and a constant, and each step adds a variance of 1/800 to each state.
+  const double noise = 2 * (1 / 1.75 + 1 / 1.5 + 1 / 1.25 + 1) / 800;
+  const Matrix x = RandomStream(1).uniform_matrix(5, 2, -1, 1);
+  const Matrix u = RandomStream(2).uniform_matrix(5, 2, -1, 1);
+  const Vector q = u.rowwise().squaredNorm() / 4 + (x + u / 4).rowwise().squaredNorm() / 1.75;
+  CHECK(((solution.value(0, x) - x.rowwise().squaredNorm() / 2).array() - noise).abs().maxCoeff() <
+        noise / 100);
+  CHECK(((solution.q(0, x, u) - q).array() - noise).abs().maxCoeff() < noise / 100);
+  CHECK(solution.action(0, x).isApprox(-x / 2, 1e-3));
+  CHECK(hjb::check(solution).warnings.empty());
+  const Names warnings = hjb::check(solved_with("2")).warnings;
+  REQUIRE(!warnings.empty());
+  CHECK(warnings.back().find("as if there were no noise") != std::string::npos);
+}
+
 SLOW_TEST_CASE("the challenger sees a policy whose value is true but poor") {
   const hjb::Check checked = hjb::check(
       solved(swapping_vehicles(), "method = 'values'\npasses = 1\ndegree = 1\nranks = 1"));

@@ -23,6 +23,8 @@ struct Audit {
   Vector predicted;
   /// With `average`, the cost of as many steps once paths have forgotten their start.
   std::optional<MeanSquare> lasting_cost;
+  /// For plans, the part of `predicted` that is added for the noise.
+  Vector noise_costs;
   /// Per starting state, the sum of what each action saves in its step.
   Vector savings;
   /// Per path, the root of the summed squares of its martingale increments.

@@ -8,8 +8,9 @@ namespace treeten::hjb {
 /// The audit of a solution that plans. A path is planned anew at a few steps, since the policy may
 /// change its mind there, and is integrated more finely.
 Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& heartbeat);
-
-bool can_challenge(const Task& task);
+/// With noise, two paths from each start are planned anew at every step.
+Audit audit_noisy_plans(const Solution& solution, const Matrix& starts, const RandomStream& random,
+                        Heartbeat& heartbeat);
 /// The least cost from each start that a search finds which knows nothing of the solution.
 Vector challengers_costs(const Solution& solution, const Matrix& starts,
                          const RandomStream& random);

@@ -8,6 +8,7 @@
 #include "../common/statistics.hpp"
 #include "../common/tuning.hpp"
 #include "../model/exercise.hpp"
+#include "../policy/planner.hpp"
 #include "../sampling/tails.hpp"
 #include "challenge.hpp"
 #include "duality.hpp"
@@ -221,8 +222,10 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
                   (is_random(problem) || !problem.has_horizon() ? 1 : tuning::check_paths);
   const Matrix starts = test_states(problem, count, seed);
   const RandomStream random = RandomStream(seed).fork("check");
-  const Audit audited = plans ? audit_plans(solution, starts, heartbeat)
-                              : audit(solution, starts, tuning::check_paths, random, heartbeat);
+  const Audit audited = !plans ? audit(solution, starts, tuning::check_paths, random, heartbeat)
+                        : is_random(problem)
+                            ? audit_noisy_plans(solution, starts, random, heartbeat)
+                            : audit_plans(solution, starts, heartbeat);
   const Estimates idle =
       mean_costs(
           solution, starts, {.paths = 2 * tuning::check_paths, .seed = seed},
@@ -233,18 +236,27 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
           .estimates;
   Check found = figures_of(problem, starts, audited, idle);
   if (const Index paths = paths_to_judge_by(found, solution, audited.steps);
-      paths >= 2 * tuning::check_paths) {
+      !plans && paths >= 2 * tuning::check_paths) {
     Heartbeat again(heartbeat.part(1, 1, ""));
     found = figures_of(problem, starts, audit(solution, starts, paths, random.fork("more"), again),
                        idle);
   }
-  if (can_challenge(*first.task)) challenge(solution, starts, audited, idle, random, found);
+  if (affords_plans(problem) && (plans || !is_random(problem)))
+    challenge(solution, starts, audited, idle, random, found);
   heed_tails(solution, seed, found);
   if (has_only_exercise(problem))
     bound_optimum(problem, duality_gap(solution, starts, random.fork("dual"), heartbeat), found);
   found.representation = (plans ? "optimised paths, guided by " : "") + first.value->description();
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
+  if (audited.noise_costs.any())
+    found.noise_share = audited.noise_costs.cwiseAbs().sum() / audited.savings.sum();
+  if (found.noise_share > tuning::tolerated_noise_share) {
+    found.warnings.push_back(fmt::format(
+        "the policy plans as if there were no noise, but that costs {:.3g} % of what its actions "
+        "save, so a better policy may exist; try method = \"values\" in [solver]",
+        100 * found.noise_share));
+  }
   if (found.warnings.empty() && found.value_noise > tuning::tolerated_check_noise) {
     found.warnings.push_back(fmt::format(
         "rare paths decide the outcome, so the check cannot see an error below {:.2g} % of what "

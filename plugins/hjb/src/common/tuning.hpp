@@ -106,8 +106,6 @@ inline constexpr Index states_for_half_shaped = 8;
 /// This share lies near faces, at gaps that span decades, since values can change over those.
 inline constexpr double face_share = 0.25;
 inline constexpr double least_face_gap = 1e-4;
-/// How often a path that may perturb its action does so. More often, unstable systems fall.
-inline constexpr double perturbed_share = 0.3;
 /// Explorers hold an action for long enough to cross a ridge, but stop this many times as far out.
 inline constexpr Index most_explorer_steps = 32;
 inline constexpr double explorer_reach = 5;
@@ -205,6 +203,10 @@ inline constexpr Index least_reference_pairs = 4;
 inline constexpr Index most_search_pairs = 16;
 inline constexpr Index most_value_pairs = 32;
 inline constexpr Index most_label_pairs = 8;
+/// Where the labels' noise is this share of the fits' error, a pass takes this many times the
+/// pairs.
+inline constexpr double noisy_label_share = 0.75;
+inline constexpr Index quiet_label_factor = 4;
 /// A fit averages over its labels, so each may be this much noisier than the error wanted.
 inline constexpr double label_noise_allowance = 8;
 /// A control variate's bias falls with the square of this, and its rounding error grows with it.
@@ -275,7 +277,7 @@ inline constexpr double hessian_admission = 0.7;
 inline constexpr double compression_share = 0.25;
 /// A start from the step after needs few sweeps, as its work adds up over the steps.
 inline constexpr Index cold_sweeps = 16;
-inline constexpr Index warm_sweeps = 6;
+inline constexpr Index warm_sweeps = 4;
 inline constexpr double least_sweep_gain = 0.05;
 /// Fresh directions, and a table's rare risks, are tried near the horizon, where the value changes
 /// shape, and then this often.
@@ -286,6 +288,8 @@ inline constexpr Index most_ridges = 6;
 /// A direction with less of the first one's squared slope changes the value by under a hundredth.
 inline constexpr double least_ridge_energy = 1e-4;
 inline constexpr Index first_ridge_factor = 3;
+/// How often the quadratic and the ridges are fitted in turn.
+inline constexpr Index ridge_turns = 2;
 /// The share of the error that a form of the value must remove to replace another.
 inline constexpr double least_form_gain = 0.1;
 /// The same for a sum of splines. Its knots move so many times, and are
@@ -298,6 +302,8 @@ inline constexpr Index most_spline_knots = 1024;
 /// many times the rank of other networks.
 inline constexpr Index soft_epochs = 24;
 inline constexpr double soft_rank_factor = 1.6;
+/// From so many samples on, its batches are twice as large, and two threads share them.
+inline constexpr Index samples_for_two_strips = 4096;
 /// A form that leaves less than this share of the quadratic's error has fewer rivals tried.
 inline constexpr double small_remainder = 0.3;
 inline constexpr Index most_soft_states = 64;
@@ -325,6 +331,8 @@ inline constexpr double path_precision = 1e-5;
 inline constexpr double path_integration_error = 2e-3;
 inline constexpr Index most_path_iterations = 150;
 inline constexpr Index most_doublings = 5;
+/// Plans hold where the noise is small, and then these few price it well.
+inline constexpr Index planned_noise_steps = 2;
 
 // Q as one network.
 
@@ -371,6 +379,8 @@ inline constexpr double standard_errors = 3;
 inline constexpr double tolerated_loss = 0.01;
 inline constexpr double tolerated_value_error = 0.05;
 inline constexpr double tolerated_worst_error = 0.5;
+/// Against what its actions save, a plan loses about the square of what the noise costs.
+inline constexpr double tolerated_noise_share = 0.2;
 inline constexpr double tolerated_check_noise = 3 * tolerated_value_error;
 inline constexpr double tolerated_residual = residual_per_error * tolerated_value_error;
 

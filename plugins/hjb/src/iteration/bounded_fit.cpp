@@ -78,6 +78,11 @@ Box BoundedFit::distribute_points(const std::vector<Index>& usual_rows) {
   return domains;
 }
 
+BoundedNetwork BoundedFit::sweep_once() {
+  options_.max_sweeps = std::min<Index>(1, options_.max_sweeps);
+  return match(0);
+}
+
 BoundedNetwork BoundedFit::match(double enough) {
   const auto& [points, targets, weights] = samples_;
   const double total = weights.dot(targets.cwiseAbs2());

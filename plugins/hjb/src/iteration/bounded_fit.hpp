@@ -28,6 +28,8 @@ class BoundedFit {
 
   /// Least squares, until the weighted sum of squared errors is down to `enough`.
   BoundedNetwork match(double enough);
+  /// Enough to bring a start up to targets that have changed a little.
+  BoundedNetwork sweep_once();
 
   Index sweeps() const { return sweeps_; }
 

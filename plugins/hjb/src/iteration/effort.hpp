@@ -12,6 +12,8 @@ struct Effort {
   Index pilot = 0;
   Index degree = 0;
   Index rank = 0;
+  /// Labels take this many times their usual pairs of paths.
+  Index label_factor = 1;
   /// The whole paths of a pass, the random routes that each tries, and the routes that a query
   /// optimises.
   Index paths = 0;

@@ -45,13 +45,13 @@ class FixedPointIteration::Pass {
         random_(random),
         progress_(progress) {}
 
-  Stage run(const Stage* start, const Stage* worse) && {
+  Stage run(const Stage* start) && {
     if (start != nullptr) stage_ = *start;
     next_value_ = value_of(task_, start);
     owner_.round_length_ = std::max(owner_.round_length_, tuning::least_round);
     const Index most = start != nullptr ? tuning::most_later_rounds : tuning::most_first_rounds;
     for (bool is_settled = false; !is_settled && round_ < most; ++round_) {
-      lay_paths(worse);
+      lay_paths();
       const ValuePointer before = next_value_;
       take_round();
       is_settled = judge({before, stage_->contents().value, owner_.round_length_});
@@ -89,22 +89,14 @@ class FixedPointIteration::Pass {
   }
 
   /// The policies of the first steps do not look far enough ahead to show where to sample.
-  void lay_paths(const Stage* worse) {
+  void lay_paths() {
     if (owner_.steps_taken_ < 2 * tuning::least_round) return;
     find_equilibrium();
     const Index length = std::min(2 * owner_.round_length_, tuning::most_rollout_steps);
     const double scale = effort_.path_scale > 0 ? effort_.path_scale : spread_;
-    Rollouts latest(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
-                    effort_.equilibrium.get());
-    effort_.resting_height = latest.resting_height();
-    if (!paths_.empty()) {
-      paths_.front() = std::move(latest);
-      return;
-    }
-    paths_.push_back(std::move(latest));
-    if (worse != nullptr)
-      paths_.emplace_back(std::vector(length, *worse), effort_.samples / 2, scale,
-                          random_for("worse"), effort_.equilibrium.get());
+    paths_.emplace(std::vector(length, *stage_), effort_.samples, scale, random_for("paths"),
+                   effort_.equilibrium.get());
+    effort_.resting_height = paths_->resting_height();
   }
 
   /// Once the equilibrium is known, the iteration goes on from the value there.
@@ -157,7 +149,7 @@ class FixedPointIteration::Pass {
                           {.step = tuning::most_explorer_steps,
                            .times = problem_.times_of(0),
                            .next = stage_ ? &*stage_ : nullptr,
-                           .paths = paths_,
+                           .paths = paths_ ? &*paths_ : nullptr,
                            .age = pass_age_ + i,
                            .next_value = i == 0 ? next_value_ : nullptr,
                            .planning = plans ? planning : Planning::keep,
@@ -179,10 +171,10 @@ class FixedPointIteration::Pass {
   Matrix draw_probes() const {
     RandomStream random = random_for("probes");
     const Index count = 4 * tuning::pilot_states;
-    return kept_live(problem_, 0,
-                     paths_.empty() ? box_states(problem_.state_box, count, random)
-                                    : paths_.front().at(0, {0, count}, random),
-                     random);
+    return kept_live(
+        problem_, 0,
+        !paths_ ? box_states(problem_.state_box, count, random) : paths_->at(0, {0, count}, random),
+        random);
   }
 
   /// Returns whether the value has settled, and readies the next round.
@@ -371,7 +363,7 @@ class FixedPointIteration::Pass {
   /// What the next round begins from.
   ValuePointer next_value_;
   ValuePointer last_but_one_;
-  std::vector<Rollouts> paths_;
+  std::optional<Rollouts> paths_;
   std::optional<Round> latest_;
   /// Whether the next round goes on from the latest, at the same length.
   bool follows_earlier_ = true;
@@ -383,9 +375,8 @@ class FixedPointIteration::Pass {
 };
 
 Stage FixedPointIteration::settle(Index pass, const Effort& effort, const Stage* start,
-                                  const Stage* worse, const RandomStream& random,
-                                  const ProgressCallback& progress) {
-  return Pass(*this, pass, effort, random, progress).run(start, worse);
+                                  const RandomStream& random, const ProgressCallback& progress) {
+  return Pass(*this, pass, effort, random, progress).run(start);
 }
 
 }  // namespace treeten::hjb

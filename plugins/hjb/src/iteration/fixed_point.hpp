@@ -13,10 +13,9 @@ class FixedPointIteration {
       : task_(std::move(task)), checkpoints_(checkpoints) {}
 
   /// Iterates from `start`, or from zero, until the changes are within the effort's aim or are
-  /// those of the fits' own errors. `worse`, unless null, is a policy whose mistakes must stay
-  /// covered. Throws ComputationError if the value is infinite.
-  Stage settle(Index pass, const Effort& effort, const Stage* start, const Stage* worse,
-               const RandomStream& random, const ProgressCallback& progress);
+  /// those of the fits' own errors. Throws ComputationError if the value is infinite.
+  Stage settle(Index pass, const Effort& effort, const Stage* start, const RandomStream& random,
+               const ProgressCallback& progress);
   /// By how much the last round still changed the value. The check's noise may hide as much.
   double pending_change() const { return pending_change_; }
 

@@ -22,16 +22,18 @@ class PathPass {
            const RandomStream& random)
       : task_(task), problem_(*task->problem), effort_(effort), guide_(guide), random_(random) {}
 
-  std::vector<Stage> run(const std::function<void(double)>& report) && {
+  std::vector<Stage> run(const PathProgress& report) && {
     for (const Index step : {Index{0}, problem_.steps - 1})
       require_defined_on_box(*task_, problem_.times_of(step), random_.fork("probes"));
     plan_.scheme = calibrated_scheme();
+    if (is_random(problem_)) plan_.scheme.noise_steps = tuning::planned_noise_steps;
     plan_.routes = effort_.routes;
     plan_.scan = tuning::least_scan;
-    optimise_paths([&](double share) { report(0.9 * share); });
+    optimise_paths([&](double share) { report(share / 2, "optimising whole paths"); });
     std::vector<Stage> stages;
     for (Index step = problem_.steps; step-- > 0;) {
-      report(1 - 0.1 * static_cast<double>(step + 1) / static_cast<double>(problem_.steps));
+      report(1 - 0.5 * static_cast<double>(step + 1) / static_cast<double>(problem_.steps),
+             fmt::format("fitting step {} of {}", stages.size() + 1, problem_.steps));
       stages.push_back(stage_of(step, stages.empty() ? nullptr : &stages.back()));
     }
     std::ranges::reverse(stages);
@@ -157,7 +159,7 @@ class PathPass {
       const Path& path = paths_[i];
       const Index here = path.actions.cols() - left;
       if (path.gains.size() > 0)
-        stored.col(kept++) << path.states.col(here), path.actions.col(here), path.gains.col(here);
+        stored.col(kept++) << path.states.col(here), path.aims.col(here), path.gains.col(here);
       states.row(i) = path.states.col(here);
       actions.row(i) = path.actions.col(here);
       costates.row(i) = path.costates.col(here);
@@ -203,7 +205,7 @@ class PathPass {
 
 std::vector<Stage> path_pass(const std::shared_ptr<const Task>& task, const Effort& effort,
                              const Solution* guide, const RandomStream& random,
-                             const std::function<void(double)>& report) {
+                             const PathProgress& report) {
   return PathPass(task, effort, guide, random).run(report);
 }
 

@@ -11,6 +11,7 @@
 #include "../common/tuning.hpp"
 #include "../model/names.hpp"
 #include "../policy/planner.hpp"
+#include "candidate.hpp"
 #include "fixed_point.hpp"
 #include "path_pass.hpp"
 #include "q_method/q_step.hpp"
@@ -18,45 +19,13 @@
 namespace treeten::hjb {
 namespace {
 
-/// A pass's solution, and how it fared on paths that the final check does not share.
-struct Candidate {
-  Solution solution;
-  Check check;
-  /// Set if the policy's paths leave the model's domain.
-  std::exception_ptr failure;
-  /// What further work might still change: with no horizon, what the last round did.
-  double pending_change = 0;
-
-  double error() const {
-    return failure ? HUGE_VAL
-                   : std::max({check.value_error, check.regret,
-                               check.bellman_residuals.maxCoeff() / tuning::residual_per_error});
-  }
-  /// The part of it that the check's noise cannot explain. Only that justifies a costlier pass.
-  double certain_error() const {
-    const auto beyond = [](double found, double noise) {
-      return std::sqrt(std::max(0.0, found * found - noise * noise));
-    };
-    return std::max({beyond(check.value_error, check.value_noise), check.regret,
-                     check.bellman_residuals.binaryExpr(check.residual_noise, beyond).maxCoeff() /
-                         tuning::residual_per_error});
-  }
-  /// What errors should be small against. With no horizon the check's scale grows with the paths'
-  /// lifetime, but the differences in v, which decide the actions, do not.
-  double aim() const {
-    return check.has_horizon ? check.scale
-                             : std::clamp(2 * check.spread, check.scale / 10, check.scale);
-  }
-  bool is_sound() const { return !failure && check.warnings.empty(); }
-  bool has_failed_paths() const { return failure || check.worst_error > tuning::failed_overrun; }
-  /// Lower for a policy that costs less, and for a value that is closer to that cost.
-  double score() const {
-    return failure ? HUGE_VAL
-                   : sense(solution.problem()) * check.costs.policy_cost.means[0] *
-                             averaged_time(solution) +
-                         check.scale * error();
-  }
-};
+/// With noise, plans are the way out where fitted values fail.
+bool may_plan(const Task& task) {
+  const Problem& problem = *task.problem;
+  return task.method == Method::values && task.options.method == Method::automatic &&
+         affords_plans(problem) && !fits_in_table(problem, task.options) &&
+         !task.options.approximator && !task.options.tree;
+}
 
 /// The same values and paths, as a solution of the task's problem.
 Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task) {
@@ -69,6 +38,8 @@ Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task)
   treeten::detail::require(
       task->method != Method::paper && !given.stages().front().contents().networks->are_fixed,
       "the paper's method has one pass, so it cannot start from a run or serve as one");
+  const bool plans =
+      task->method == Method::paths || (may_plan(*task) && is_random(given.problem()));
   std::vector<Stage> stages;
   for (Index step = problem.steps; step-- > 0;) {
     Stage::Contents contents = given.stages()[step].contents();
@@ -77,14 +48,28 @@ Solution rebound(const Solution& given, const std::shared_ptr<const Task>& task)
     contents.networks = std::make_shared<StageNetworks>();
     if (contents.exercised) contents.hold(contents.exercised->continuation());
     if (contents.plan.scheme.stiff) contents.plan.scheme.stiff = task->stiff;
-    Matrix paths =
-        contents.waypoints && task->method == Method::paths ? contents.waypoints->paths : Matrix();
+    Matrix paths = contents.waypoints && plans ? contents.waypoints->paths : Matrix();
     stages.push_back(with_policy(std::move(contents), step, std::move(paths),
                                  stages.empty() ? nullptr : &stages.back()));
   }
   std::ranges::reverse(stages);
   return {problem, std::move(stages)};
 }
+
+/// What a pass is run against.
+enum class Cause {
+  /// The fits or the paths are too few or too coarse, so all effort rises.
+  resolution,
+  /// The search finds where a fit is too low, and the errors compound. Whole paths are tried, once.
+  instability,
+  // The others repeat a pass at its effort, which costs far less.
+  /// The policy went where the samples had not been. The next ones follow it.
+  coverage,
+  /// The same number of labels, each from more paths.
+  label_noise,
+  /// Plans that meet their check may still owe their routes to chance.
+  routes
+};
 
 struct OutOfTime : std::exception {};
 
@@ -127,18 +112,21 @@ class Solver {
 
   void go_on_from(Solution solution, Index passes) {
     best_ = judged(std::move(solution));
-    guides_ = {*best_};
+    guide_ = best_->solution;
     seeks_tails_ = best_->check.misses_rare_loss ||
                    best_->solution.stages().front().contents().plan.reaches_tails;
     pass_ = rung_ = passes;
+    if (best_->solution.stages().front().contents().waypoints && !best_->is_too_noisy_to_plan())
+      plans_ = true;
     is_settled_ = is_enough(*best_, std::max<Index>(1, passes - 1), true);
   }
 
   Solution next_pass() {
-    const Effort effort = effort_for(*task_, rung_, best_ ? best_->aim() : 0);
-    if (task_->method == Method::paths) return planning_pass(effort);
-    return task_->problem->has_horizon() ? value_pass(effort, guides_)
-                                         : endless_pass(effort, best_, guides_);
+    Effort effort = effort_for(*task_, rung_, best_ ? best_->aim() : 0);
+    if (cause_ == Cause::label_noise) effort.label_factor = tuning::quiet_label_factor;
+    if (cause_ == Cause::instability) return planning_pass(effort_for(*task_, 0, 0), nullptr);
+    if (plans_) return planning_pass(effort, guide_ ? &*guide_ : nullptr);
+    return task_->problem->has_horizon() ? value_pass(effort) : endless_pass(effort);
   }
 
   /// Each pass samples where the one before goes, and spends more, until the check is met.
@@ -146,10 +134,10 @@ class Solver {
     Candidate latest = judged(next_pass());
     // A plan's value is its true cost, so only the pass before shows how much routes still change.
     // More effort removes most of that, and a repeat at the same effort none.
-    const bool plans = task_->method == Method::paths;
-    if (plans && best_ && !best_->failure && !latest.failure) {
+    if (plans_ && best_ && !best_->failure && !latest.failure) {
       const double gain = best_->score() - latest.score();
-      best_->pending_change = latest.pending_change = repeats_ ? std::abs(gain) : gain / 10;
+      best_->pending_change = latest.pending_change =
+          cause_ == Cause::routes ? std::abs(gain) : gain / 10;
     }
     // A pass that is blind to a loss looks cheaper than any that sees it.
     if (best_ && best_->check.misses_rare_loss) best_.reset();
@@ -157,89 +145,92 @@ class Solver {
     const bool improves = !best_ || latest.check.misses_rare_loss ||
                           latest.score() <= best_->score() + doubt_about(latest, *best_);
     if (improves) best_ = latest;
+    const bool was_trial = cause_ == Cause::instability;
+    has_tried_plans_ = has_tried_plans_ || was_trial;
+    if (was_trial && improves && !latest.is_too_noisy_to_plan()) {
+      plans_ = true;
+      rung_ = 0;
+    }
     const Candidate& best = best_.value();
-    is_settled_ = is_enough(best, rung_, improves || (plans && repeats_));
+    is_settled_ = is_enough(best, rung_, improves || cause_ == Cause::routes);
     ++pass_;
     if (is_settled_) return;
     if (improves && !best.failure && checkpoints_.keep)
       checkpoints_.keep(best.solution, best.check, pass_);
-    // A pass that does worse, or loses paths, has found mistakes that its samples did not cover.
-    // One more that samples there is cheaper than more effort. With no horizon, rounds do that.
-    // Plans that meet their check are repeated too, which shows whether their routes are chance.
-    repeats_ = !repeats_ && rung_ > 0 && task_->problem->has_horizon() &&
-               (plans ? meets_check(best, rung_) : !improves || latest.has_failed_paths());
-    if (!repeats_) ++rung_;
+    cause_ = cause_after(latest, improves);
+    if (cause_ == Cause::resolution) ++rung_;
+    if (was_trial && !plans_) return;
     // A policy that mostly fails does not show where to sample.
     if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0)
       return;
-    if (guides_.empty()) {
-      guides_ = {latest};
-    } else {
-      guides_ = {latest, std::ranges::max(guides_, {}, &Candidate::score)};
-    }
+    guide_ = latest.solution;
+  }
+
+  /// Each effort is repeated once at most. With no horizon, rounds do that.
+  Cause cause_after(const Candidate& latest, bool improves) const {
+    if (cause_ != Cause::resolution || rung_ == 0 || !task_->problem->has_horizon())
+      return Cause::resolution;
+    if (plans_) return meets_check(best_.value(), rung_) ? Cause::routes : Cause::resolution;
+    if (!best_.value().is_sound() && may_plan(*task_) && !has_tried_plans_)
+      return Cause::instability;
+    if (!improves || latest.has_failed_paths()) return Cause::coverage;
+    return latest.has_noisy_labels() && !task_->options.pairs ? Cause::label_noise
+                                                              : Cause::resolution;
   }
 
   /// A pass that builds on the best one with more samples is kept unless it is clearly worse.
   double doubt_about(const Candidate& latest, const Candidate& best) const {
     if (latest.failure || best.failure) return 0;
     // A route is found or missed by chance, and few plans are checked.
-    if (task_->method == Method::paths)
-      return repeats_ ? 0 : tuning::tolerated_loss * best.check.scale;
+    if (plans_) return cause_ == Cause::routes ? 0 : tuning::tolerated_loss * best.check.scale;
     if (latest.check.has_horizon) return 0;
     return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;
   }
 
-  Solution planning_pass(const Effort& effort) {
+  Solution planning_pass(const Effort& effort, const Solution* guide) {
     std::vector<Stage> stages;
     return step_backwards([&](const StepOrder& order) {
       if (stages.empty()) {
-        stages = path_pass(task_, effort, guides_.empty() ? nullptr : &guides_.front().solution,
-                           random_.fork("pass").fork(pass_), [&](double share) {
+        stages = path_pass(task_, effort, guide, random_.fork("pass").fork(pass_),
+                           [&](double share, std::string_view work) {
                              watch_the_time();
-                             heartbeat_.report(
-                                 fraction(share),
-                                 fmt::format("pass {}, optimising whole paths", pass_ + 1));
+                             heartbeat_.report(fraction(share),
+                                               fmt::format("pass {}, {}", pass_ + 1, work));
                            });
       }
       return stages[order.step];
     });
   }
 
-  Solution value_pass(const Effort& effort, const std::vector<Candidate>& guides) {
+  Solution value_pass(const Effort& effort) {
     const RandomStream random = random_.fork("pass").fork(pass_);
     const double scale = effort.scale > 0 ? effort.scale : std::numeric_limits<double>::max();
-    std::vector<Rollouts> paths;
+    std::optional<Rollouts> paths;
     TailPaths tails;
     if (seeks_tails_)
       tails =
-          tail_paths(guides.front().solution,
+          tail_paths(guide_.value(),
                      test_states(*task_->problem, tuning::tail_paths, random.fork("starts").bits()),
                      random.fork("tails"));
     return step_backwards([&](StepOrder order) {
       // A resumed pass may have no step left to solve.
-      for (Index i = std::ssize(paths); i < std::ssize(guides); ++i)
-        paths.emplace_back(guides[i].solution.stages(), effort.samples / (1 + i), scale,
-                           i == 0 ? random.fork("paths") : random.fork("worse paths"));
-      order.paths = paths;
+      if (guide_ && !paths)
+        paths.emplace(guide_->stages(), effort.samples, scale, random.fork("paths"));
+      order.paths = paths ? &*paths : nullptr;
       if (order.step < std::ssize(tails.visits)) order.tails = &tails.visits[order.step];
       return solve_step(task_, effort, order, random.fork(order.step));
     });
   }
 
   /// Goes on from the best value so far.
-  Solution endless_pass(Effort effort, const std::optional<Candidate>& best,
-                        const std::vector<Candidate>& guides) {
-    const auto stage_of = [](const Candidate& each) { return &each.solution.stages().front(); };
-    const Stage* worse = nullptr;
-    if (best && !guides.empty()) {
-      effort.steps = best->check.lifetime;
-      effort.path_scale = best->check.scale;
-      const Candidate& worst = *std::ranges::max_element(guides, {}, &Candidate::score);
-      if (worst.score() > best->score()) worse = stage_of(worst);
+  Solution endless_pass(Effort effort) {
+    if (best_ && guide_) {
+      effort.steps = best_->check.lifetime;
+      effort.path_scale = best_->check.scale;
     }
     return {*task_->problem,
             {iteration_.settle(
-                pass_, effort, best ? stage_of(*best) : nullptr, worse,
+                pass_, effort, best_ ? &best_->solution.stages().front() : nullptr,
                 random_.fork("pass").fork(pass_),
                 heartbeat_.part(fraction(0), fraction(1), fmt::format("pass {}, ", pass_ + 1)))}};
   }
@@ -264,7 +255,7 @@ class Solver {
       std::optional<Stage> stage =
           checkpoints_.load ? checkpoints_.load(pass_, order) : std::nullopt;
       // A run of an earlier version may have been begun with another method.
-      if (!stage || (task_->method == Method::paths && !stage->contents().waypoints)) {
+      if (!stage || (plans_ && !stage->contents().waypoints)) {
         watch_the_time();
         stage = solve_one(order);
         if (checkpoints_.store) checkpoints_.store(pass_, step, *stage);
@@ -289,16 +280,24 @@ class Solver {
   }
 
   double allowed_error(const Candidate& best, Index rung) const {
+    // More paths do nothing for how well plans price the noise.
+    if (plans_ && is_random(*task_->problem) && rung > 0) rung = std::ssize(tuning::passes);
     const double enough = tuning::passes[std::min(rung, std::ssize(tuning::passes) - 1)].enough;
-    return std::max(enough, std::min(patience(*task_) * enough, tuning::passes[2].enough)) *
+    // Quieter labels have done for their noise what the next effort would do.
+    const double excuse =
+        patience(*task_) *
+        (cause_ == Cause::label_noise ? std::sqrt(tuning::quiet_label_factor) : 1);
+    return std::max(enough, std::min(excuse * enough, tuning::passes[2].enough)) *
            task_->options.tolerance * best.aim();
   }
   bool meets_check(const Candidate& best, Index rung) const {
-    return best.is_sound() && best.certain_error() * best.check.scale <= allowed_error(best, rung);
+    return best.is_sound() &&
+           best.error(tuning::standard_errors) * best.check.scale <= allowed_error(best, rung);
   }
   bool is_enough(const Candidate& best, Index rung, bool improves) const {
     return (meets_check(best, rung) && best.pending_change <= allowed_error(best, rung)) ||
-           (best.is_sound() && !improves && pass_ > 1);
+           (best.is_sound() && !improves && pass_ > 1) ||
+           (plans_ && rung > 0 && best.is_too_noisy_to_plan());
   }
 
   /// It is not known how many passes will run, so each takes half of what is left.
@@ -315,12 +314,14 @@ class Solver {
   Clock::time_point start_ = Clock::now();
   Index pass_ = 0;
   Index rung_ = 0;
-  bool repeats_ = false;
+  Cause cause_ = Cause::resolution;
+  bool plans_ = task_->method == Method::paths;
+  bool has_tried_plans_ = false;
   bool seeks_tails_ = false;
   bool is_settled_ = false;
   std::optional<Candidate> best_;
-  /// The latest policy, and the worst before it.
-  std::vector<Candidate> guides_;
+  /// The policy whose paths the next pass samples.
+  std::optional<Solution> guide_;
 };
 
 }  // namespace

@@ -49,7 +49,7 @@ class StepSolver {
     plan_.routes = 0;
     RandomStream random = random_.fork("cloud");
     std::shared_ptr<const Lookahead> guess;
-    if (order_.paths.empty()) {
+    if (order_.paths == nullptr) {
       guess = calibrate(live(box_states(task_->problem->state_box, tuning::pilot_states, random),
                              random_))
                   .lookahead();
@@ -64,7 +64,7 @@ class StepSolver {
       Matrix shard =
           live(guess ? guessed_states(*task_, task_->problem->has_horizon() ? order_.step : 0,
                                       *guess, guess->backup().integrator(), rows.size, draws)
-                     : mixed_states(order_.paths, order_.step, rows, draws),
+                     : order_.paths->at(order_.step, rows, draws),
                own);
       send_explorers(shard, exploring, std::min(order_.step, tuning::most_explorer_steps),
                      own.fork("scouts"));
@@ -110,7 +110,7 @@ class StepSolver {
     const ErrorScale& error_scale = calibration.pilot().error_scale;
     // Whole groups are held out, so that each row keeps its role.
     const Index held = std::min(tuning::pilot_states, training.rows() / 4);
-    const Index kept = (training.rows() - held) / (2 * box_row_period) * (2 * box_row_period);
+    const Index kept = (training.rows() - held) / role_period * role_period;
     auto table = tabulate(*lookahead, calibration.pilot(), training.topRows(kept), order_.tails,
                           effort_.samples);
     for (Index step = 0; step < order_.further_steps; ++step)
@@ -170,13 +170,15 @@ class StepSolver {
     const double wanted = std::max(tuning::label_noise_allowance * error_scale.scatter(),
                                    later_misfit() * error_scale.spread());
     const std::optional<Index>& pairs = task_->options.pairs;
+    const Index factor = effort_.label_factor;
     return {backup,
             pilot.states,
             pilot.best.actions,
             pilot.weights,
-            wanted,
-            {pairs.value_or(1),
-             pairs.value_or(backup.integrator().layout().allowed_pairs(tuning::most_label_pairs))},
+            wanted / std::sqrt(factor),
+            {pairs.value_or(factor),
+             pairs.value_or(factor *
+                            backup.integrator().layout().allowed_pairs(tuning::most_label_pairs))},
             random_.fork("noise")};
   }
 

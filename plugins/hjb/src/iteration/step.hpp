@@ -1,7 +1,5 @@
 #pragma once
 
-#include <span>
-
 #include "../sampling/tails.hpp"
 #include "../sampling/training_states.hpp"
 #include "calibration.hpp"
@@ -16,8 +14,8 @@ struct StepOrder {
   Interval times;
   /// The stage that follows; null at the last step.
   const Stage* next = nullptr;
-  /// Where the last pass's policy goes, and then perhaps a worse one; empty in the first pass.
-  std::span<const Rollouts> paths;
+  /// Where the last pass's policy goes; null in the first pass.
+  const Rollouts* paths = nullptr;
   /// How many steps were solved before it.
   Index age = 0;
   /// If set, it stands in for the next stage's value.

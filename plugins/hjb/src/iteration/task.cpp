@@ -67,10 +67,8 @@ Charts charts_for(const Problem& problem, const Box& spans, const SolverOptions&
 Method method_for(const Problem& problem, const SolverOptions& options) {
   if (options.method != Method::automatic) return options.method;
   if (has_choice_of_paper(options)) return Method::paper;
-  const Index states = std::ssize(problem.state_box);
-  const bool plans = can_plan(problem) && problem.steps <= tuning::most_planned_steps &&
-                     !fits_in_table(problem, options) &&
-                     states + std::ssize(problem.action_box) <= tuning::most_planned_variables;
+  const bool plans =
+      !is_random(problem) && affords_plans(problem) && !fits_in_table(problem, options);
   return plans ? Method::paths : Method::values;
 }
 
@@ -84,8 +82,8 @@ void validate(const Problem& problem, const SolverOptions& options) {
   if (method == Method::paper) require_fit_for_q_method(problem);
   require(
       method != Method::paths || (can_plan(problem) && problem.steps <= tuning::most_planned_steps),
-      "method = \"paths\" needs a horizon of up to {} steps, no noise, no stop, and actions in a "
-      "box",
+      "method = \"paths\" needs a horizon of up to {} steps, no stop, no shocks, chains or jumps, "
+      "and actions in a box",
       tuning::most_planned_steps);
   require(options.time_limit.value_or(1) > 0, "the time limit is {}; it must be positive",
           options.time_limit.value_or(1));

@@ -319,28 +319,42 @@ class ValueRegression {
   }
 
   /// What the ridges carry is noise to the quadratic. Its Hessian follows that noise on its own
-  /// samples, so ridges that are fitted there are biased everywhere else. One step of Gauss and
-  /// Newton on the gradients takes it out.
+  /// samples, so ridges that are fitted there are biased everywhere else. Turns between the two
+  /// take that out. The bias is too small to show in one step's misses, but it adds up over the
+  /// steps.
   void fit_ridges(const NetworkValue& start) {
-    match_ridges(start);
-    if (effort_.equilibrium || !is_worth_states()) return;
-    attempt(0, [&] {
-      NetworkValue before = value_;
-      const double nudge = tuning::second_difference_step * value_.rounding;
-      before.quadratic.constant -= nudge;
-      const Eigen::ArrayXd slopes =
-          (values_on(sloped_, value_) - values_on(sloped_, before)) / nudge;
-      const Eigen::ArrayXd squares = slopes.square() + slopes.square().mean() / 100 + 1e-100;
-      const Quadratic change = GradientFit(sloped_, Vector(gradient_weights_.array() * squares))
-                                   .quadratic(scaled(gradient_misses(), slopes / squares));
-      value_.quadratic.slope += change.slope;
-      value_.quadratic.add_bend(change.hessian.whole(), change.centre);
-      compress_hessian();
-      match_ridges(before);
-    });
+    match_ridges(start, !start.on_ridges);
+    const bool takes_turns = !effort_.equilibrium && is_worth_states();
+    for (Index turn = 0; takes_turns && turn < tuning::ridge_turns; ++turn) {
+      attempt(-tuning::least_sweep_gain, [&] {
+        refit_quadratic_under_ridges();
+        match_ridges(NetworkValue(value_), false);
+      });
+    }
+    if (takes_turns || start.on_ridges) match_ridges(NetworkValue(value_), true);
+    if (effort_.equilibrium) return;
+    // A fit of logarithms with the labels' own heights as weights comes out high.
+    const double excess =
+        weighted_mean(values_on(samples_.states, value_) - samples_.values, samples_.weights);
+    value_.floor -= excess;
+    value_.quadratic.constant -= excess;
   }
 
-  void match_ridges(const NetworkValue& start) {
+  /// One step of Gauss and Newton on the gradients.
+  void refit_quadratic_under_ridges() {
+    NetworkValue lower = value_;
+    const double nudge = tuning::second_difference_step * value_.rounding;
+    lower.quadratic.constant -= nudge;
+    const Eigen::ArrayXd slopes = (values_on(sloped_, value_) - values_on(sloped_, lower)) / nudge;
+    const Eigen::ArrayXd squares = slopes.square() + slopes.square().mean() / 100 + 1e-100;
+    const Quadratic change = GradientFit(sloped_, Vector(gradient_weights_.array() * squares))
+                                 .quadratic(scaled(gradient_misses(), slopes / squares));
+    value_.quadratic.slope += change.slope;
+    value_.quadratic.add_bend(change.hessian.whole(), change.centre);
+    compress_hessian();
+  }
+
+  void match_ridges(const NetworkValue& start, bool in_full) {
     value_.on_ridges.reset();
     value_.directions = start.on_ridges ? start.directions : ridge_directions();
     const Vector rise = rises_on(samples_.states, value_.quadratic);
@@ -357,7 +371,7 @@ class ValueRegression {
     BoundedFit fit(task_, effort_, ratios, usual_,
                    Tree::train(numbered_names(ratios.points.cols(), "z")),
                    BoundedFit::Bases::splines, start.on_ridges, random_.fork(sweeps_));
-    value_.on_ridges = fit.match(enough_squares());
+    value_.on_ridges = in_full ? fit.match(enough_squares()) : fit.sweep_once();
     sweeps_ += fit.sweeps();
   }
 

@@ -73,6 +73,12 @@ std::vector<Path> Course::follow(const std::vector<Lead>& leads) const {
   Matrix costs(count, steps() + 1);
   std::vector<Path> paths(count, {Matrix(size, steps() + 1), Matrix(a.cols(), steps())});
   if (count == 0) return paths;
+  Vector lows(a.cols());
+  Vector highs(a.cols());
+  for (Index i = 0; i < a.cols(); ++i) {
+    lows[i] = problem().action_box[i].low;
+    highs[i] = problem().action_box[i].high;
+  }
   for (Index row = 0; row < count; ++row) x.row(row) = leads[row].start;
   for (Index number = 0; number < steps(); ++number) {
     check_for_interrupt();
@@ -82,13 +88,15 @@ std::vector<Path> Course::follow(const std::vector<Lead>& leads) const {
     for (Index row = 0; row < count; ++row) {
       const auto& [start, guide, changes, share] = leads[row];
       auto action = paths[row].actions.col(number);
-      action = guide->actions.col(number);
-      if (changes != nullptr) action += share * changes->col(number);
+      const auto clamp = [&] { action = action.cwiseMax(lows).cwiseMin(highs); };
+      action = (guide->aims.size() > 0 ? guide->aims : guide->actions).col(number);
+      if (changes != nullptr) {
+        clamp();
+        action += share * changes->col(number);
+      }
       for (Index i = 0; i < size && guide->gains.size() > 0; ++i)
         action += offsets(row, i) * guide->gains.col(number).segment(i * a.cols(), a.cols());
-      for (Index i = 0; i < a.cols(); ++i)
-        action[i] =
-            std::clamp(action[i], problem().action_box[i].low, problem().action_box[i].high);
+      clamp();
       a.row(row) = action;
       paths[row].states.col(number) = x.row(row);
     }
@@ -132,6 +140,24 @@ std::vector<LocalValue> Course::terminal_values(const std::vector<const Path*>& 
     values.push_back({own.row(0), symmetric_part(first_differences(own, each))});
   }
   return values;
+}
+
+// The mean of a quadratic in normal variates is the sum of its second differences along the axes.
+double Course::noise_cost(Index number, const Path& path, const LocalValue& later) const {
+  const Integrator& integrator = steps_[number];
+  const Index draws = integrator.draws();
+  Matrix normals = Matrix::Zero(2 * draws + 1, draws);
+  normals.middleRows(1, draws).setIdentity();
+  normals.bottomRows(draws).diagonal().setConstant(-1);
+  const auto repeated = [&](const Matrix& all) -> Matrix {
+    return Vector::Ones(normals.rows()) * all.col(number).transpose();
+  };
+  const Paths ends = integrator.advance(repeated(path.states), repeated(path.actions), normals);
+  Matrix moves = ends.states.rowwise() - ends.states.row(0);
+  shorten(problem(), moves);
+  const Matrix bent = moves * later.hessian;
+  const double rises = moves.colwise().sum().dot(later.slope) + bent.cwiseProduct(moves).sum() / 2;
+  return ((ends.costs.array() - ends.costs[0]).sum() + integrator.discount() * rises) / 2;
 }
 
 // With an adjoint, the Hessian is a difference of gradients. Without, it takes a path per pair.

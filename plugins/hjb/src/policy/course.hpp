@@ -19,6 +19,9 @@ struct Path {
   Matrix costates;
   /// What the actions save against the idle ones, each in its own step and to second order.
   double saving = 0;
+  /// Where the actions would lie without their bounds. Feedback starts from these, so an action
+  /// leaves its bound once that pays, and no sooner. Empty until the path is optimised.
+  Matrix aims;
 
   double cost() const { return values[0]; }
 };
@@ -72,6 +75,9 @@ class Course {
   /// `later` has each path's value after this step.
   std::vector<Expansion> expand(Index number, const std::vector<const Path*>& paths,
                                 const std::vector<LocalValue>& later) const;
+
+  /// What this step's noise adds to its cost and to the later value.
+  double noise_cost(Index number, const Path& path, const LocalValue& later) const;
 
  private:
   /// Steps for differences, towards the middle, since the model may be undefined past an end.

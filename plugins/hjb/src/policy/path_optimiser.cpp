@@ -31,10 +31,13 @@ struct Runner {
   /// Newton's step keeps an action at its bound. From another start it must be free to leave it,
   /// or an unstable system runs open loop for as long as the bound holds.
   Matrix tracking_gains;
+  /// How far past its bound each action is pressed.
+  Matrix overshoots;
 
   Path finished() && {
     path.gains = std::move(tracking_gains);
     if (!path.gains.allFinite()) path.gains.setZero();
+    path.aims = path.actions + overshoots.array().isFinite().select(overshoots, 0).matrix();
     return std::move(path);
   }
 };
@@ -74,6 +77,11 @@ class BoundedStep {
   Matrix solved_freely(const Matrix& sides) const {
     const Eigen::LLT<Matrix> whole(curvature_);
     return whole.info() == Eigen::Success ? whole.solve(sides) : solved(sides);
+  }
+  /// Each held variable's own step from its bound; zero on the others.
+  Vector overshoots(const Vector& slope) const {
+    return (free_.array() > 0)
+        .select(0, -(slope + curvature_ * change_).cwiseQuotient(curvature_.diagonal()));
   }
   bool is_free() const { return free_.minCoeff() > 0; }
 
@@ -122,6 +130,10 @@ void step_back(const Course& course, Index number, const Expansion& step, LocalV
   path.gains.col(number) = gain.reshaped();
   runner.tracking_gains.col(number) =
       (best.is_free() ? gain : Matrix(-best.solved_freely(mixed))).reshaped();
+  const Eigen::ArrayXd overshoots = best.overshoots(slope);
+  runner.overshoots.col(number) =
+      ((overshoots < 0 && lows.array() == 0) || (overshoots > 0 && highs.array() == 0))
+          .select(overshoots, 0);
   runner.fall = discount * runner.fall - change.dot(slope + best.curvature() * change / 2);
   path.saving = discount * path.saving + std::abs(idle.dot(slope + curvature * idle / 2));
   value.slope = step.slope.head(size) + mixed.transpose() * change;
@@ -130,19 +142,23 @@ void step_back(const Course& course, Index number, const Expansion& step, LocalV
   path.costates.col(number) = value.slope;
 }
 
-void sweep_back(const Course& course, const std::vector<Runner*>& runners) {
+/// `visit` sees each step, with the paths' values after it.
+void sweep_back(const Course& course, const std::vector<Runner*>& runners,
+                const std::function<void(Index, const std::vector<LocalValue>&)>& visit = {}) {
   std::vector<const Path*> paths;
   for (Runner* runner : runners) {
     Path& path = runner->path;
     path.gains.resize(path.actions.rows() * path.states.rows(), course.steps());
     path.costates.resize(path.states.rows(), course.steps());
     runner->changes.resizeLike(path.actions);
+    runner->overshoots.resizeLike(path.actions);
     runner->tracking_gains.resizeLike(path.gains);
     runner->fall = path.saving = 0;
     paths.push_back(&path);
   }
   std::vector<LocalValue> values = course.terminal_values(paths);
   for (Index number = course.steps(); number-- > 0;) {
+    if (visit) visit(number, values);
     const std::vector<Expansion> steps = course.expand(number, paths, values);
     for (Index i = 0; i < std::ssize(runners); ++i)
       step_back(course, number, steps[i], values[i], *runners[i]);
@@ -222,6 +238,20 @@ std::vector<Path> with_low_gains(const Course& course, const Path& path) {
   std::vector<Path> paths;
   for (Runner& runner : runners) paths.push_back(std::move(runner).finished());
   return paths;
+}
+
+Vector second_order_noise_costs(const Course& course, std::span<const Path> paths) {
+  std::vector<Runner> runners;
+  std::vector<Runner*> running;
+  for (const Path& path : paths) runners.push_back({path});
+  for (Runner& runner : runners) running.push_back(&runner);
+  Vector costs = Vector::Zero(std::ssize(paths));
+  sweep_back(course, running, [&](Index number, const std::vector<LocalValue>& later) {
+    costs *= course.step(number).discount();
+    for (Index i = 0; i < costs.size(); ++i)
+      costs[i] += course.noise_cost(number, paths[i], later[i]);
+  });
+  return costs.array().isFinite().select(costs, HUGE_VAL);
 }
 
 std::vector<Path> retraced(const Course& course, const std::vector<Path>& paths) {

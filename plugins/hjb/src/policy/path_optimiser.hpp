@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+
 #include "course.hpp"
 
 namespace treeten::hjb {
@@ -15,6 +17,9 @@ std::vector<Path> optimised(const Course& course, std::vector<std::vector<Path>>
 /// Copies of a path with ever gentler feedback. Under bounded actions, low gains hold an unstable
 /// system from further out than the optimal ones.
 std::vector<Path> with_low_gains(const Course& course, const Path& path);
+
+/// What the noise adds to the cost of each path under its feedback, to second order in the noise.
+Vector second_order_noise_costs(const Course& course, std::span<const Path> paths);
 
 /// The paths on another course, under their own feedback.
 std::vector<Path> retraced(const Course& course, const std::vector<Path>& paths);

@@ -126,6 +126,7 @@ Index for_parts(Path& path, const Visit& visit) {
   Index first = 0;
   for (const auto& [data, size] : {std::pair{path.states.data(), path.states.size()},
                                    {path.actions.data(), path.actions.size()},
+                                   {path.aims.data(), path.aims.size()},
                                    {path.gains.data(), path.gains.size()},
                                    {path.values.data(), path.values.size()},
                                    {path.costates.data(), path.costates.size()},
@@ -139,9 +140,15 @@ Index for_parts(Path& path, const Visit& visit) {
 }  // namespace
 
 bool can_plan(const Problem& problem) {
-  return problem.has_horizon() && !is_random(problem) && !problem.model->has_stop() &&
-         !has_moving_limits(problem) && !has_discrete_actions(problem) &&
-         !has_discrete_states(problem);
+  return problem.has_horizon() && problem.shocks.empty() && jump_kinds(problem) == 0 &&
+         !problem.model->has_stop() && !has_moving_limits(problem) &&
+         !has_discrete_actions(problem) && !has_discrete_states(problem);
+}
+
+bool affords_plans(const Problem& problem) {
+  return can_plan(problem) && problem.steps <= tuning::most_planned_steps &&
+         std::ssize(problem.state_box) + std::ssize(problem.action_box) <=
+             tuning::most_planned_variables;
 }
 
 std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
@@ -152,6 +159,7 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
   Path blank = course.standing_at(Vector::Zero(size));
   blank.gains.resize(blank.actions.rows() * size, course.steps());
   blank.costates.resize(size, course.steps());
+  blank.aims = blank.actions;
   const Matrix passing =
       waypoints != nullptr ? Matrix(waypoints->paths.topRows(size).transpose()) : Matrix();
   const Matrix greedy =
@@ -184,6 +192,16 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
   return paths;
 }
 
+Vector noise_costs(const Course& course, const std::vector<Path>& paths) {
+  Vector costs = Vector::Zero(std::ssize(paths));
+  if (!is_random(course.problem())) return costs;
+  fill_blocks({costs}, tuning::planned_block, [&](Range own) {
+    rows_in(costs, own) =
+        second_order_noise_costs(course, std::span(paths).subspan(own.begin, own.size));
+  });
+  return costs;
+}
+
 Planner::Planner(std::shared_ptr<const Task> task, Interval times, Index next_step,
                  LookaheadPlan plan, std::shared_ptr<const Waypoints> waypoints)
     : task_(std::move(task)),
@@ -201,15 +219,19 @@ std::vector<Path> Planner::paths_from(const MatrixView& states) const {
                     {.guided = plan_.routes, .patience = tuning::query_patience});
 }
 
-Decision Planner::decide(const MatrixView& states) const {
+std::vector<Range> Planner::batches(Index rows) const {
+  return shard_ranges(rows, tuning::planning_work * task_->states() * task_->actions(), 1);
+}
+
+Decision Planner::plan(const MatrixView& states, bool prices_noise) const {
   Decision best{Vector(states.rows()), Matrix(states.rows(), task_->actions())};
-  for (const Range rows :
-       shard_ranges(states.rows(), tuning::planning_work * task_->states() * task_->actions(), 1)) {
-    Index row = rows.begin;
-    for (const Path& path : paths_from(rows_in(states, rows))) {
-      best.values[row] = path.cost();
-      best.actions.row(row++) = path.actions.col(0);
+  for (const Range rows : batches(states.rows())) {
+    const std::vector<Path> paths = paths_from(rows_in(states, rows));
+    for (Index i = 0; i < rows.size; ++i) {
+      best.values[rows.begin + i] = paths[i].cost();
+      best.actions.row(rows.begin + i) = paths[i].actions.col(0);
     }
+    if (prices_noise) rows_in(best.values, rows) += noise_costs(course(), paths);
   }
   return best;
 }
@@ -217,17 +239,32 @@ Decision Planner::decide(const MatrixView& states) const {
 Vector Planner::q(const MatrixView& states, const MatrixView& actions) const {
   const Problem& problem = *task_->problem;
   const Integrator integrator(task_->problem, times_, plan_.scheme.doubled());
-  const Paths ends = random_paths(integrator, states, actions, RandomStream());
-  const std::vector<Index> rows = finite_rows(ends.costs);
-  const Matrix reached = ends.states(rows, Eigen::all);
-  Vector values = ends.costs;
-  values(rows) +=
-      integrator.discount() * (waypoints_->next ? Planner(task_, problem.times_of(next_step_),
-                                                          next_step_ + 1, plan_, waypoints_->next)
-                                                      .decide(reached)
-                                                      .values
-                                                : (*terminal_value(task_->problem))(reached));
-  return values;
+  const Paths ends = integrator.advance(states, actions, states.leftCols(0));
+  Vector values = ends.costs + 0 * ends.states.rowwise().sum();
+  const std::vector<Index> defined = finite_rows(values);
+  const Course whole = course();
+  for (const Range batch : batches(std::ssize(defined))) {
+    const std::vector<Index> rows(defined.begin() + batch.begin, defined.begin() + batch.end());
+    const Matrix reached = ends.states(rows, Eigen::all);
+    std::vector<Path> paths;
+    if (waypoints_->next) {
+      paths = Planner(task_, problem.times_of(next_step_), next_step_ + 1, plan_, waypoints_->next)
+                  .paths_from(reached);
+    } else {
+      const Vector costs = (*terminal_value(task_->problem))(reached);
+      for (Index i = 0; i < batch.size; ++i)
+        paths.push_back(
+            {reached.row(i).transpose(), Matrix(actions.cols(), 0), {}, costs.segment(i, 1)});
+    }
+    for (Index i = 0; i < batch.size; ++i) {
+      Path& path = paths[i];
+      values[rows[i]] += integrator.discount() * path.cost();
+      path.states = side_by_side(states.row(rows[i]).transpose(), path.states);
+      path.actions = side_by_side(actions.row(rows[i]).transpose(), path.actions);
+    }
+    values(rows) += noise_costs(whole, paths);
+  }
+  return values.array().isFinite().select(values, HUGE_VAL);
 }
 
 Matrix Planner::value_gradient(const MatrixView& states, const MatrixView& /*actions*/) const {

@@ -6,14 +6,16 @@
 
 namespace treeten::hjb {
 
-/// Whether whole paths can be optimised: there is a horizon, no noise and no stop, and the actions
-/// lie in a box.
+/// Whether whole paths can be optimised: there is a horizon and no stop, the actions lie in a box,
+/// and any noise is Brownian.
 bool can_plan(const Problem& problem);
+/// Whether the problem is also small enough for that to be done unasked.
+bool affords_plans(const Problem& problem);
 
 /// What a step keeps for planning: the optimised paths that pass it, and its greedy policy.
 struct Waypoints {
-  /// A column per path: the state, the action, and the feedback. The paths keep their columns in
-  /// all later steps, which may have more.
+  /// A column per path: the state, the action's aim, and the feedback. The paths keep their columns
+  /// in all later steps, which may have more.
   Matrix paths;
   std::shared_ptr<const StepPolicy> greedy;
   /// Null at the last step.
@@ -36,8 +38,12 @@ struct PathSearch {
 std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
                              const MatrixView& states, const PathSearch& search);
 
+/// What the noise adds to each path's cost, on all threads.
+Vector noise_costs(const Course& course, const std::vector<Path>& paths);
+
 /// Decides by optimising the rest of the path. The stored paths nearby and the fitted values pick
-/// the route, and the optimiser gives the digits. Values are the costs of actual paths.
+/// the route, and the optimiser gives the digits. Values are the costs of actual paths. A plan
+/// leaves out any noise, and the value adds what that costs.
 class Planner final : public StepPolicy {
  public:
   /// The step ends where `next_step` begins.
@@ -47,13 +53,17 @@ class Planner final : public StepPolicy {
   Course course() const;
   std::vector<Path> paths_from(const MatrixView& states) const;
 
-  Decision choose(const MatrixView& states) const override { return decide(states); }
-  Decision decide(const MatrixView& states) const override;
+  Decision choose(const MatrixView& states) const override { return plan(states, false); }
+  Decision decide(const MatrixView& states) const override { return plan(states, true); }
   Vector q(const MatrixView& states, const MatrixView& actions) const override;
   Matrix value_gradient(const MatrixView& states, const MatrixView& actions) const override;
   Index work() const override { return tuning::planning_work; }
 
  private:
+  Decision plan(const MatrixView& states, bool prices_noise) const;
+  /// So many paths fit in memory at once.
+  std::vector<Range> batches(Index rows) const;
+
   std::shared_ptr<const Task> task_;
   Interval times_;
   Index next_step_;

@@ -145,7 +145,9 @@ class Report {
   }
 
   Story tell_story() const {
-    const Matrix starts = start_.replicate(is_random(problem_) ? story_paths : 1, 1);
+    const Index paths =
+        solution_.stages().front().contents().waypoints ? story_paths / 8 : story_paths;
+    const Matrix starts = start_.replicate(is_random(problem_) ? paths : 1, 1);
     Story story{follow(solution_, starts, random_,
                        {.most_steps = most_story_steps, .remainder = story_remainder})};
     story.idle =

@@ -15,29 +15,6 @@
 namespace treeten::hjb {
 namespace {
 
-/// Every other row may perturb its action, on the scale of the actions' own spread, so that the
-/// next value is also known where the search looks.
-Matrix perturbed(Matrix actions, RandomStream& random) {
-  const Matrix normals = random.normal_matrix(actions.rows(), actions.cols());
-  Vector sizes =
-      random.uniform_matrix(actions.rows(), 1, 1 - 1 / tuning::perturbed_share, 1).cwiseMax(0);
-  sizes(Eigen::seq(0, Eigen::last, 2)).setZero();
-  for (Index i = 0; i < actions.cols(); ++i) {
-    const Vector ones = Vector::Ones(actions.rows());
-    const double spread =
-        weighted_rms(actions.col(i).array() - weighted_mean(actions.col(i), ones), ones);
-    actions.col(i) += spread * sizes.cwiseProduct(normals.col(i));
-  }
-  return actions;
-}
-
-Paths moved_with_perturbations(const Integrator& integrator, const MatrixView& states,
-                               const MatrixView& actions, RandomStream random) {
-  const Matrix taken = nearest_allowed(integrator.problem(), integrator.times().low, states,
-                                       perturbed(actions, random));
-  return moved(integrator, states, taken, random);
-}
-
 /// Where states go without noise. A row is infinite where finer substeps disagree, as near a pole.
 Matrix reliable_ends(const Integrator& integrator, const MatrixView& states,
                      const MatrixView& actions) {
@@ -175,9 +152,8 @@ Matrix guessed_states(const Task& task, Index step, const StepPolicy& policy,
   Matrix training(each * box_row_period, generation.cols());
   for (Index age = 0; age < box_row_period; ++age) {
     if (age > 0)
-      generation = moved_with_perturbations(integrator, generation, policy.actions(generation),
-                                            random.fork(age))
-                       .states;
+      generation =
+          moved(integrator, generation, policy.actions(generation), random.fork(age)).states;
     training(every(box_row_period, age), Eigen::all) = generation;
   }
   return training.topRows(count);
@@ -289,7 +265,7 @@ void Rollouts::follow(const std::vector<Stage>& stages, Index count, double scal
         kept_live(*problem_, stage.times.low, std::move(states), random.fork("live").fork(step));
     Matrix actions = stage.policy->actions(states);
     const Integrator& integrator = integrators_[step];
-    Paths paths = moved_with_perturbations(integrator, states, actions, random.fork(step));
+    Paths paths = moved(integrator, states, actions, random.fork(step));
     overruns += paths.costs - (*stage.value)(states) +
                 integrator.discount() * paths.survivals.cwiseProduct(
                                             (*stages[step + 1].contents().value)(paths.states));
@@ -326,24 +302,9 @@ Matrix Rollouts::at(Index step, Range rows, RandomStream random) const {
   Matrix training(rows.size, size);
   training(every(box_row_period, 0), Eigen::all) =
       starts(step, rows.size - std::ssize(places), random);
-  training(places, Eigen::all) =
-      moved_with_perturbations(integrators_[earlier], visits.leftCols(size),
-                               visits.rightCols(visits.cols() - size), random.fork("move"))
-          .states;
-  return training;
-}
-
-Matrix mixed_states(std::span<const Rollouts> paths, Index step, Range rows,
-                    const RandomStream& random) {
-  Matrix training = paths.front().at(step, rows, random);
-  if (paths.size() == 1) return training;
-  // Whole groups are exchanged, so that each row keeps its role.
-  constexpr Index group = role_period / 3;
-  const Index groups = rows.size / role_period;
-  const Matrix others =
-      paths.back().at(step, {rows.begin / 3, groups * group}, random.fork("worse"));
-  for (Index i = 0; i < groups; ++i)
-    training.middleRows(3 * i * group, group) = others.middleRows(i * group, group);
+  training(places, Eigen::all) = moved(integrators_[earlier], visits.leftCols(size),
+                                       visits.rightCols(visits.cols() - size), random.fork("move"))
+                                     .states;
   return training;
 }
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <span>
-
 #include "../common/shards.hpp"
 #include "../policy/stage.hpp"
 #include "../value/network_value.hpp"
@@ -14,11 +12,11 @@ namespace treeten::hjb {
 inline constexpr Index box_row_period = 3;
 
 /// Rows this far apart have the same role.
-inline constexpr Index role_period = 6 * box_row_period;
+inline constexpr Index role_period = 2 * box_row_period;
 
 /// An explorer has gone where the policy would not. It shows the fit what the search for actions
 /// will ask about, and finds out whether a better way lies there.
-inline bool is_explorer(Index row) { return row % (2 * box_row_period) == 2 * box_row_period - 1; }
+inline bool is_explorer(Index row) { return row % role_period == role_period - 1; }
 
 /// The rows of the training states that paths have reached: neither the box's nor the explorers'.
 Matrix path_states(const Matrix& training);
@@ -83,10 +81,5 @@ class Rollouts {
   double homing_share_ = 0;
   double resting_height_ = HUGE_VAL;
 };
-
-/// Two thirds from the first paths, and the rest from the last. A fit that saw only where a good
-/// policy goes would make again the mistakes that a worse one found.
-Matrix mixed_states(std::span<const Rollouts> paths, Index step, Range rows,
-                    const RandomStream& random);
 
 }  // namespace treeten::hjb

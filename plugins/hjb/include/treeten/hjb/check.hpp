@@ -43,9 +43,11 @@ struct Check {
   /// If set, `costs` are means per unit of time, and `scale` is of `lifetime` steps.
   bool averages = false;
   /// The mean of what the policy loses against an independent search over whole paths from the same
-  /// states. Zero where no such search applies, as with noise.
+  /// states. Zero where no such search applies, as for fitted values with noise.
   double regret = 0;
   bool was_challenged = false;
+  /// For a policy that plans whole paths: what the noise costs, over what the actions save.
+  double noise_share = 0;
   /// Where the only choice is when to exercise: an interval for the mean of the true optimum over
   /// the states. One end is the policy's cost and the other a dual bound, each with three standard
   /// errors.

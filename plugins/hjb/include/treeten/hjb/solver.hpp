@@ -10,12 +10,13 @@
 namespace treeten::hjb {
 
 enum class Method {
-  /// `paper` if an option asks for it. Else `paths` where that applies and a table does not.
+  /// `paper` if an option asks for it. Past the size of a table, `paths` where there is no noise or
+  /// where `values` fails. Else `values`.
   automatic,
   /// Fitted value iteration: each step fits v to backups of the next, and looks one step ahead.
   values,
-  /// Optimises whole paths, and fits v to them. It needs a horizon, no noise, no stop, and actions
-  /// in a box.
+  /// Optimises whole paths, and fits v to them. It needs a horizon, no stop, and actions in a box.
+  /// Any noise must be Brownian, and small.
   paths,
   /// Fits Q as one network, as the paper does.
   paper,
