@@ -112,6 +112,25 @@ TEST_CASE("labels are unbiased where the value is far from quadratic in the nois
   CHECK(std::abs(labeller(x, a, RandomStream(2)).mean() - 1 / 1.4) < 4 * labeller.noise() / 200);
 }
 
+TEST_CASE("labels are unbiased and quiet where the curvature differs by a factor") {
+  // Each state gains a variance of 0.2, so the mean from x = y = 0 is 0.4 exp(z + 0.1).
+  const Backup backup =
+      last_backup(one_step(make_model(Expressions{
+                      {"x", "y", "z"}, {"u"}, {"0", "0", "0"}, "0", "exp(z)*(x^2 + y^2)"})),
+                  1, 1);
+  Matrix x = Matrix::Zero(10000, 3);
+  x.col(2) = RandomStream(3).uniform_matrix(10000, 1, -3, 3);
+  const Matrix a = Matrix::Zero(10000, 1);
+  const Labeller labeller(backup, x.topRows(200), a.topRows(200), Vector::Ones(200), 1, {1, 1},
+                          RandomStream(1));
+  const Eigen::ArrayXd misses =
+      labeller(x, a, RandomStream(2)).array() / (0.4 * (x.col(2).array() + 0.1).exp()) - 1;
+  // With no control variate, the deviation is over 1.
+  const double deviation = std::sqrt(misses.square().mean());
+  CHECK(deviation < 0.3);
+  CHECK(std::abs(misses.mean()) < 4 * deviation / 100);
+}
+
 TEST_CASE("labels are unbiased where the control variate lands on a kink of a network") {
   // With these, the value is the larger of x^2 and 1e-6.
   auto next = std::make_shared<NetworkValue>();

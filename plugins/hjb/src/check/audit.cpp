@@ -29,7 +29,7 @@ Vector savings_of(const Backup& backup, const Matrix& states, const Matrix& acti
 
 /// The worse of the paths and the box, where the box is so beyond doubt.
 MeanSquare worse_of(const MeanSquare& on_paths, const MeanSquare& on_box) {
-  return on_box.mean - 2 * on_box.error > on_paths.mean ? on_box : on_paths;
+  return on_box.mean - tuning::standard_errors * on_box.error > on_paths.mean ? on_box : on_paths;
 }
 
 class Auditor {

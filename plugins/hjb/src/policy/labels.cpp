@@ -41,16 +41,26 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
   const bool variate_is_defined = noises.col(1).allFinite();
   noises = noises.array().isFinite().select(noises / std::sqrt(2 * weights.sum()), 0);
   const auto own = noises.col(0);
-  const auto variate = noises.col(1);
+  Vector variate = noises.col(1);
   if (variate_is_defined && variate.squaredNorm() > 0) {
-    const double weight = own.dot(variate) / variate.squaredNorm();
-    // A control variate costs as much as a second pair, which would halve the variance.
-    if (2 * (own - weight * variate).squaredNorm() < own.squaredNorm()) {
+    const auto weight_of = [&](const Vector& some) { return own.dot(some) / some.squaredNorm(); };
+    const auto left_by = [&](const Vector& some) {
+      return (own - weight_of(some) * some).squaredNorm();
+    };
+    // A control variate costs as much as a second pair, which would halve the variance. So do the
+    // lifts.
+    probe_ = random.fork("probe").normal_matrix(1, backup_.integrator().draws()).cwiseSign();
+    const Vector factors = lifts(states, actions);
+    const Vector local = factors.cwiseProduct(variate);
+    follows_lifts_ = 2 * left_by(local) < std::min(left_by(variate), own.squaredNorm() / 2);
+    if (follows_lifts_) variate = local;
+    if (2 * left_by(variate) < own.squaredNorm()) {
       const auto [mean, error] = mean_variate_change(random.fork("probes"));
       if (std::isfinite(mean)) {
         variate_mean_ = mean;
-        variate_weight_ = weight;
-        shared_error_ = std::abs(weight) * error;
+        variate_weight_ = weight_of(variate);
+        shared_error_ = std::abs(variate_weight_) * error *
+                        (follows_lifts_ ? weighted_rms(factors, weights) : 1);
       }
     }
   }
@@ -71,6 +81,17 @@ void Labeller::plan_strata(const MatrixView& states, const MatrixView& actions,
              std::numbers::sqrt2;
     if (noise_ <= wanted_noise || pairs_ >= most_pairs) return;
   }
+}
+
+Vector Labeller::lifts(const MatrixView& states, const MatrixView& actions) const {
+  Vector found(states.rows());
+  fill_rows(backup_.problem(), {found}, [&](Range rows) {
+    const MatrixView x = rows_in(states, rows);
+    const MatrixView a = rows_in(actions, rows);
+    rows_in(found, rows) =
+        backup_.values(x, a, {1, probe_.replicate(rows.size, 1)}) - backup_.values(x, a);
+  });
+  return found.array().isFinite().select(found, 0);
 }
 
 Vector Labeller::variate_values(Matrix normals) const {
@@ -132,9 +153,11 @@ Vector Labeller::operator()(const MatrixView& states, const MatrixView& actions,
     return backups(backup_, states, actions, noise_rule(integrator, tuning::most_label_pairs));
   if (integrator.is_rough()) return random_backups(backup_, states, actions, random, pairs_);
   Vector sums = Vector::Zero(states.rows());
+  Vector factors = Vector::Constant(states.rows(), variate_weight_);
+  if (follows_lifts_) factors.array() *= lifts(states, actions).array();
   for (Index pair = 0; pair < pairs_; ++pair) {
     const Matrix means = pair_means(states, actions, variate_weight_ != 0, random.fork(pair));
-    sums += means.col(0) - variate_weight_ * means.col(1);
+    sums += means.col(0) - factors.cwiseProduct(means.col(1));
   }
   return sums.array().isFinite().select(sums / pairs_, HUGE_VAL);
 }

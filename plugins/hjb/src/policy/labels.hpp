@@ -8,9 +8,9 @@ namespace treeten::hjb {
 ///
 /// A control variate: a pair from one fixed point may meet the same noise, scaled down until its
 /// backup is quadratic in it. The control variate's mean is then known, and its martingale term is
-/// subtracted. That cancels the noise's quadratic terms as far as they are the same everywhere. A
-/// rough step has no such terms, so it takes stratified pairs, or all outcomes of its shocks if
-/// they are few.
+/// subtracted. That cancels the noise's quadratic terms as far as they are the same everywhere, or
+/// differ by a factor. A rough step has no such terms, so it takes stratified pairs, or all
+/// outcomes of its shocks if they are few.
 class Labeller {
  public:
   /// Measures the noise at some states and actions, with a weight each, and plans as many pairs
@@ -35,6 +35,9 @@ class Labeller {
                     const RandomStream& random) const;
   void plan_strata(const MatrixView& states, const MatrixView& actions, const Vector& weights,
                    double wanted_noise, Index most_pairs, const RandomStream& random);
+  /// What one fixed pair adds to each backup. It follows the next value's curvature, and knows
+  /// nothing of a label's own noise.
+  Vector lifts(const MatrixView& states, const MatrixView& actions) const;
   Vector variate_values(Matrix normals) const;
   Vector variate_changes(Matrix normals) const;
   /// With its standard error.
@@ -48,6 +51,9 @@ class Labeller {
   double calm_variate_ = 0;
   double variate_mean_ = 0;
   double variate_weight_ = 0;
+  /// Whether that weight is per unit of lift.
+  bool follows_lifts_ = false;
+  Matrix probe_;
   Index pairs_ = 0;
   double noise_ = 0;
   double shared_error_ = 0;
