@@ -168,6 +168,18 @@ SLOW_TEST_CASE("plans price their noise as Riccati's equation does, and say when
   CHECK(warnings.back().find("as if there were no noise") != std::string::npos);
 }
 
+SLOW_TEST_CASE("where fitted values fail, plans take over only if the noise is small") {
+  const auto plans_at = [](const std::string& beta) {
+    Keys keys = swapping_vehicles();
+    keys["beta"] = beta;
+    const hjb::Solution solution =
+        solved(keys, "passes = 3\nsamples = 2000\ndegree = 1\nranks = 1");
+    return hjb::check(solution).representation.starts_with("optimised paths");
+  };
+  CHECK(plans_at("1000"));
+  CHECK(!plans_at("0.5"));
+}
+
 SLOW_TEST_CASE("the challenger sees a policy whose value is true but poor") {
   const hjb::Check checked = hjb::check(
       solved(swapping_vehicles(), "method = 'values'\npasses = 1\ndegree = 1\nranks = 1"));

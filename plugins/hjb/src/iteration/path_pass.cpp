@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "treeten/hjb/simulation.hpp"
+
 #include "../common/statistics.hpp"
 #include "../policy/planner.hpp"
 #include "../sampling/training_states.hpp"
@@ -207,6 +209,15 @@ std::vector<Stage> path_pass(const std::shared_ptr<const Task>& task, const Effo
                              const Solution* guide, const RandomStream& random,
                              const PathProgress& report) {
   return PathPass(task, effort, guide, random).run(report);
+}
+
+bool has_little_noise(const Stage& first, std::uint64_t seed) {
+  const Course course = planner_of(first.contents(), 0).course();
+  const std::vector<Path> paths =
+      best_paths(course, nullptr, test_states(course.problem(), 4, seed), {.guided = 1});
+  double savings = 0;
+  for (const Path& path : paths) savings += path.saving;
+  return noise_costs(course, paths).cwiseAbs().sum() / savings <= tuning::tolerated_noise_share;
 }
 
 }  // namespace treeten::hjb

@@ -124,14 +124,14 @@ class Solver {
   Solution next_pass() {
     Effort effort = effort_for(*task_, rung_, best_ ? best_->aim() : 0);
     if (cause_ == Cause::label_noise) effort.label_factor = tuning::quiet_label_factor;
-    if (cause_ == Cause::instability) return planning_pass(effort_for(*task_, 0, 0), nullptr);
     if (plans_) return planning_pass(effort, guide_ ? &*guide_ : nullptr);
     return task_->problem->has_horizon() ? value_pass(effort) : endless_pass(effort);
   }
 
   /// Each pass samples where the one before goes, and spends more, until the check is met.
   void take_pass() {
-    Candidate latest = judged(next_pass());
+    const bool is_trial = cause_ == Cause::instability;
+    Candidate latest = is_trial ? tried_plans() : judged(next_pass());
     // A plan's value is its true cost, so only the pass before shows how much routes still change.
     // More effort removes most of that, and a repeat at the same effort none.
     if (plans_ && best_ && !best_->failure && !latest.failure) {
@@ -145,9 +145,7 @@ class Solver {
     const bool improves = !best_ || latest.check.misses_rare_loss ||
                           latest.score() <= best_->score() + doubt_about(latest, *best_);
     if (improves) best_ = latest;
-    const bool was_trial = cause_ == Cause::instability;
-    has_tried_plans_ = has_tried_plans_ || was_trial;
-    if (was_trial && improves && !latest.is_too_noisy_to_plan()) {
+    if (is_trial && improves && !latest.failure && !latest.is_too_noisy_to_plan()) {
       plans_ = true;
       rung_ = 0;
     }
@@ -159,11 +157,21 @@ class Solver {
       checkpoints_.keep(best.solution, best.check, pass_);
     cause_ = cause_after(latest, improves);
     if (cause_ == Cause::resolution) ++rung_;
-    if (was_trial && !plans_) return;
+    if (is_trial && !plans_) return;
     // A policy that mostly fails does not show where to sample.
     if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0)
       return;
     guide_ = latest.solution;
+  }
+
+  /// Plans that fail must not end a solve that fitted values may still finish.
+  Candidate tried_plans() {
+    has_tried_plans_ = true;
+    try {
+      return judged(planning_pass(effort_for(*task_, 0, 0), nullptr));
+    } catch (const ComputationError&) {
+      return {.solution = best_.value().solution, .failure = std::current_exception()};
+    }
   }
 
   /// Each effort is repeated once at most. With no horizon, rounds do that.
@@ -171,7 +179,8 @@ class Solver {
     if (cause_ != Cause::resolution || rung_ == 0 || !task_->problem->has_horizon())
       return Cause::resolution;
     if (plans_) return meets_check(best_.value(), rung_) ? Cause::routes : Cause::resolution;
-    if (!best_.value().is_sound() && may_plan(*task_) && !has_tried_plans_)
+    if (!best_.value().is_sound() && may_plan(*task_) && !has_tried_plans_ &&
+        has_little_noise(latest.solution.stages().front(), random_.fork("starts").bits()))
       return Cause::instability;
     if (!improves || latest.has_failed_paths()) return Cause::coverage;
     return latest.has_noisy_labels() && !task_->options.pairs ? Cause::label_noise
