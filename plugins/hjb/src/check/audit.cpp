@@ -194,8 +194,7 @@ class Auditor {
     Findings findings{
         .squares = zeros(),
         .on_box = fresh > 0 ? mean_of(squares.tail(fresh)) : MeanSquare(),
-        .uncovered_share = mean(
-            (solution_.reach(stage.times.low, states.topRows(paths)).array() > 1).cast<double>()),
+        .uncovered_share = mean(uncovered(solution_, stage.times.low, states.topRows(paths))),
         .paid = mean(moved.costs.head(paths).cwiseAbs()),
         .owed = mean((outcomes - moved.costs).head(paths).cwiseAbs())};
     findings.squares(rows) = weights * squares.head(paths);
@@ -237,6 +236,10 @@ class Auditor {
 };
 
 }  // namespace
+
+Eigen::ArrayXd uncovered(const Solution& solution, double time, const MatrixView& states) {
+  return (solution.reach(time, states).array() > 1).cast<double>();
+}
 
 MeanSquare mean_of(const Eigen::ArrayXd& squares) {
   const double mean = squares.mean();

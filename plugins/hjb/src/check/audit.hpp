@@ -23,8 +23,8 @@ struct Audit {
   Vector predicted;
   /// With `average`, the cost of as many steps once paths have forgotten their start.
   std::optional<MeanSquare> lasting_cost;
-  /// For plans, the part of `predicted` that is added for the noise.
-  Vector noise_costs;
+  /// For plans, what the noise costs, as a share of what the actions save.
+  double noise_share = 0;
   /// Per starting state, the sum of what each action saves in its step.
   Vector savings;
   /// Per path, the root of the summed squares of its martingale increments.
@@ -43,6 +43,9 @@ struct Audit {
 /// Throws an error that names the place if a path leaves the model's domain.
 Audit audit(const Solution& solution, const Matrix& starts, Index copies,
             const RandomStream& random, Heartbeat& heartbeat);
+
+/// Per state, one if it lies outside the region that the solution covers at this time, else zero.
+Eigen::ArrayXd uncovered(const Solution& solution, double time, const MatrixView& states);
 
 MeanSquare mean_of(const Eigen::ArrayXd& squares);
 

@@ -26,12 +26,6 @@ Course course_from(const Solution& solution, Index step) {
   return planner_of(solution.stages()[step].contents(), step).course();
 }
 
-double uncovered_share(const Solution& solution, Index step, const Matrix& states) {
-  return (solution.reach(solution.problem().time_of(step), states).array() > 1)
-      .cast<double>()
-      .mean();
-}
-
 /// The part of each step's outcome that is odd in its noise. Its mean is zero.
 Vector odd_part(const Integrator& integrator, const Paths& ends, const Paths& mirrored,
                 const Matrix& later_slopes) {
@@ -72,7 +66,7 @@ Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& hea
       found.misses += discount_over(problem, problem.time_of(step)) * (values - owed);
       found.residuals[step - 1] = {(values - owed).array().square().mean(), 0};
     }
-    found.uncovered_shares[step] = uncovered_share(solution, step, states);
+    found.uncovered_shares[step] = uncovered(solution, problem.time_of(step), states).mean();
     planned_at = step;
     if (step > 0) continue;
     const std::vector<Path> finer = retraced(course_from(solution, 0).refined().refined(), paths);
@@ -87,28 +81,30 @@ Audit audit_noisy_plans(const Solution& solution, const Matrix& starts, const Ra
   const Problem& problem = solution.problem();
   const ValuePointer terminal = value_of(*solution.stages().front().contents().task, nullptr);
   const Index count = starts.rows();
-  Matrix states = starts.replicate(2, 1);
-  std::vector<Path> paths = plans_from(solution, 0, states);
+  std::vector<Path> paths = plans_from(solution, 0, starts);
   const Vector added = noise_costs(course_from(solution, 0), paths);
-  Vector values = costs_of(paths) + added;
-  Audit found{.predicted = values.head(count),
-              .noise_costs = added.head(count),
+  Audit found{.predicted = costs_of(paths) + added,
+              .noise_share = noise_share(added, paths),
               .savings = Vector::NullaryExpr(count, [&](Index i) { return paths[i].saving; }),
               .uncovered_shares = Vector(problem.steps),
               .steps = problem.steps,
               .lifetime = static_cast<double>(problem.steps)};
+  Matrix states = starts.replicate(2, 1);
+  Vector values = found.predicted.replicate(2, 1);
   Vector misses = Vector::Zero(states.rows());
   Vector squared_martingale = misses;
   for (Index step = 0; step < problem.steps; ++step) {
     heartbeat.report(static_cast<double>(step) / static_cast<double>(problem.steps),
                      "checking on fresh paths");
-    found.uncovered_shares[step] = uncovered_share(solution, step, states);
+    found.uncovered_shares[step] = uncovered(solution, problem.time_of(step), states).mean();
     const bool is_last = step + 1 == problem.steps;
     Matrix actions(states.rows(), paths.front().actions.rows());
     Matrix slopes = Matrix::Zero(states.rows(), states.cols());
     for (Index i = 0; i < states.rows(); ++i) {
-      actions.row(i) = paths[i].actions.col(0);
-      if (!is_last) slopes.row(i) = paths[i].costates.col(1);
+      // At the start, both paths share a plan.
+      const Path& path = paths[i % paths.size()];
+      actions.row(i) = path.actions.col(0);
+      if (!is_last) slopes.row(i) = path.costates.col(1);
     }
     const Integrator integrator = solution.stages()[step].contents().checking_integrator();
     const Paths ends = defined_paths(integrator, states, actions, random.fork(step));
@@ -138,9 +134,15 @@ Vector challengers_costs(const Solution& solution, const Matrix& starts,
   constexpr Index random_paths = 6;
   constexpr Index patience = 3;
   const Course course = course_from(solution, 0);
-  const std::vector<Path> paths = best_paths(
-      course, nullptr, starts, {1, random_paths, patience, random.fork("challenger").bits()});
-  return costs_of(paths) + noise_costs(course, paths).cwiseMax(0);
+  const auto costs_by = [&](const Waypoints* waypoints, const PathSearch& search) -> Vector {
+    const std::vector<Path> paths = best_paths(course, waypoints, starts, search);
+    return costs_of(paths) + noise_costs(course, paths).cwiseMax(0);
+  };
+  const Stage::Contents& first = solution.stages().front().contents();
+  Vector costs = costs_by(nullptr, {1, random_paths, patience, random.fork("challenger").bits()});
+  if (!first.waypoints) return costs;
+  return costs.cwiseMin(
+      costs_by(first.waypoints.get(), {.patience = patience, .detours = more_detours(first.plan)}));
 }
 
 }  // namespace treeten::hjb

@@ -11,7 +11,8 @@ Audit audit_plans(const Solution& solution, const Matrix& starts, Heartbeat& hea
 /// With noise, two paths from each start are planned anew at every step.
 Audit audit_noisy_plans(const Solution& solution, const Matrix& starts, const RandomStream& random,
                         Heartbeat& heartbeat);
-/// The least cost from each start that a search finds which knows nothing of the solution.
+/// The least cost from each start that a search finds which knows nothing of the solution or, if
+/// that plans, its own search with more detours.
 Vector challengers_costs(const Solution& solution, const Matrix& starts,
                          const RandomStream& random);
 

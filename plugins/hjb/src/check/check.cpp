@@ -80,7 +80,7 @@ std::vector<std::string> faults_of(const Check& found) {
   }
   if (found.regret > tuning::tolerated_value_error) {
     faults.push_back(
-        fmt::format("an independent search finds paths that do better by {:.3g} % of what the "
+        fmt::format("a wider search finds paths that do better by {:.3g} % of what the "
                     "policy can change",
                     100 * found.regret));
   }
@@ -158,7 +158,7 @@ Check figures_of(const Problem& problem, const Matrix& starts, const Audit& audi
 /// Each start counts against its own stake, so that costly states do not hide cheap ones.
 void challenge(const Solution& solution, const Matrix& starts, const Audit& audited,
                const Estimates& idle, const RandomStream& random, Check& found) {
-  const Index count = std::min(tuning::challenged_states, starts.rows());
+  const Index count = std::min(tuning::planned_check_states, starts.rows());
   const Vector costs = audited.predicted + audited.misses.rowwise().mean();
   const Vector losses =
       costs.head(count) - challengers_costs(solution, starts.topRows(count), random);
@@ -249,8 +249,7 @@ Check check(const Solution& solution, std::uint64_t seed, const ProgressCallback
   found.representation = (plans ? "optimised paths, guided by " : "") + first.value->description();
   for (const std::string& fault : faults_of(found))
     found.warnings.push_back(fmt::format("{}; {}", fault, advice_for(*first.task)));
-  if (audited.noise_costs.any())
-    found.noise_share = audited.noise_costs.cwiseAbs().sum() / audited.savings.sum();
+  found.noise_share = audited.noise_share;
   if (found.noise_share > tuning::tolerated_noise_share) {
     found.warnings.push_back(fmt::format(
         "the policy plans as if there were no noise, but that costs {:.3g} % of what its actions "

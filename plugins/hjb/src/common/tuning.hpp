@@ -323,6 +323,8 @@ inline constexpr Index most_planned_steps = 1000;
 /// A query follows so many stored paths, and halves its routes after so many iterations.
 inline constexpr Index tracked_paths = 24;
 inline constexpr Index query_patience = 3;
+/// Where the check finds better routes, queries begin to try so many detours.
+inline constexpr Index first_detours = 24;
 inline constexpr Index planned_block = 4;
 /// It costs about as much as this many searches over one step.
 inline constexpr Index planning_work = 32;
@@ -362,7 +364,6 @@ inline constexpr Index check_states = 256;
 inline constexpr Index check_paths = 4;
 /// Whole paths are costly to optimise.
 inline constexpr Index planned_check_states = 64;
-inline constexpr Index challenged_states = 32;
 /// The pairs of inner paths over all steps of a path of the dual bound.
 inline constexpr Index dual_work = 4096;
 /// No state's stake counts as less than this share of the typical one.

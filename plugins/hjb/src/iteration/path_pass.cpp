@@ -30,6 +30,7 @@ class PathPass {
     plan_.scheme = calibrated_scheme();
     if (is_random(problem_)) plan_.scheme.noise_steps = tuning::planned_noise_steps;
     plan_.routes = effort_.routes;
+    if (guide_ != nullptr) plan_.detours = guide_->stages().front().contents().plan.detours;
     plan_.scan = tuning::least_scan;
     optimise_paths([&](double share) { report(share / 2, "optimising whole paths"); });
     std::vector<Stage> stages;
@@ -110,6 +111,7 @@ class PathPass {
         const Matrix states = wanted_states(*task_, step, paths_per_round, random)
                                   .topRows(std::min(paths_per_round, wanted - first));
         PathSearch own = search;
+        own.detours = std::min(plan_.detours, tuning::first_detours / 3);
         own.seed = random_.fork("search").fork(done).bits();
         for (Path& path : best_paths(course, guide_at(step), states, own)) {
           if (!is_defined(path)) continue;
@@ -211,13 +213,24 @@ std::vector<Stage> path_pass(const std::shared_ptr<const Task>& task, const Effo
   return PathPass(task, effort, guide, random).run(report);
 }
 
+std::vector<Stage> with_more_detours(const Solution& solution) {
+  std::vector<Stage> stages;
+  for (Index step = solution.problem().steps; step-- > 0;) {
+    Stage::Contents contents = solution.stages()[step].contents();
+    contents.plan.detours = more_detours(contents.plan);
+    contents.networks = std::make_shared<StageNetworks>();
+    contents.policy = std::make_shared<Planner>(planner_of(contents, step));
+    stages.emplace_back(std::move(contents));
+  }
+  std::ranges::reverse(stages);
+  return stages;
+}
+
 bool has_little_noise(const Stage& first, std::uint64_t seed) {
   const Course course = planner_of(first.contents(), 0).course();
   const std::vector<Path> paths =
       best_paths(course, nullptr, test_states(course.problem(), 4, seed), {.guided = 1});
-  double savings = 0;
-  for (const Path& path : paths) savings += path.saving;
-  return noise_costs(course, paths).cwiseAbs().sum() / savings <= tuning::tolerated_noise_share;
+  return noise_share(noise_costs(course, paths), paths) <= tuning::tolerated_noise_share;
 }
 
 }  // namespace treeten::hjb

@@ -67,7 +67,7 @@ enum class Cause {
   coverage,
   /// The same number of labels, each from more paths.
   label_noise,
-  /// Plans that meet their check may still owe their routes to chance.
+  /// Queries miss the best route. The paths and fits stay, and queries try more detours.
   routes
 };
 
@@ -132,13 +132,6 @@ class Solver {
   void take_pass() {
     const bool is_trial = cause_ == Cause::instability;
     Candidate latest = is_trial ? tried_plans() : judged(next_pass());
-    // A plan's value is its true cost, so only the pass before shows how much routes still change.
-    // More effort removes most of that, and a repeat at the same effort none.
-    if (plans_ && best_ && !best_->failure && !latest.failure) {
-      const double gain = best_->score() - latest.score();
-      best_->pending_change = latest.pending_change =
-          cause_ == Cause::routes ? std::abs(gain) : gain / 10;
-    }
     // A pass that is blind to a loss looks cheaper than any that sees it.
     if (best_ && best_->check.misses_rare_loss) best_.reset();
     seeks_tails_ = seeks_tails_ || latest.check.misses_rare_loss;
@@ -155,9 +148,10 @@ class Solver {
     if (is_settled_) return;
     if (improves && !best.failure && checkpoints_.keep)
       checkpoints_.keep(best.solution, best.check, pass_);
+    const bool is_dead_end = (is_trial && !plans_) || (cause_ == Cause::routes && !improves);
     cause_ = cause_after(latest, improves);
     if (cause_ == Cause::resolution) ++rung_;
-    if (is_trial && !plans_) return;
+    if (is_dead_end) return;
     // A policy that mostly fails does not show where to sample.
     if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0)
       return;
@@ -178,7 +172,10 @@ class Solver {
   Cause cause_after(const Candidate& latest, bool improves) const {
     if (cause_ != Cause::resolution || rung_ == 0 || !task_->problem->has_horizon())
       return Cause::resolution;
-    if (plans_) return meets_check(best_.value(), rung_) ? Cause::routes : Cause::resolution;
+    if (plans_)
+      return best_.value().check.regret * best_->check.scale > allowed_error(*best_, rung_)
+                 ? Cause::routes
+                 : Cause::resolution;
     if (!best_.value().is_sound() && may_plan(*task_) && !has_tried_plans_ &&
         has_little_noise(latest.solution.stages().front(), random_.fork("starts").bits()))
       return Cause::instability;
@@ -191,7 +188,8 @@ class Solver {
   double doubt_about(const Candidate& latest, const Candidate& best) const {
     if (latest.failure || best.failure) return 0;
     // A route is found or missed by chance, and few plans are checked.
-    if (plans_) return cause_ == Cause::routes ? 0 : tuning::tolerated_loss * best.check.scale;
+    if (cause_ == Cause::routes) return -best.check.regret * best.check.scale / 2;
+    if (plans_) return tuning::tolerated_loss * best.check.scale;
     if (latest.check.has_horizon) return 0;
     return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;
   }
@@ -200,12 +198,14 @@ class Solver {
     std::vector<Stage> stages;
     return step_backwards([&](const StepOrder& order) {
       if (stages.empty()) {
-        stages = path_pass(task_, effort, guide, random_.fork("pass").fork(pass_),
-                           [&](double share, std::string_view work) {
-                             watch_the_time();
-                             heartbeat_.report(fraction(share),
-                                               fmt::format("pass {}, {}", pass_ + 1, work));
-                           });
+        stages = cause_ == Cause::routes
+                     ? with_more_detours(best_.value().solution)
+                     : path_pass(task_, effort, guide, random_.fork("pass").fork(pass_),
+                                 [&](double share, std::string_view work) {
+                                   watch_the_time();
+                                   heartbeat_.report(fraction(share),
+                                                     fmt::format("pass {}, {}", pass_ + 1, work));
+                                 });
       }
       return stages[order.step];
     });

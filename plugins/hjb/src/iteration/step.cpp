@@ -46,7 +46,7 @@ class StepSolver {
  private:
   Shards draw_training_states(Index count) {
     if (order_.next != nullptr) plan_ = order_.next->contents().plan;
-    plan_.routes = 0;
+    plan_.routes = plan_.detours = 0;
     RandomStream random = random_.fork("cloud");
     std::shared_ptr<const Lookahead> guess;
     if (order_.paths == nullptr) {

@@ -57,11 +57,19 @@ Course Course::refined() const {
   return finer;
 }
 
+Matrix Course::allowed(Matrix actions) const {
+  for (Index i = 0; i < actions.rows(); ++i) {
+    const auto [low, high] = problem().action_box[i];
+    actions.row(i) = actions.row(i).cwiseMax(low).cwiseMin(high);
+  }
+  return actions;
+}
+
 Path Course::standing_at(const Vector& state) const {
-  Matrix idle(std::ssize(spans_), steps());
-  for (Index i = 0; i < idle.rows(); ++i)
-    idle.row(i).fill(std::clamp(0.0, problem().action_box[i].low, problem().action_box[i].high));
-  return {state.replicate(1, steps() + 1), idle, {}, Vector::Constant(steps() + 1, HUGE_VAL)};
+  return {state.replicate(1, steps() + 1),
+          allowed(Matrix::Zero(std::ssize(spans_), steps())),
+          {},
+          Vector::Constant(steps() + 1, HUGE_VAL)};
 }
 
 std::vector<Path> Course::follow(const std::vector<Lead>& leads) const {

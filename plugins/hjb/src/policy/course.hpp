@@ -68,6 +68,8 @@ class Course {
   /// The paths have no gains and no costates.
   std::vector<Path> follow(const std::vector<Lead>& leads) const;
 
+  /// Each column of actions, moved within their bounds.
+  Matrix allowed(Matrix actions) const;
   /// A guide that rests at a state under the idle action. No system need be able to follow it.
   Path standing_at(const Vector& state) const;
 

@@ -52,15 +52,18 @@ Labeller::Labeller(Backup backup, const MatrixView& states, const MatrixView& ac
     probe_ = random.fork("probe").normal_matrix(1, backup_.integrator().draws()).cwiseSign();
     const Vector factors = lifts(states, actions);
     const Vector local = factors.cwiseProduct(variate);
-    follows_lifts_ = 2 * left_by(local) < std::min(left_by(variate), own.squaredNorm() / 2);
-    if (follows_lifts_) variate = local;
+    if (2 * left_by(local) < std::min(left_by(variate), own.squaredNorm() / 2)) {
+      variate = local;
+    } else {
+      probe_ = Matrix();
+    }
     if (2 * left_by(variate) < own.squaredNorm()) {
       const auto [mean, error] = mean_variate_change(random.fork("probes"));
       if (std::isfinite(mean)) {
         variate_mean_ = mean;
         variate_weight_ = weight_of(variate);
         shared_error_ = std::abs(variate_weight_) * error *
-                        (follows_lifts_ ? weighted_rms(factors, weights) : 1);
+                        (probe_.size() > 0 ? weighted_rms(factors, weights) : 1);
       }
     }
   }
@@ -154,7 +157,7 @@ Vector Labeller::operator()(const MatrixView& states, const MatrixView& actions,
   if (integrator.is_rough()) return random_backups(backup_, states, actions, random, pairs_);
   Vector sums = Vector::Zero(states.rows());
   Vector factors = Vector::Constant(states.rows(), variate_weight_);
-  if (follows_lifts_) factors.array() *= lifts(states, actions).array();
+  if (probe_.size() > 0) factors.array() *= lifts(states, actions).array();
   for (Index pair = 0; pair < pairs_; ++pair) {
     const Matrix means = pair_means(states, actions, variate_weight_ != 0, random.fork(pair));
     sums += means.col(0) - factors.cwiseProduct(means.col(1));

@@ -51,8 +51,7 @@ class Labeller {
   double calm_variate_ = 0;
   double variate_mean_ = 0;
   double variate_weight_ = 0;
-  /// Whether that weight is per unit of lift.
-  bool follows_lifts_ = false;
+  /// The fixed pair of the lifts. Empty unless that weight is per unit of lift.
   Matrix probe_;
   Index pairs_ = 0;
   double noise_ = 0;

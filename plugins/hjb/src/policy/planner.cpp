@@ -17,6 +17,9 @@ namespace {
 /// Random actions are sums of so many slow waves, and range in size down to this share of a span.
 constexpr Index random_waves = 4;
 constexpr double least_random_size = 0.03;
+/// A detour's opening is an eighth of its steps, and the cheapest eighth of them is optimised.
+constexpr Index steps_per_opening_step = 8;
+constexpr Index detours_per_route = 8;
 
 Path stored_path(const Course& course, const Waypoints* waypoints, Index number) {
   const Index size = std::ssize(course.problem().state_box);
@@ -44,12 +47,25 @@ std::vector<Index> nearest_paths(const Problem& problem, const Matrix& passing,
   return {order.begin(), end};
 }
 
-/// The actions of the greedy policies, as a row per state with a block of columns per step.
-Matrix greedy_actions(const Course& course, const Waypoints* waypoints, Matrix states) {
+/// The actions of the greedy policies, with a block of columns per step. Each start has a row, and
+/// then one for each detour. A detour opens with the actions of an unrelated path, which have the
+/// right size to put the greedy policy on another route.
+Matrix greedy_actions(const Course& course, const Waypoints* waypoints, const Matrix& starts,
+                      Index detours) {
   const Index count = std::ssize(course.spans());
+  const Index stored = waypoints->paths.cols();
+  Matrix states = starts.transpose().replicate(1 + detours, 1);
+  states = states.reshaped(starts.cols(), states.size() / starts.cols()).transpose().eval();
   Matrix all(states.rows(), count * course.steps());
   for (Index step = 0; step < course.steps(); ++step, waypoints = waypoints->next.get()) {
-    const Matrix actions = waypoints->greedy->actions(states);
+    Matrix actions = waypoints->greedy->actions(states);
+    if (steps_per_opening_step * step < course.steps()) {
+      // The last paths began last, so they have not come to rest.
+      const Matrix openings =
+          course.allowed(waypoints->paths.block(starts.cols(), stored - detours, count, detours));
+      for (Index row = 0; row < states.rows(); row += 1 + detours)
+        actions.middleRows(row + 1, detours) = openings.transpose();
+    }
     all.middleCols(step * count, count) = actions;
     const Matrix ends = course.step(step).advance(states, actions, states.leftCols(0)).states;
     states = ends.array().isFinite().select(ends, states);
@@ -81,16 +97,30 @@ std::vector<Path> central_paths(const Course& course, const Waypoints* waypoints
   return with_low_gains(course, optimised(course, {{course.standing_at(centre)}}, 1).front());
 }
 
+/// The greedy path from a state, and then the cheapest of its detours.
+std::vector<Path> greedy_paths(const Course& course, const Path& standing,
+                               const MatrixView& actions) {
+  std::vector<Path> guides(actions.rows(), standing);
+  std::vector<Course::Lead> leads;
+  for (Index row = 0; row < actions.rows(); ++row) {
+    guides[row].actions.reshaped() = actions.row(row);
+    leads.push_back({standing.states.col(0), &guides[row]});
+  }
+  if (guides.size() < 2) return guides;
+  std::vector<Path> paths = course.follow(leads);
+  std::ranges::stable_sort(paths.begin() + 1, paths.end(), {}, &Path::cost);
+  paths.resize(1 + (actions.rows() - 1) / detours_per_route);
+  return paths;
+}
+
 /// Where the search from one state begins.
 std::vector<Path> first_paths(const Course& course, const Waypoints* waypoints,
-                              const Matrix& passing, const Vector& state, const Vector& greedy,
+                              const Matrix& passing, const Vector& state, const MatrixView& greedy,
                               const std::vector<Path>& central, const PathSearch& search,
                               RandomStream random) {
   const Path standing = course.standing_at(state);
-  std::vector<Path> guides{standing};
-  if (greedy.size() > 0)
-    guides.emplace_back(standing).actions =
-        greedy.reshaped(standing.actions.rows(), course.steps());
+  std::vector<Path> guides = greedy_paths(course, standing, greedy);
+  guides.insert(guides.begin(), standing);
   const Index first_stored = std::ssize(guides);
   guides.insert(guides.end(), central.begin(), central.end());
   if (passing.rows() > 0) {
@@ -162,9 +192,9 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
   blank.aims = blank.actions;
   const Matrix passing =
       waypoints != nullptr ? Matrix(waypoints->paths.topRows(size).transpose()) : Matrix();
-  const Matrix greedy =
-      waypoints != nullptr ? greedy_actions(course, waypoints, starts) : Matrix(starts.rows(), 0);
-
+  const Index detours = std::min(search.detours, passing.rows());
+  const Index each = waypoints != nullptr ? 1 + detours : 0;
+  const Matrix greedy = each > 0 ? greedy_actions(course, waypoints, starts, detours) : Matrix();
   const std::vector<Path> central = central_paths(course, waypoints, passing);
 
   // As rows, the paths can pass between ranks.
@@ -174,8 +204,9 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
   fill_blocks({costs, rows}, block, [&](Range own) {
     std::vector<std::vector<Path>> groups;
     for (Index row = own.begin; row < own.end(); ++row) {
-      groups.push_back(first_paths(course, waypoints, passing, starts.row(row), greedy.row(row),
-                                   central, search, RandomStream(search.seed).fork(row)));
+      groups.push_back(first_paths(course, waypoints, passing, starts.row(row),
+                                   greedy.middleRows(row * each, each), central, search,
+                                   RandomStream(search.seed).fork(row)));
     }
     Index row = own.begin;
     for (Path& path : optimised(course, std::move(groups), search.patience)) {
@@ -202,6 +233,12 @@ Vector noise_costs(const Course& course, const std::vector<Path>& paths) {
   return costs;
 }
 
+double noise_share(const Vector& costs, const std::vector<Path>& paths) {
+  double savings = 0;
+  for (const Path& path : paths) savings += path.saving;
+  return costs.any() ? costs.cwiseAbs().sum() / savings : 0;
+}
+
 Planner::Planner(std::shared_ptr<const Task> task, Interval times, Index next_step,
                  LookaheadPlan plan, std::shared_ptr<const Waypoints> waypoints)
     : task_(std::move(task)),
@@ -215,8 +252,9 @@ Course Planner::course() const {
 }
 
 std::vector<Path> Planner::paths_from(const MatrixView& states) const {
-  return best_paths(course(), waypoints_.get(), states,
-                    {.guided = plan_.routes, .patience = tuning::query_patience});
+  return best_paths(
+      course(), waypoints_.get(), states,
+      {.guided = plan_.routes, .patience = tuning::query_patience, .detours = plan_.detours});
 }
 
 std::vector<Range> Planner::batches(Index rows) const {

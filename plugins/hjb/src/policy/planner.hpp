@@ -31,7 +31,14 @@ struct PathSearch {
   /// The iterations after which half of them drop out.
   Index patience = 1;
   std::uint64_t seed = default_seed;
+  /// So many paths open with a stored path's actions, and then follow the greedy policy.
+  Index detours = 0;
 };
+
+/// The detours of the next wider search.
+inline Index more_detours(const LookaheadPlan& plan) {
+  return std::max(tuning::first_detours, 2 * plan.detours);
+}
 
 /// The best path that is found from each state, on all threads. With no waypoints, only the idle
 /// action guides it.
@@ -40,6 +47,8 @@ std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
 
 /// What the noise adds to each path's cost, on all threads.
 Vector noise_costs(const Course& course, const std::vector<Path>& paths);
+/// Those costs as a share of what the paths' actions save.
+double noise_share(const Vector& costs, const std::vector<Path>& paths);
 
 /// Decides by optimising the rest of the path. The stored paths nearby and the fitted values pick
 /// the route, and the optimiser gives the digits. Values are the costs of actual paths. A plan

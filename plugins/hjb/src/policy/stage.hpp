@@ -56,8 +56,9 @@ struct LookaheadPlan {
   /// With no horizon and no noise, Q follows the policy for this many further steps before it
   /// trusts the fitted value.
   Index followed_steps = 0;
-  /// If the step plans whole paths, how many routes it optimises.
+  /// If the step plans whole paths, how many routes it optimises, and how many detours it tries.
   Index routes = 0;
+  Index detours = 0;
   /// Whether both rules are those of importance sampling.
   bool reaches_tails = false;
   /// With an exercise: whether no backup of going on was above zero.
