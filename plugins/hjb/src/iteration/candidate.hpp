@@ -48,13 +48,13 @@ struct Candidate {
     }
     return excess > 0;
   }
-  /// Lower for a policy that costs less, and for a value that is closer to that cost.
-  double score() const {
+  double cost() const {
     return failure ? HUGE_VAL
                    : sense(solution.problem()) * check.costs.policy_cost.means[0] *
-                             averaged_time(solution) +
-                         check.scale * error();
+                         averaged_time(solution);
   }
+  /// Lower for a policy that costs less, and for a value that is closer to that cost.
+  double score() const { return failure ? HUGE_VAL : cost() + check.scale * error(); }
 };
 
 }  // namespace treeten::hjb

@@ -137,6 +137,9 @@ class Solver {
     seeks_tails_ = seeks_tails_ || latest.check.misses_rare_loss;
     const bool improves = !best_ || latest.check.misses_rare_loss ||
                           latest.score() <= best_->score() + doubt_about(latest, *best_);
+    const bool has_strayed =
+        !improves || latest.has_failed_paths() ||
+        (best_ && latest.cost() > best_->cost() + tuning::tolerated_loss * latest.check.scale);
     if (improves) best_ = latest;
     if (is_trial && improves && !latest.failure && !latest.is_too_noisy_to_plan()) {
       plans_ = true;
@@ -149,7 +152,7 @@ class Solver {
     if (improves && !best.failure && checkpoints_.keep)
       checkpoints_.keep(best.solution, best.check, pass_);
     const bool is_dead_end = (is_trial && !plans_) || (cause_ == Cause::routes && !improves);
-    cause_ = cause_after(latest, improves);
+    cause_ = cause_after(latest, has_strayed);
     if (cause_ == Cause::resolution) ++rung_;
     if (is_dead_end) return;
     // A policy that mostly fails does not show where to sample.
@@ -169,7 +172,7 @@ class Solver {
   }
 
   /// Each effort is repeated once at most. With no horizon, rounds do that.
-  Cause cause_after(const Candidate& latest, bool improves) const {
+  Cause cause_after(const Candidate& latest, bool has_strayed) const {
     if (cause_ != Cause::resolution || rung_ == 0 || !task_->problem->has_horizon())
       return Cause::resolution;
     if (plans_)
@@ -179,7 +182,7 @@ class Solver {
     if (!best_.value().is_sound() && may_plan(*task_) && !has_tried_plans_ &&
         has_little_noise(latest.solution.stages().front(), random_.fork("starts").bits()))
       return Cause::instability;
-    if (!improves || latest.has_failed_paths()) return Cause::coverage;
+    if (has_strayed) return Cause::coverage;
     return latest.has_noisy_labels() && !task_->options.pairs ? Cause::label_noise
                                                               : Cause::resolution;
   }

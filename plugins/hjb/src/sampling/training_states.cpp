@@ -15,6 +15,20 @@
 namespace treeten::hjb {
 namespace {
 
+auto every(Index period, Index first) { return Eigen::seq(first, Eigen::last, period); }
+
+/// Every other action is moved by up to the actions' spread, since the next policy will differ from
+/// this one. With many states, noise averages out and does not spread the samples that way.
+Matrix perturbed(Matrix actions, RandomStream random) {
+  const Vector spreads =
+      (actions.rowwise() - actions.colwise().mean()).colwise().norm() / std::sqrt(actions.rows());
+  const Index count = actions.rows() / 2;
+  const Vector sizes = random.uniform_matrix(count, 1, 0, 1);
+  actions(every(2, 1), Eigen::all) +=
+      sizes.asDiagonal() * random.normal_matrix(count, actions.cols()) * spreads.asDiagonal();
+  return actions;
+}
+
 /// Where states go without noise. A row is infinite where finer substeps disagree, as near a pole.
 Matrix reliable_ends(const Integrator& integrator, const MatrixView& states,
                      const MatrixView& actions) {
@@ -58,8 +72,6 @@ Vector lowest_near(const ValueFunction& value, const Box& box, Vector state) {
   }
   return state;
 }
-
-auto every(Index period, Index first) { return Eigen::seq(first, Eigen::last, period); }
 
 }  // namespace
 
@@ -302,9 +314,14 @@ Matrix Rollouts::at(Index step, Range rows, RandomStream random) const {
   Matrix training(rows.size, size);
   training(every(box_row_period, 0), Eigen::all) =
       starts(step, rows.size - std::ssize(places), random);
-  training(places, Eigen::all) = moved(integrators_[earlier], visits.leftCols(size),
-                                       visits.rightCols(visits.cols() - size), random.fork("move"))
-                                     .states;
+  const Integrator& integrator = integrators_[earlier];
+  const auto states = visits.leftCols(size);
+  Matrix actions = visits.rightCols(visits.cols() - size);
+  // With no horizon, each round samples its own policy.
+  if (!is_pooled)
+    actions = nearest_allowed(*problem_, integrator.times().low, states,
+                              perturbed(std::move(actions), random.fork("perturbations")));
+  training(places, Eigen::all) = moved(integrator, states, actions, random.fork("move")).states;
   return training;
 }
 
