@@ -19,7 +19,9 @@ std::vector<Basis> bases_for(const Box& domains, BoundedFit::Bases kind, Index d
   std::vector<Basis> bases;
   for (Interval domain : domains) {
     if (!(domain.width() > 0)) domain = {};
-    const Index size = degree * (bases.empty() ? tuning::first_ridge_factor : 1);
+    // The first direction and the quadratic's height carry most.
+    const bool is_end = bases.empty() || bases.size() + 1 == domains.size();
+    const Index size = degree * (is_end ? tuning::first_ridge_factor : 1);
     bases.push_back(kind == BoundedFit::Bases::splines && degree > 3
                         ? b_splines(3, size - 2, domain)
                         : legendre(degree, domain, Tails::linear));
@@ -43,7 +45,8 @@ BoundedFit::BoundedFit(const Task& task, const Effort& effort, const ShardSample
               .penalty = asked.penalty,
               .local_solver = asked.local_solver,
               .seed = random.bits()};
-  is_warm_ = start && start->function.space().basis(0).size() == space.basis(0).size();
+  is_warm_ = start && std::ranges::equal(start->function.space().bases(), space.bases(), {},
+                                         &Basis::size, &Basis::size);
   if (is_warm_) {
     function_ = TreeFunction(space, start->function.cores());
   } else {

@@ -75,8 +75,9 @@ void Calibration::renew_pilot() {
   RandomStream draws = random_.fork("others");
   const Matrix others = nearest_allowed(*task_->problem, times_.low, states_,
                                         uniform_in(task_->spans, states_.rows(), draws));
-  least_spread_ =
-      tuning::least_spread_share * quantile(backups(backup(), states_, others) - best.values, 0.25);
+  // The losses of many actions add up to far more than any fit should miss.
+  least_spread_ = tuning::least_spread_share / static_cast<double>(task_->actions()) *
+                  quantile(backups(backup(), states_, others) - best.values, 0.25);
   if (task_->problem->model->has_stop() || task_->problem->model->has_exercise()) {
     // A cost that all states share matters too, as it is paid only until the stop.
     const Paths paths = backup().integrator().advance(states_, best.actions, states_.leftCols(0));
