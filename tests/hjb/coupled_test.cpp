@@ -61,6 +61,48 @@ double least_cost(const Vector& start, double side) {
   return cost;
 }
 
+/// Each pair of neighbours on a ring picks the multiple of 2 pi by which to differ at the end.
+Keys ring_of_phases() {
+  return {{"states", "['x[10]']"},
+          {"actions", "['u[10]']"},
+          {"drift", "['u[i]']"},
+          {"steps", "6"},
+          {"state_box", "[-3, 3]"},
+          {"running_cost", "'sum(k = 1..10, u[k]^2)/2'"},
+          {"terminal_cost", "'4*(10 - cos(x[1] - x[10]) - sum(k = 2..10, cos(x[k] - x[k-1])))'"}};
+}
+
+/// The best path is straight, so dynamic programming along the ring finds its end on a grid.
+double value_of_ring(const Vector& start) {
+  constexpr int points = 121;
+  const auto fuel = [&](int site, int end) {
+    return std::pow(end / 10.0 - 6 - start[site], 2) / 2;
+  };
+  std::vector<double> links(2 * std::size_t{points});
+  double* link = &links[points];
+  for (int gap = 1 - points; gap < points; ++gap) link[gap] = 4 * (1 - std::cos(gap / 10.0));
+  double least = HUGE_VAL;
+  for (int first = 0; first < points; ++first) {
+    if (fuel(0, first) > 4) continue;
+    // By the end of the latest site.
+    std::vector<double> costs(points, HUGE_VAL);
+    costs[first] = 0;
+    for (int site = 1; site <= 10; ++site) {
+      std::vector<double> next(points, HUGE_VAL);
+      double* reached = next.data();
+      for (int from = 0; from < points; ++from) {
+        const double paid = costs[from] + fuel(site - 1, from);
+        for (int to = 0; to < points && paid < least; ++to) {
+          if (paid + link[to - from] < reached[to]) reached[to] = paid + link[to - from];
+        }
+      }
+      costs = next;
+    }
+    least = std::min(least, costs[first]);
+  }
+  return least;
+}
+
 /// Five particles must end in wells, each near its neighbours. The noise has the variance 1/2.
 Keys chain_of_wells() {
   return {{"states", "['a', 'b', 'c', 'd', 'f']"},
@@ -123,6 +165,18 @@ SLOW_TEST_CASE("vehicles pass each other on the cheaper side, at the least cost"
   CHECK(checked.was_challenged);
   CHECK(checked.regret < 1e-3);
   CHECK(checked.warnings.empty());
+}
+
+SLOW_TEST_CASE("plans find the best of a ring's many routes, also once stored") {
+  const ScratchFolder folder;
+  const hjb::Solution solution =
+      hjb::solve_into(folder / "run", problem_file(ring_of_phases(), "passes = 3")).solution;
+  const Matrix starts = RandomStream(1).uniform_matrix(64, 10, -3, 3);
+  double least = 0;
+  for (const auto start : starts.rowwise()) least += value_of_ring(start);
+  const Vector values = solution.value(0, starts);
+  CHECK(values.sum() == doctest::Approx(least).epsilon(0.015));
+  CHECK(hjb::load_run(folder / "run").solution.value(0, starts) == values);
 }
 
 SLOW_TEST_CASE("the pole stays up from corners where the force is long at its bound") {
@@ -231,6 +285,20 @@ TEST_CASE("a soft minimum is that of all choices of labels, and has its gradient
   const Matrix way = random.normal_matrix(35, 4);
   CHECK(((soft.evaluate(x + 1e-7 * way, nullptr) - values) / 1e-7)
             .isApprox(gradient.cwiseProduct(way).rowwise().sum(), 1e-5));
+}
+
+SLOW_TEST_CASE("a hundred free actions do not hide the scale of the value") {
+  const hjb::Solution solution =
+      solved({{"states", "['x[100]']"},
+              {"actions", "['u[100]']"},
+              {"drift", "['2*u[i]']"},
+              {"steps", "10"},
+              {"beta", "1"},
+              {"running_cost", "'sum(k = 1..100, u[k]^2)'"},
+              {"terminal_cost", "'log(0.5 + 0.5*sum(k = 1..100, x[k]^2))'"}},
+             "passes = 1");
+  // Han, Jentzen and E (2018) have this from Hopf and Cole's formula.
+  CHECK(solution.value(0, Matrix::Zero(1, 100))[0] == doctest::Approx(4.5902).epsilon(0.025));
 }
 
 SLOW_TEST_CASE("a soft minimum holds a choice among targets, at any thread count and once stored") {

@@ -111,6 +111,7 @@ class PathPass {
         const Matrix states = wanted_states(*task_, step, paths_per_round, random)
                                   .topRows(std::min(paths_per_round, wanted - first));
         PathSearch own = search;
+        // The many paths of a pass afford fewer than a query.
         own.detours = std::min(plan_.detours, tuning::first_detours / 3);
         own.seed = random_.fork("search").fork(done).bits();
         for (Path& path : best_paths(course, guide_at(step), states, own)) {
@@ -215,14 +216,13 @@ std::vector<Stage> path_pass(const std::shared_ptr<const Task>& task, const Effo
 
 std::vector<Stage> with_more_detours(const Solution& solution) {
   std::vector<Stage> stages;
-  for (Index step = solution.problem().steps; step-- > 0;) {
+  for (Index step = 0; step < solution.problem().steps; ++step) {
     Stage::Contents contents = solution.stages()[step].contents();
     contents.plan.detours = more_detours(contents.plan);
     contents.networks = std::make_shared<StageNetworks>();
     contents.policy = std::make_shared<Planner>(planner_of(contents, step));
     stages.emplace_back(std::move(contents));
   }
-  std::ranges::reverse(stages);
   return stages;
 }
 

@@ -190,8 +190,9 @@ class Solver {
   /// A pass that builds on the best one with more samples is kept unless it is clearly worse.
   double doubt_about(const Candidate& latest, const Candidate& best) const {
     if (latest.failure || best.failure) return 0;
-    // A route is found or missed by chance, and few plans are checked.
+    // Detours slow every query, so they must pay.
     if (cause_ == Cause::routes) return -best.check.regret * best.check.scale / 2;
+    // A route is found or missed by chance, and few plans are checked.
     if (plans_) return tuning::tolerated_loss * best.check.scale;
     if (latest.check.has_horizon) return 0;
     return std::max(latest.check.value_noise, best.check.value_noise) * best.check.scale;

@@ -181,6 +181,10 @@ bool affords_plans(const Problem& problem) {
              tuning::most_planned_variables;
 }
 
+Index more_detours(const LookaheadPlan& plan) {
+  return std::clamp(2 * plan.detours, tuning::first_detours, 8 * tuning::first_detours);
+}
+
 std::vector<Path> best_paths(const Course& course, const Waypoints* waypoints,
                              const MatrixView& states, const PathSearch& search) {
   const Problem& problem = course.problem();

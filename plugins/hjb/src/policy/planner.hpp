@@ -36,9 +36,7 @@ struct PathSearch {
 };
 
 /// The detours of the next wider search.
-inline Index more_detours(const LookaheadPlan& plan) {
-  return std::max(tuning::first_detours, 2 * plan.detours);
-}
+Index more_detours(const LookaheadPlan& plan);
 
 /// The best path that is found from each state, on all threads. With no waypoints, only the idle
 /// action guides it.
