@@ -170,7 +170,8 @@ SLOW_TEST_CASE("vehicles pass each other on the cheaper side, at the least cost"
 SLOW_TEST_CASE("plans find the best of a ring's many routes, also once stored") {
   const ScratchFolder folder;
   const hjb::Solution solution =
-      hjb::solve_into(folder / "run", problem_file(ring_of_phases(), "passes = 3")).solution;
+      hjb::solve_into(folder / "run", problem_file(ring_of_phases(), "passes = 3\nsamples = 32768"))
+          .solution;
   const Matrix starts = RandomStream(1).uniform_matrix(64, 10, -3, 3);
   double least = 0;
   for (const auto start : starts.rowwise()) least += value_of_ring(start);

@@ -310,12 +310,8 @@ inline constexpr Index most_soft_states = 64;
 
 // Whole paths.
 
-/// A pass optimises one path for so many of its samples. Once two passes have found the routes,
-/// what is wrong is the fit's choice among them, so the paths are more and each tries fewer routes.
+/// A pass optimises one path for so many of its samples, up to 32 MiB of them.
 inline constexpr Index samples_per_path = 16;
-inline constexpr Index samples_per_guided_path = 6;
-/// It keeps up to 32 MiB of them, and no less than one in so many.
-inline constexpr Index most_paths_per_stored = 4;
 inline constexpr Index most_path_numbers = Index{1} << 22;
 /// Newton's method on a path takes cubic time in the states and actions.
 inline constexpr Index most_planned_variables = 100;
@@ -323,8 +319,11 @@ inline constexpr Index most_planned_steps = 1000;
 /// A query follows so many stored paths, and halves its routes after so many iterations.
 inline constexpr Index tracked_paths = 24;
 inline constexpr Index query_patience = 3;
-/// Where the check finds better routes, queries begin to try so many detours.
+/// Where the check finds better routes, queries begin to try so many detours. The cheapest eighth
+/// is optimised. Each opens with another path's actions, for an eighth of its steps.
 inline constexpr Index first_detours = 24;
+inline constexpr Index detours_per_route = 8;
+inline constexpr Index steps_per_opening_step = 8;
 inline constexpr Index planned_block = 4;
 /// It costs about as much as this many searches over one step.
 inline constexpr Index planning_work = 32;

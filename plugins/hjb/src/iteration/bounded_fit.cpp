@@ -15,13 +15,14 @@ Interval central(const Vector& values, double tail) {
   return {quantile(values, tail), quantile(values, 1 - tail)};
 }
 
-std::vector<Basis> bases_for(const Box& domains, BoundedFit::Bases kind, Index degree) {
+std::vector<Basis> bases_for(const Box& domains, BoundedFit::Bases kind, const Effort& effort) {
+  const Index degree = effort.degree;
   std::vector<Basis> bases;
   for (Interval domain : domains) {
     if (!(domain.width() > 0)) domain = {};
-    // The first direction and the quadratic's height carry most.
-    const bool is_end = bases.empty() || bases.size() + 1 == domains.size();
-    const Index size = degree * (is_end ? tuning::first_ridge_factor : 1);
+    // The first direction carries most, and then the height, unless the quadratic is only local.
+    const bool leads = bases.empty() || (bases.size() + 1 == domains.size() && !effort.equilibrium);
+    const Index size = degree * (leads ? tuning::first_ridge_factor : 1);
     bases.push_back(kind == BoundedFit::Bases::splines && degree > 3
                         ? b_splines(3, size - 2, domain)
                         : legendre(degree, domain, Tails::linear));
@@ -35,7 +36,7 @@ BoundedFit::BoundedFit(const Task& task, const Effort& effort, const ShardSample
                        const std::vector<Index>& usual_rows, const Tree& tree, Bases bases,
                        const std::optional<BoundedNetwork>& start, RandomStream random)
     : samples_(samples), centres_(samples.points.cols()), widths_(centres_.size()) {
-  const FunctionSpace space(tree, bases_for(distribute_points(usual_rows), bases, effort.degree));
+  const FunctionSpace space(tree, bases_for(distribute_points(usual_rows), bases, effort));
   const SolverOptions& asked = task.options;
   options_ = {.max_rank = effort.rank,
               .max_sweeps = 0,

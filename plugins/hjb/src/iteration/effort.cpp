@@ -49,9 +49,7 @@ Effort effort_for(const Task& task, Index pass, double scale) {
           .pilot = pilots * tuning::pilot_states,
           .degree = options.degree.value_or(rung.degree),
           .rank = options.ranks.value_or(rung.rank),
-          .paths = std::max<Index>(32, samples / (pass < 2 ? tuning::samples_per_path
-                                                           : tuning::samples_per_guided_path)),
-          .random_routes = pass < 2 ? 2 : 1,
+          .paths = std::max<Index>(32, samples / tuning::samples_per_path),
           .routes = Index{2} << std::min<Index>(pass, 3),
           .tolerance = options.tolerance * rung.aim,
           .scale = scale,

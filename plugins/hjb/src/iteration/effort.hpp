@@ -14,11 +14,10 @@ struct Effort {
   Index rank = 0;
   /// Labels take this many times their usual pairs of paths.
   Index label_factor = 1;
-  /// The whole paths of a pass, the random routes that each tries, and the routes that a query
-  /// optimises.
+  /// The whole paths of a pass, the routes that a query optimises, and the detours that it tries.
   Index paths = 0;
-  Index random_routes = 0;
   Index routes = 0;
+  Index detours = 0;
   /// The error wanted in the value at time 0, relative to `scale`.
   double tolerance = 0;
   /// What the policy and the noise can change, from the last pass's check; else zero.

@@ -30,7 +30,7 @@ class PathPass {
     plan_.scheme = calibrated_scheme();
     if (is_random(problem_)) plan_.scheme.noise_steps = tuning::planned_noise_steps;
     plan_.routes = effort_.routes;
-    if (guide_ != nullptr) plan_.detours = guide_->stages().front().contents().plan.detours;
+    plan_.detours = effort_.detours;
     plan_.scan = tuning::least_scan;
     optimise_paths([&](double share) { report(share / 2, "optimising whole paths"); });
     std::vector<Stage> stages;
@@ -90,15 +90,15 @@ class PathPass {
     const Index width = task_->states() * (1 + task_->actions()) + task_->actions();
     const Index storable =
         std::max(paths_per_round, tuning::most_path_numbers / (width * problem_.steps));
-    // Only paths that try few routes are cheap enough to feed the fit alone.
-    const Index count = std::min(
-        effort_.paths, storable * (effort_.random_routes > 1 ? 1 : tuning::most_paths_per_stored));
-    const Index stride = (count + storable - 1) / storable;
+    const Index count = std::min(effort_.paths, storable);
     // With no stored paths to follow, the routes must be found first.
-    const PathSearch search = guide_at(0) != nullptr
-                                  ? PathSearch{std::min(plan_.routes, 2 + effort_.random_routes),
-                                               effort_.random_routes, 2}
-                                  : PathSearch{plan_.routes, 6, 4};
+    PathSearch search{.guided = plan_.routes, .random = 6, .patience = 4};
+    if (guide_at(0) != nullptr) {
+      search = {.guided = std::min<Index>(plan_.routes, 4),
+                .random = 2,
+                .patience = 2,
+                .detours = std::min(plan_.detours, tuning::detours_per_route)};
+    }
     const Index later_times = std::min(problem_.steps - 1, count / 2 / tuning::planned_block);
     Index done = 0;
     for (Index turn = 0; turn <= later_times; ++turn) {
@@ -110,14 +110,9 @@ class PathPass {
         report(static_cast<double>(done) / static_cast<double>(count));
         const Matrix states = wanted_states(*task_, step, paths_per_round, random)
                                   .topRows(std::min(paths_per_round, wanted - first));
-        PathSearch own = search;
-        // The many paths of a pass afford fewer than a query.
-        own.detours = std::min(plan_.detours, tuning::first_detours / 3);
-        own.seed = random_.fork("search").fork(done).bits();
-        for (Path& path : best_paths(course, guide_at(step), states, own)) {
-          if (!is_defined(path)) continue;
-          if (std::ssize(paths_) % stride != 0) path.gains = Matrix();
-          paths_.push_back(std::move(path));
+        search.seed = random_.fork("search").fork(done).bits();
+        for (Path& path : best_paths(course, guide_at(step), states, search)) {
+          if (is_defined(path)) paths_.push_back(std::move(path));
         }
         done += states.rows();
       }
@@ -159,12 +154,10 @@ class PathPass {
     Matrix actions(count, task_->actions());
     Matrix costates(count, size);
     Vector values(count);
-    Index kept = 0;
     for (Index i = 0; i < count; ++i) {
       const Path& path = paths_[i];
       const Index here = path.actions.cols() - left;
-      if (path.gains.size() > 0)
-        stored.col(kept++) << path.states.col(here), path.aims.col(here), path.gains.col(here);
+      stored.col(i) << path.states.col(here), path.aims.col(here), path.gains.col(here);
       states.row(i) = path.states.col(here);
       actions.row(i) = path.actions.col(here);
       costates.row(i) = path.costates.col(here);
@@ -193,7 +186,7 @@ class PathPass {
                                          .q_error = fit.error / error_scale.spread(),
                                          .v_error = fit.error / error_scale.spread()},
                              .warm_starts = fit.networks};
-    return with_policy(std::move(contents), step, stored.leftCols(kept), next);
+    return with_policy(std::move(contents), step, std::move(stored), next);
   }
 
   const std::shared_ptr<const Task>& task_;
@@ -202,7 +195,7 @@ class PathPass {
   const Solution* guide_;
   RandomStream random_;
   LookaheadPlan plan_;
-  /// By the step at which they begin. Those that are not stored have no feedback.
+  /// By the step at which they begin.
   std::vector<Path> paths_;
 };
 
@@ -212,18 +205,6 @@ std::vector<Stage> path_pass(const std::shared_ptr<const Task>& task, const Effo
                              const Solution* guide, const RandomStream& random,
                              const PathProgress& report) {
   return PathPass(task, effort, guide, random).run(report);
-}
-
-std::vector<Stage> with_more_detours(const Solution& solution) {
-  std::vector<Stage> stages;
-  for (Index step = 0; step < solution.problem().steps; ++step) {
-    Stage::Contents contents = solution.stages()[step].contents();
-    contents.plan.detours = more_detours(contents.plan);
-    contents.networks = std::make_shared<StageNetworks>();
-    contents.policy = std::make_shared<Planner>(planner_of(contents, step));
-    stages.emplace_back(std::move(contents));
-  }
-  return stages;
 }
 
 bool has_little_noise(const Stage& first, std::uint64_t seed) {

@@ -15,9 +15,6 @@ std::vector<Stage> path_pass(const std::shared_ptr<const Task>& task, const Effo
                              const Solution* guide, const RandomStream& random,
                              const PathProgress& report);
 
-/// The same paths and values, with queries that search further.
-std::vector<Stage> with_more_detours(const Solution& solution);
-
 /// Whether the noise costs little on a few optimised paths, which are integrated as this stage is.
 bool has_little_noise(const Stage& first, std::uint64_t seed);
 

@@ -66,9 +66,7 @@ enum class Cause {
   /// The policy went where the samples had not been. The next ones follow it.
   coverage,
   /// The same number of labels, each from more paths.
-  label_noise,
-  /// Queries miss the best route. The paths and fits stay, and queries try more detours.
-  routes
+  label_noise
 };
 
 struct OutOfTime : std::exception {};
@@ -124,8 +122,19 @@ class Solver {
   Solution next_pass() {
     Effort effort = effort_for(*task_, rung_, best_ ? best_->aim() : 0);
     if (cause_ == Cause::label_noise) effort.label_factor = tuning::quiet_label_factor;
-    if (plans_) return planning_pass(effort, guide_ ? &*guide_ : nullptr);
+    if (plans_) {
+      effort.detours = needed_detours();
+      return planning_pass(effort, guide_ ? &*guide_ : nullptr);
+    }
     return task_->problem->has_horizon() ? value_pass(effort) : endless_pass(effort);
+  }
+
+  /// They slow every query, so they wait until two passes have left better routes unfound.
+  Index needed_detours() const {
+    if (!best_) return 0;
+    const LookaheadPlan& plan = best_->solution.stages().front().contents().plan;
+    return rung_ > 1 && best_->check.regret > task_->options.tolerance ? more_detours(plan)
+                                                                       : plan.detours;
   }
 
   /// Each pass samples where the one before goes, and spends more, until the check is met.
@@ -146,15 +155,14 @@ class Solver {
       rung_ = 0;
     }
     const Candidate& best = best_.value();
-    is_settled_ = is_enough(best, rung_, improves || cause_ == Cause::routes);
+    is_settled_ = is_enough(best, rung_, improves);
     ++pass_;
     if (is_settled_) return;
     if (improves && !best.failure && checkpoints_.keep)
       checkpoints_.keep(best.solution, best.check, pass_);
-    const bool is_dead_end = (is_trial && !plans_) || (cause_ == Cause::routes && !improves);
     cause_ = cause_after(latest, has_strayed);
     if (cause_ == Cause::resolution) ++rung_;
-    if (is_dead_end) return;
+    if (is_trial && !plans_) return;
     // A policy that mostly fails does not show where to sample.
     if (latest.check.scale > tuning::failed_overrun * best.check.scale && best.check.scale > 0)
       return;
@@ -173,12 +181,8 @@ class Solver {
 
   /// Each effort is repeated once at most. With no horizon, rounds do that.
   Cause cause_after(const Candidate& latest, bool has_strayed) const {
-    if (cause_ != Cause::resolution || rung_ == 0 || !task_->problem->has_horizon())
+    if (cause_ != Cause::resolution || rung_ == 0 || plans_ || !task_->problem->has_horizon())
       return Cause::resolution;
-    if (plans_)
-      return best_.value().check.regret * best_->check.scale > allowed_error(*best_, rung_)
-                 ? Cause::routes
-                 : Cause::resolution;
     if (!best_.value().is_sound() && may_plan(*task_) && !has_tried_plans_ &&
         has_little_noise(latest.solution.stages().front(), random_.fork("starts").bits()))
       return Cause::instability;
@@ -190,8 +194,6 @@ class Solver {
   /// A pass that builds on the best one with more samples is kept unless it is clearly worse.
   double doubt_about(const Candidate& latest, const Candidate& best) const {
     if (latest.failure || best.failure) return 0;
-    // Detours slow every query, so they must pay.
-    if (cause_ == Cause::routes) return -best.check.regret * best.check.scale / 2;
     // A route is found or missed by chance, and few plans are checked.
     if (plans_) return tuning::tolerated_loss * best.check.scale;
     if (latest.check.has_horizon) return 0;
@@ -202,14 +204,12 @@ class Solver {
     std::vector<Stage> stages;
     return step_backwards([&](const StepOrder& order) {
       if (stages.empty()) {
-        stages = cause_ == Cause::routes
-                     ? with_more_detours(best_.value().solution)
-                     : path_pass(task_, effort, guide, random_.fork("pass").fork(pass_),
-                                 [&](double share, std::string_view work) {
-                                   watch_the_time();
-                                   heartbeat_.report(fraction(share),
-                                                     fmt::format("pass {}, {}", pass_ + 1, work));
-                                 });
+        stages = path_pass(task_, effort, guide, random_.fork("pass").fork(pass_),
+                           [&](double share, std::string_view work) {
+                             watch_the_time();
+                             heartbeat_.report(fraction(share),
+                                               fmt::format("pass {}, {}", pass_ + 1, work));
+                           });
       }
       return stages[order.step];
     });
@@ -303,13 +303,10 @@ class Solver {
     return std::max(enough, std::min(excuse * enough, tuning::passes[2].enough)) *
            task_->options.tolerance * best.aim();
   }
-  bool meets_check(const Candidate& best, Index rung) const {
-    return best.is_sound() &&
-           best.error(tuning::standard_errors) * best.check.scale <= allowed_error(best, rung);
-  }
   bool is_enough(const Candidate& best, Index rung, bool improves) const {
-    return (meets_check(best, rung) && best.pending_change <= allowed_error(best, rung)) ||
-           (best.is_sound() && !improves && pass_ > 1) ||
+    const double error =
+        std::max(best.error(tuning::standard_errors) * best.check.scale, best.pending_change);
+    return (best.is_sound() && (error <= allowed_error(best, rung) || (!improves && pass_ > 1))) ||
            (plans_ && rung > 0 && best.is_too_noisy_to_plan());
   }
 

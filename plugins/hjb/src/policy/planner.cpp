@@ -17,9 +17,6 @@ namespace {
 /// Random actions are sums of so many slow waves, and range in size down to this share of a span.
 constexpr Index random_waves = 4;
 constexpr double least_random_size = 0.03;
-/// A detour's opening is an eighth of its steps, and the cheapest eighth of them is optimised.
-constexpr Index steps_per_opening_step = 8;
-constexpr Index detours_per_route = 8;
 
 Path stored_path(const Course& course, const Waypoints* waypoints, Index number) {
   const Index size = std::ssize(course.problem().state_box);
@@ -59,7 +56,7 @@ Matrix greedy_actions(const Course& course, const Waypoints* waypoints, const Ma
   Matrix all(states.rows(), count * course.steps());
   for (Index step = 0; step < course.steps(); ++step, waypoints = waypoints->next.get()) {
     Matrix actions = waypoints->greedy->actions(states);
-    if (steps_per_opening_step * step < course.steps()) {
+    if (tuning::steps_per_opening_step * step < course.steps()) {
       // The last paths began last, so they have not come to rest.
       const Matrix openings =
           course.allowed(waypoints->paths.block(starts.cols(), stored - detours, count, detours));
@@ -109,7 +106,7 @@ std::vector<Path> greedy_paths(const Course& course, const Path& standing,
   if (guides.size() < 2) return guides;
   std::vector<Path> paths = course.follow(leads);
   std::ranges::stable_sort(paths.begin() + 1, paths.end(), {}, &Path::cost);
-  paths.resize(1 + (actions.rows() - 1) / detours_per_route);
+  paths.resize(1 + (actions.rows() - 1) / tuning::detours_per_route);
   return paths;
 }
 
