@@ -30,12 +30,12 @@ CASES = {
     "cart-pole": (ROOT / "docs/examples/cart-pole.toml").read_text(),
     "fifty-wells": problem_text(fifty_wells()),
     "256": CHAIN.replace("[64]", "[256]"),
+    "1024": CHAIN.replace("[64]", "[1024]"),
 }
 # The release is not run on these.
 LARGE_CASES = {
     "vehicles": (ROOT / "docs/examples/vehicles.toml").read_text(),
     "magnet": (ROOT / "docs/examples/magnet.toml").read_text(),
-    "1024": CHAIN.replace("[64]", "[1024]"),
     "4096": SQUARE.replace("[8, 8]", "[64, 64]"),
 }
 
