@@ -166,7 +166,7 @@ void bind_results(nb::module_& module) {
       .def_ro("value_noise", &hjb::Check::value_noise,
               "The least such error that can be told from the noise.")
       .def_ro("regret", &hjb::Check::regret,
-              "What the policy loses against an independent search over whole paths, relative to "
+              "What the policy loses against a wider search over whole paths, relative to "
               "`scale`.")
       .def_prop_ro(
           "optimum",

@@ -287,7 +287,7 @@ inline constexpr double squashed_share = 0.07;
 inline constexpr Index most_ridges = 6;
 /// A direction with less of the first one's squared slope changes the value by under a hundredth.
 inline constexpr double least_ridge_energy = 1e-4;
-inline constexpr Index first_ridge_factor = 3;
+inline constexpr Index leading_ridge_factor = 3;
 /// How often the quadratic and the ridges are fitted in turn.
 inline constexpr Index ridge_turns = 2;
 /// The share of the error that a form of the value must remove to replace another.

@@ -22,7 +22,7 @@ std::vector<Basis> bases_for(const Box& domains, BoundedFit::Bases kind, const E
     if (!(domain.width() > 0)) domain = {};
     // The first direction carries most, and then the height, unless the quadratic is only local.
     const bool leads = bases.empty() || (bases.size() + 1 == domains.size() && !effort.equilibrium);
-    const Index size = degree * (leads ? tuning::first_ridge_factor : 1);
+    const Index size = degree * (leads ? tuning::leading_ridge_factor : 1);
     bases.push_back(kind == BoundedFit::Bases::splines && degree > 3
                         ? b_splines(3, size - 2, domain)
                         : legendre(degree, domain, Tails::linear));

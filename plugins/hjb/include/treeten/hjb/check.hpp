@@ -42,7 +42,7 @@ struct Check {
   bool maximizes = false;
   /// If set, `costs` are means per unit of time, and `scale` is of `lifetime` steps.
   bool averages = false;
-  /// The mean of what the policy loses against an independent search over whole paths from the same
+  /// The mean of what the policy loses against a wider search over whole paths from the same
   /// states. Zero where no such search applies, as for fitted values with noise.
   double regret = 0;
   bool was_challenged = false;
